@@ -1,0 +1,1 @@
+"""Find and count small, crowded objects in images with marked point processes."""

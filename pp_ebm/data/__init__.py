@@ -1,0 +1,1 @@
+"""Labelled scenes, patches and synthetic images."""

@@ -1,0 +1,1 @@
+"""The U-Net, its targets and its losses."""
