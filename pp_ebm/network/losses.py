@@ -1,0 +1,35 @@
+"""The network's losses. Pixel losses are summed and divided by a fixed count, so empty patches weigh in too."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pp_ebm.network.heads import Outputs
+from pp_ebm.shapes import ObjectSpace
+
+PIXELS_PER_OBJECT = 1000
+BIN_SIGMA = 0.6
+
+
+def pixel_losses(outputs: Outputs, targets: dict[str, Tensor]) -> dict[str, Tensor]:
+    weight = targets["weight"] * (PIXELS_PER_OBJECT / targets["weight"].numel())
+
+    def cross_entropy(logits: Tensor, target: Tensor) -> Tensor:
+        return functional.binary_cross_entropy_with_logits(logits, target, weight, reduction="sum")
+
+    return {
+        "field": 0.02 * ((outputs.field - targets["field"]).square().sum(1) * weight).sum(),
+        "heat": 0.5 * cross_entropy(outputs.position, targets["heat"]),
+        "presence": 0.15 * cross_entropy(outputs.presence, targets["presence"]),
+    }
+
+
+def mark_loss(logits: Tensor, units: Tensor, weight: Tensor, space: ObjectSpace) -> Tensor:
+    """Cross-entropy of logits (N, marks, bins) against a Gaussian around each true mark (N, marks)."""
+    bins = logits.shape[-1]
+    gap = ((torch.arange(bins, device=logits.device) + 0.5) / bins - units[..., None]).abs()
+    periodic = torch.tensor([mark.periodic for mark in space.ranges], dtype=torch.bool, device=logits.device)
+    gap = torch.where(periodic[:, None], torch.minimum(gap, 1 - gap), gap)
+    soft = torch.softmax(-0.5 * (gap * bins / BIN_SIGMA) ** 2, -1)
+    each = -(soft * logits.float().log_softmax(-1)).sum((1, 2))
+    return 0.4 * (each * weight).sum() / (weight.sum() + 10)

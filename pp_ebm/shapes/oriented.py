@@ -1,0 +1,50 @@
+"""What rectangles and ellipses share: a width, a length and an angle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+import torch
+from torch import Tensor
+
+from pp_ebm.shapes.base import Shape
+from pp_ebm.shapes.xp import Scalar
+
+
+@dataclass
+class Oriented(Shape):
+    """Full axes in pixels. The angle is the length's, in radians on [0, π), from +x toward +y."""
+
+    width: Scalar
+    length: Scalar
+    angle: Scalar
+
+    @property
+    def axes(self) -> tuple[Scalar, Scalar, Scalar]:
+        return self.width, self.length, self.angle
+
+    @classmethod
+    def fit(cls, geometries: np.ndarray) -> Tensor:
+        """The axes of each geometry's smallest enclosing rectangle."""
+        boxes = shapely.oriented_envelope(shapely.buffer(geometries, 1e-6, quad_segs=1, join_style="mitre"))
+        corners = torch.from_numpy(shapely.get_coordinates(boxes)).reshape(-1, 5, 2)[:, :4]
+        along, across = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 1]
+        marks = [across.norm(dim=1), along.norm(dim=1), torch.atan2(along[:, 1], along[:, 0])]
+        return cls.canonical(torch.cat([corners.mean(1), torch.stack(marks, 1)], 1).float())
+
+    @classmethod
+    def canonical(cls, rows: Tensor) -> Tensor:
+        x, y, width, length, angle = rows.unbind(-1)
+        angle = (angle + (width > length) * (torch.pi / 2)) % torch.pi
+        angle = torch.where(angle >= torch.pi, 0.0, angle)  # the remainder of a tiny negative rounds to π
+        return torch.stack([x, y, torch.minimum(width, length), torch.maximum(width, length), angle], -1)
+
+    @classmethod
+    def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
+        """Keeps the centre, the long axis and the area; exact unless the map shears the object."""
+        x, y, width, length, angle = super().transform(rows, matrix).unbind(-1)
+        along = torch.stack([angle.cos(), angle.sin()], 1) @ matrix[:, :2].T
+        stretch = along.norm(dim=1)
+        width = width * matrix[:, :2].det().abs() / stretch
+        angle = torch.atan2(along[:, 1], along[:, 0])
+        return cls.canonical(torch.stack([x, y, width, length * stretch, angle], 1))

@@ -1,0 +1,89 @@
+"""The range of each mark, and the unit coordinates in which objects are sampled."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from pp_ebm.errors import UserError
+from pp_ebm.shapes import xp
+from pp_ebm.shapes.base import Shape
+from pp_ebm.shapes.disc import Disc
+from pp_ebm.shapes.ellipse import Ellipse
+from pp_ebm.shapes.point import Point
+from pp_ebm.shapes.rectangle import Rectangle
+from pp_ebm.shapes.xp import Scalar
+
+SHAPES: dict[str, type[Shape]] = {shape.name: shape for shape in (Point, Disc, Ellipse, Rectangle)}
+
+
+@dataclass(frozen=True)
+class MarkRange:
+    """Maps a mark onto [0, 1], where the reference law is uniform and bins are even."""
+
+    low: float
+    high: float
+    log: bool = False
+    periodic: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.low < self.high or (self.log and self.low <= 0):
+            raise UserError(f"The mark range [{self.low}, {self.high}] is empty or reaches 0; give 0 < low < high.")
+
+    def to_unit(self, value: Scalar) -> Scalar:
+        if self.log:
+            return xp.log(value * (1 / self.low)) * (1 / math.log(self.high / self.low))
+        return (value - self.low) * (1 / (self.high - self.low))
+
+    def from_unit(self, unit: Scalar) -> Scalar:
+        if self.log:
+            return self.low * xp.exp(unit * math.log(self.high / self.low))
+        return self.low + unit * (self.high - self.low)
+
+
+ANGLE = MarkRange(0.0, math.pi, periodic=True)
+
+
+@dataclass(frozen=True)
+class ObjectSpace:
+    """A shape with a range for each of its marks, in the shape's order."""
+
+    shape: type[Shape]
+    ranges: tuple[MarkRange, ...] = ()
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Self:
+        """From `{"shape": "disc", "marks": {"radius": {"low": 2, "high": 8}}}`. The angle needs no entry."""
+        if config["shape"] not in SHAPES:
+            raise UserError(f"There is no shape '{config['shape']}'; choose one of {', '.join(SHAPES)}.")
+        shape = SHAPES[config["shape"]]
+        ranges = {"angle": ANGLE} | {k: MarkRange(**v) for k, v in config.get("marks", {}).items()}
+        if missing := [name for name in shape.mark_names() if name not in ranges]:
+            raise UserError(f"The shape '{shape.name}' has no range for {missing[0]}; give its low and high.")
+        return cls(shape, tuple(ranges[name] for name in shape.mark_names()))
+
+    def to_config(self) -> dict[str, Any]:
+        marks = {name: dataclasses.asdict(mark) for name, mark in self.marks.items()}
+        return {"shape": self.shape.name, "marks": marks}
+
+    @property
+    def marks(self) -> dict[str, MarkRange]:
+        return dict(zip(self.shape.mark_names(), self.ranges, strict=True))
+
+    @property
+    def dimension(self) -> int:
+        return 2 + len(self.ranges)
+
+    def to_unit(self, rows: Tensor) -> Tensor:
+        """Rows with each mark on [0, 1]: wrapped if periodic, else clamped to its range."""
+        units = [mark.to_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
+        units = [u % 1 if mark.periodic else u.clamp(0, 1) for u, mark in zip(units, self.ranges, strict=True)]
+        return torch.stack([rows[..., 0], rows[..., 1], *units], -1)
+
+    def from_unit(self, rows: Tensor) -> Tensor:
+        marks = [mark.from_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
+        return torch.stack([rows[..., 0], rows[..., 1], *marks], -1)
