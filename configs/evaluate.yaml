@@ -1,0 +1,9 @@
+labels: ???             # a folder of labels, with or without images, or one label file
+detections: ???         # a result folder or file
+match: iou              # iou, mask or centre
+iou: [0.25, 0.5, 0.75]
+distance: null          # pixels; giving it matches by centre
+threshold: null         # the score to count at; by default that of the best F1
+classes: null           # [a,b] picks, {name:[a,b]} merges
+per_class: false
+output: outputs/evaluation

@@ -1,0 +1,61 @@
+"""From a command line to a config."""
+
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pp_ebm.errors import UserError
+
+PATH_OPTIONS = ("image", "output", "model_dir", "labels", "detections", "region", "data.root")
+
+
+def config_dir() -> Path:
+    """`pp_ebm/configs` in a wheel, and `configs` at the top of a clone."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> DictConfig:
+    """Compose `configs/<name>.yaml` with `option=value` overrides. Options set to `???` must be given."""
+    for argument in argv:
+        if "=" not in argument and not argument.startswith("~"):
+            raise UserError(f"{argument!r} is not an option. Write option=value; --help lists them.")
+    try:
+        with initialize_config_dir(str(config_dir()), version_base="1.3"):
+            config = compose(name, quote_paths(argv, path_options))
+        if missing := sorted(OmegaConf.missing_keys(config)):
+            raise UserError(f"{missing[0]}= is needed. --help shows examples.")
+    except (HydraException, OmegaConfBaseException) as error:
+        raise UserError(_explain(error)) from None
+    return config
+
+
+def quote_paths(argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> list[str]:
+    """Quote the values of `path_options`, so that Hydra takes them exactly as the shell passed them."""
+    quoted = []
+    for argument in argv:
+        key, _, value = argument.partition("=")
+        if key.lstrip("+") in path_options and value != "null":
+            if not value:
+                raise UserError(f"{key}= is empty. Give a path.")
+            literal = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
+            argument = f"{key}={QuotedString(literal, Quote.single).with_quotes()}"
+        quoted.append(argument)
+    return quoted
+
+
+def _explain(error: Exception) -> str:
+    first_line = str(error).strip().split("\n")[0].rstrip(".")
+    if isinstance(error, OverrideParseException):
+        return f"Cannot read the option {error.override!r}. Write option=value, and a list as [a,b]."
+    if isinstance(error, MissingConfigException) and error.options:
+        return f"Unknown choice {error.missing_cfg_file!r}. Choose from {', '.join(error.options)}."
+    if unknown := re.match(r"Could not override '([^']*)'", first_line):
+        return f"Unknown option {unknown[1]!r}. --help lists the options."
+    return f"Bad option: {first_line}. --help lists the options."

@@ -1,0 +1,86 @@
+"""Score detections against labels.
+
+  pp-ebm evaluate labels=data/test detections=outputs/test
+  pp-ebm evaluate labels=colony detections=outputs/colony distance=10
+  pp-ebm evaluate labels=nuclei detections=outputs/nuclei match=mask iou=0.5
+
+Options:
+  iou=[0.25,0.5,0.75]   overlaps to report
+  match=iou|mask        exact polygon overlap, or overlap in whole pixels
+  distance=PIXELS       match by centre distance instead
+  threshold=P           score for F1 and counts (default: that of the best F1)
+  classes=[a,b]         labels to keep; {name:[a,b]} merges them
+  per_class=true        score each class apart (default: all merged)
+  output=DIR            for metrics.json and precision_recall.png (default: outputs/evaluation)
+"""
+
+import json
+from pathlib import Path
+
+from omegaconf import DictConfig, OmegaConf
+
+from pp_ebm.cli.config import load_config
+from pp_ebm.errors import UserError
+from pp_ebm.evaluation.files import MATCHERS, match_pairs, read_pairs, summarise
+from pp_ebm.io.results import atomic_path
+from pp_ebm.report.curves import plot_precision_recall
+
+COLUMNS = {
+    "ap": "AP",
+    "f1": "F1",
+    "threshold": "threshold",
+    "precision": "precision",
+    "recall": "recall",
+    "jaccard": "TP/(TP+FP+FN)",
+    "count_error": "count error",
+}
+
+
+def main(argv: list[str]) -> None:
+    config = load_config("evaluate", argv)
+    kind, levels = _criteria(config)
+    threshold = None if config.threshold is None else _number("threshold", config.threshold, 0, 1)
+    classes = OmegaConf.to_object(config.classes) if OmegaConf.is_config(config.classes) else config.classes
+    pairs = read_pairs(Path(config.labels), Path(config.detections), classes)  # type: ignore[arg-type]
+    names = (
+        sorted({str(name) for labels, _ in pairs for name in labels.classes}) if config.per_class else [""]
+    )
+    title = {"iou": "IoU {:g}", "mask": "mask IoU {:g}", "centre": "within {:g} px"}[kind]
+    curves = {
+        f"{name} {title.format(level)}".strip(): match_pairs(pairs, kind, level, name or None)
+        for name in names
+        for level in levels
+    }
+    rows = {name: summarise(matches, threshold) for name, matches in curves.items()}
+    labelled, found = (sum(map(len, side)) for side in zip(*pairs, strict=True))
+    print(f"{len(pairs)} images, {labelled} labels, {found} detections\n{_table(rows)}")
+    output = Path(config.output).expanduser()
+    with atomic_path(output / "metrics.json") as path:
+        path.write_text(json.dumps(rows, indent=2) + "\n")
+    with atomic_path(output / "precision_recall.png") as path:
+        plot_precision_recall(curves, path)
+    print(f"metrics.json and precision_recall.png are in {output}")
+
+
+def _criteria(config: DictConfig) -> tuple[str, list[float]]:
+    if config.match not in [*MATCHERS]:
+        raise UserError(f"Unknown match={config.match}. Choose from {', '.join(MATCHERS)}.")
+    if config.match == "centre" and config.distance is None:
+        raise UserError("match=centre needs a distance in pixels, such as distance=10.")
+    if config.distance is not None:
+        return "centre", [_number("distance", config.distance, 0, 1e6)]
+    levels = config.iou if OmegaConf.is_list(config.iou) and config.iou else [config.iou]
+    return config.match, [_number("iou", level, 0.001, 1) for level in levels]
+
+
+def _number(option: str, value: object, low: float, high: float) -> float:
+    if not isinstance(value, int | float) or not low <= value <= high:
+        raise UserError(f"{option}={value} is not usable. Give a number from {low:g} to {high:g}.")
+    return float(value)
+
+
+def _table(rows: dict[str, dict[str, float]]) -> str:
+    cells = [["", *COLUMNS.values()]]
+    cells += [[name, *(f"{row[key]:.4f}" for key in COLUMNS)] for name, row in rows.items()]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in cells)

@@ -1,0 +1,60 @@
+"""`pp-ebm <command>`."""
+
+import logging
+import sys
+from importlib import import_module
+
+from pp_ebm.errors import UserError
+
+# Each is a module of this package with `main(argv)`, whose docstring is its help.
+COMMANDS = {
+    "evaluate": ("score detections against labels", "labels=data/test detections=outputs/test"),
+}
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Run a command. Bad input ends the process with one line and exit code 1."""
+    name, *options = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    _show_warnings()
+    try:
+        _run(name, options)
+    except UserError as error:
+        print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+
+
+def _run(name: str, options: list[str]) -> None:
+    if name in ("-h", "--help", "help"):
+        print(_help())
+        return
+    if name not in COMMANDS:
+        raise UserError(f"Unknown command {name!r}. Choose from {', '.join(COMMANDS)}.")
+    command = import_module(f"pp_ebm.cli.{name}")
+    if {"-h", "--help"} & {*options}:
+        print(command.__doc__)
+    elif code := command.main(options):
+        raise SystemExit(code)
+
+
+def _help() -> str:
+    commands = [f"  {name:<10}{purpose}" for name, (purpose, _) in COMMANDS.items()]
+    examples = [f"  pp-ebm {name} {example}" for name, (_, example) in COMMANDS.items()]
+    usage = "Usage: pp-ebm COMMAND [option=value ...]    (pp-ebm COMMAND --help lists the options)"
+    return "\n".join([usage, "", "Commands:", *commands, "", "Examples:", *examples])
+
+
+class _WarningPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print("warning:", record.getMessage(), file=sys.stderr)
+
+
+def _show_warnings() -> None:
+    logger = logging.getLogger("pp_ebm")
+    if not logger.handlers:
+        logger.addHandler(_WarningPrinter(logging.WARNING))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""The one result type: the objects found in one image."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from pp_ebm.io.rasters.frame import Frame
+
+MARKS = {
+    "point": (),
+    "disc": ("radius",),
+    "ellipse": ("width", "length", "angle"),
+    "rectangle": ("width", "length", "angle"),
+    "contour": (),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detections:
+    """N objects, in upright pixels of the input image.
+
+    `centres` is (N, 2) and `outlines` (N, K, 2), with K = 1 for points. `scores`, `classes`, and each
+    column of `marks` and `extras`, are (N,). Width and length are full axes, and the angle is the long
+    side's, in radians on [0, π) from +x toward +y. `class_names` lists every class that the model knows.
+    """
+
+    shape: str
+    centres: np.ndarray
+    scores: np.ndarray
+    marks: dict[str, np.ndarray]
+    outlines: np.ndarray
+    frame: Frame
+    classes: np.ndarray
+    class_names: tuple[str, ...]
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.shape not in MARKS or not {*MARKS[self.shape]} <= {*self.marks}:
+            raise ValueError(f"{self.shape!r} with marks {[*self.marks]} is none of {MARKS}")
+        columns = (self.centres, self.outlines, self.classes, *self.marks.values(), *self.extras.values())
+        if any(len(column) != len(self) for column in columns):
+            raise ValueError("every column needs one row for each score")
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __repr__(self) -> str:
+        return f"<Detections: {len(self)} of shape {self.shape} in {self.frame.name}>"
+
+    def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Detections:
+        """The objects that a mask, indices or a slice picks."""
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        return replace(
+            self,
+            centres=self.centres[rows],
+            scores=self.scores[rows],
+            marks={name: values[rows] for name, values in self.marks.items()},
+            outlines=self.outlines[rows],
+            classes=self.classes[rows],
+            extras={name: values[rows] for name, values in self.extras.items()},
+        )
+
+    def above(self, threshold: float) -> Detections:
+        """The objects that score `threshold` or more."""
+        return self[self.scores >= threshold]
+
+    @staticmethod
+    def concatenate(parts: Sequence[Detections]) -> Detections:
+        """Join one or more parts of the same image, such as its tiles."""
+        first = parts[0]
+        if any((part.shape, part.frame) != (first.shape, first.frame) for part in parts):
+            raise ValueError("only detections of one shape in one image can be joined")
+        return replace(
+            first,
+            centres=np.concatenate([part.centres for part in parts]),
+            scores=np.concatenate([part.scores for part in parts]),
+            marks={name: np.concatenate([part.marks[name] for part in parts]) for name in first.marks},
+            outlines=np.concatenate([part.outlines for part in parts]),
+            classes=np.concatenate([part.classes for part in parts]),
+            extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
+        )
+
+    def polygons(self) -> np.ndarray:
+        """Shapely polygons (N,) in pixels; points for the shape `point`."""
+        if len(self) == 0:
+            return np.empty(0, object)
+        return shapely.points(self.centres) if self.shape == "point" else shapely.polygons(self.outlines)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The table that result files hold: x, y, score, the marks, class, shape, the extras."""
+        marks = {name: self.marks[name] for name in (*MARKS[self.shape], *self.marks)}
+        first = {"x": self.centres[:, 0], "y": self.centres[:, 1], "score": self.scores}
+        return first | marks | {"class": self.classes, "shape": np.full(len(self), self.shape)} | self.extras
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """A GeoJSON feature collection: in longitude and latitude if georeferenced, else in pixels."""
+        from pp_ebm.io.results.geojson import features
+
+        return {"type": "FeatureCollection", "features": list(features(self))}

@@ -1,0 +1,50 @@
+"""How sure a difference in AP is."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_ebm.evaluation.matching import Matches
+from pp_ebm.evaluation.metrics import area_under, average_precision, ranked
+
+
+class Interval(NamedTuple):
+    difference: float
+    low: float
+    high: float
+
+
+def ap_difference(
+    first: Sequence[Matches],
+    second: Sequence[Matches],
+    groups: Sequence[str] | None = None,
+    level: float = 0.95,
+    draws: int = 1000,
+    seed: int = 0,
+) -> Interval:
+    """AP of `first` minus AP of `second` on the same images, with a paired percentile bootstrap interval.
+
+    `groups` names each image's scene. Scenes are drawn whole, since errors within one go together.
+    """
+    if len(first) != len(second) or (groups is not None and len(groups) != len(first)):
+        raise ValueError("both methods, and the groups, must list the same images")
+    scenes, scene_of = np.unique(np.arange(len(first)) if groups is None else groups, return_inverse=True)
+    chances = np.full(len(scenes), 1 / len(scenes))
+    repeats = np.random.default_rng(seed).multinomial(len(scenes), chances, draws)[:, scene_of]
+    differences = _repeated_ap(first, repeats) - _repeated_ap(second, repeats)
+    low, high = np.quantile(differences, [(1 - level) / 2, (1 + level) / 2]).tolist()
+    return Interval(average_precision(first) - average_precision(second), low, high)
+
+
+def _repeated_ap(matches: Sequence[Matches], repeats: np.ndarray) -> np.ndarray:
+    """AP for each row of `repeats` (draws, images), which says how often each image counts."""
+    scores, right, image = ranked(matches)
+    last = np.flatnonzero(np.diff(scores, append=-np.inf))
+    labels = np.maximum(repeats @ [each.label_count for each in matches], 1)
+    values = []
+    for repeat, label_count in zip(repeats, labels, strict=True):
+        weights = repeat[image]
+        hits, found = np.cumsum(weights * right)[last], np.cumsum(weights)[last]
+        values.append(area_under(hits / np.maximum(found, 1), hits / label_count))
+    return np.array(values)

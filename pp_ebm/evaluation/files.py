@@ -1,0 +1,64 @@
+"""Evaluate a detection file or folder against a label folder."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from pp_ebm.errors import UserError
+from pp_ebm.evaluation import metrics
+from pp_ebm.evaluation.matching import Matches, match, match_centres, match_masks
+from pp_ebm.io.labels import Labels, read_detections, read_labels
+from pp_ebm.io.labels.placing import Classes
+
+log = logging.getLogger(__name__)
+
+MATCHERS = {"iou": match, "mask": match_masks, "centre": match_centres}
+
+
+def read_pairs(labels: Path, detections: Path, classes: Classes = None) -> list[tuple[Labels, Labels]]:
+    """Labels and detections of each labelled image. One that the detections do not name has none."""
+    truth, images = read_labels(labels, classes)
+    found = read_detections(detections, images)
+    if not found.keys() & truth.keys() and (found or (detections.is_file() and detections.stat().st_size)):
+        raise UserError(f"{detections}: names none of the images in {labels}. Check both paths.")
+    if unlabelled := found.keys() - truth.keys():
+        log.warning("%s: passing over %d image(s) with no labels.", detections, len(unlabelled))
+    if absent := truth.keys() - found.keys():
+        log.warning("%s: nothing for %d image(s), such as %s.", detections, len(absent), min(absent))
+    return [(truth[name], found.get(name, Labels.of([]))) for name in truth]
+
+
+def match_pairs(
+    pairs: Sequence[tuple[Labels, Labels]], kind: str, level: float, only_class: str | None = None
+) -> list[Matches]:
+    """`kind` is a key of `MATCHERS`, and `level` its IoU or distance. Detections without scores score 1."""
+    matches = []
+    for labels, found in pairs:
+        if only_class is not None:
+            labels, found = labels[labels.classes == only_class], found[found.classes == only_class]
+        if kind != "centre" and (_only_points(labels) or _only_points(found)):
+            raise UserError("Points have no overlap. Match them by centre, with for example distance=10.")
+        scores = np.ones(len(found)) if found.scores is None else found.scores
+        matches.append(MATCHERS[kind](found.geometries, scores, labels, level))
+    return matches
+
+
+def summarise(matches: Sequence[Matches], threshold: float | None = None) -> dict[str, float]:
+    """AP, and the other figures at `threshold`, or else at that of the best F1."""
+    point = metrics.best_f1(matches) if threshold is None else metrics.operating_point(matches, threshold)
+    counts = metrics.count_error(matches, point.threshold)
+    return {
+        "ap": metrics.average_precision(matches),
+        **point._asdict(),
+        "count_error": counts.mean_absolute,
+        "count_bias": counts.bias,
+        "relative_count_error": counts.relative,
+        "calibration_error": metrics.calibration_error(matches),
+    }
+
+
+def _only_points(labels: Labels) -> bool:
+    return len(labels) > 0 and bool((shapely.get_dimensions(labels.geometries) == 0).all())

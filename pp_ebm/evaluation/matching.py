@@ -1,0 +1,95 @@
+"""Decide which of an image's detections are right."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from pp_ebm.io.labels import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """One image's detections, in the order given. An ignored one lies on a difficult label."""
+
+    scores: np.ndarray
+    true_positive: np.ndarray
+    ignored: np.ndarray
+    label_count: int  # without the difficult ones
+    difficult_count: int = 0
+
+
+def match(polygons: np.ndarray, scores: np.ndarray, labels: Labels, iou: float) -> Matches:
+    """Match as Pascal VOC and DOTA do, by exact overlaps.
+
+    `polygons` is (N,) shapely polygons or (N, K, 2) outlines. Each detection goes to the label that it
+    overlaps most, if by `iou` or more; the best-scoring detection of a label is right, and the rest wrong.
+    """
+    scores = np.asarray(scores, float)
+    found, label, overlap = _overlaps(_geometries(polygons), labels.geometries, iou)
+    by_overlap = np.argsort(-overlap, kind="stable")
+    best = by_overlap[np.unique(found[by_overlap], return_index=True)[1]]
+    found, label = found[best], label[best]
+    by_score = np.argsort(-scores[found], kind="stable")
+    first = by_score[np.unique(label[by_score], return_index=True)[1]]
+    return _matches(scores, found[first], found[labels.difficult[label]], labels)
+
+
+def match_centres(centres: np.ndarray, scores: np.ndarray, labels: Labels, distance: float) -> Matches:
+    """From the best score down, each detection takes the nearest free label within `distance` pixels.
+
+    `centres` is (N, 2), or (N,) shapely geometries whose centroids are used.
+    """
+    scores = np.asarray(scores, float)
+    points, targets = shapely.centroid(_geometries(centres)), shapely.centroid(labels.geometries)
+    found, label = shapely.STRtree(targets).query(points, "dwithin", distance)
+    order = np.lexsort((shapely.distance(points[found], targets[label]), found, -scores[found]))
+    chosen: dict[int, int] = {}
+    taken = np.zeros(len(labels), bool)
+    for detection, target in zip(found[order].tolist(), label[order].tolist(), strict=True):
+        if detection not in chosen and not taken[target]:
+            chosen[detection], taken[target] = target, not labels.difficult[target]
+    matched = np.array([*chosen], int)
+    return _matches(scores, matched, matched[labels.difficult[[*chosen.values()]]], labels)
+
+
+def match_masks(polygons: np.ndarray, scores: np.ndarray, labels: Labels, iou: float) -> Matches:
+    """`match` on whole pixels: a shape is the pixels whose centres it holds."""
+    from pp_ebm.io.pixels import pixelated
+
+    snapped = replace(labels, geometries=pixelated(labels.geometries))
+    return match(pixelated(_geometries(polygons)), scores, snapped, iou)
+
+
+def _geometries(shapes: np.ndarray) -> np.ndarray:
+    shapes = np.asarray(shapes)
+    if len(shapes) == 0 or shapes.dtype == object:
+        return shapes if len(shapes) else np.empty(0, object)
+    flat = shapes.ndim == 2 or shapes.shape[1] == 1
+    return shapely.points(shapes.reshape(-1, 2)) if flat else shapely.polygons(shapes)
+
+
+def _overlaps(detections: np.ndarray, labels: np.ndarray, iou: float) -> tuple[np.ndarray, ...]:
+    """Detection index, label index and IoU of each pair that reaches `iou`."""
+    found, label = shapely.STRtree(labels).query(detections)
+    # Boxes bound the intersection from above, which spares most of the exact ones.
+    first, second = shapely.bounds(detections)[found], shapely.bounds(labels)[label]
+    sides = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
+    used, detections = np.unique(found), detections.copy()
+    broken = used[~shapely.is_valid(detections[used])]
+    detections[broken] = shapely.make_valid(detections[broken], method="structure")
+    areas = np.stack([shapely.area(detections)[found], shapely.area(labels)[label]])
+    at_most, total = np.minimum(sides.prod(axis=1), areas.min(axis=0)), areas.sum(axis=0)
+    possible = (at_most > 0) & (at_most >= iou * (total - at_most) - 1e-9)
+    found, label, total = found[possible], label[possible], total[possible]
+    shared = shapely.area(shapely.intersection(detections[found], labels[label]))
+    overlap = shared / (total - shared)
+    enough = overlap >= iou
+    return found[enough], label[enough], overlap[enough]
+
+
+def _matches(scores: np.ndarray, right: np.ndarray, on_difficult: np.ndarray, labels: Labels) -> Matches:
+    true_positive, ignored = np.zeros((2, len(scores)), bool)
+    true_positive[right], ignored[on_difficult] = True, True
+    difficult = int(labels.difficult.sum())
+    return Matches(scores, true_positive & ~ignored, ignored, len(labels) - difficult, difficult)

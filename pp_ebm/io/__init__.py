@@ -1,0 +1,1 @@
+"""Rasters and labels in, results out."""

@@ -1,0 +1,6 @@
+"""Labels in any supported format, recognised from the files and given in upright pixels."""
+
+from pp_ebm.io.labels.labels import LabelledImage, Labels
+from pp_ebm.io.labels.pairing import read_detections, read_labelled, read_labels
+
+__all__ = ["LabelledImage", "Labels", "read_detections", "read_labelled", "read_labels"]

@@ -1,0 +1,104 @@
+"""What every label reader gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from pp_ebm.errors import UserError
+from pp_ebm.io.limits import MAX_COORDINATE
+
+UNNAMED_CLASS = "object"
+MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Columns (N,): shapely polygons or points, class names, flags, and scores if the file has them."""
+
+    geometries: np.ndarray
+    classes: np.ndarray
+    difficult: np.ndarray
+    scores: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.geometries)
+
+    def __getitem__(self, rows: np.ndarray) -> Labels:
+        scores = None if self.scores is None else self.scores[rows]
+        return Labels(self.geometries[rows], self.classes[rows], self.difficult[rows], scores)
+
+    @staticmethod
+    def of(objects: Iterable[Label]) -> Labels:
+        geometries, classes, difficult, scores = [*zip(*objects, strict=True)] or [()] * 4
+        return Labels(
+            np.array(geometries, object),
+            np.array(classes, str),
+            np.array(difficult, bool),
+            None if None in scores else np.array(scores, float),
+        )
+
+
+@dataclass(frozen=True)
+class LabelledImage:
+    """`name` is the image's stem, made longer where two images share one."""
+
+    path: Path
+    labels: Labels
+    name: str = ""
+
+
+class Label(NamedTuple):
+    geometry: shapely.Geometry
+    name: str = UNNAMED_CLASS
+    difficult: bool = False
+    score: float | None = None
+
+
+@dataclass
+class Entry:
+    """One image's objects as `file` has them.
+
+    `space` is "pixels", "fractions" of the image, "map" for the image's own CRS, or a CRS.
+    `size` is the image's width and height where the file states them.
+    """
+
+    file: Path
+    image: str
+    objects: list[Label] = field(default_factory=list)
+    space: str = "pixels"
+    size: tuple[float, float] | None = None
+
+
+@contextmanager
+def reading(path: Path, place: str = "") -> Iterator[None]:
+    """Report a malformed value with its file and its line or record."""
+    try:
+        yield
+    except MALFORMED as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else " ".join(str(error).split())
+        where = f"{path}, {place}" if place else path
+        raise UserError(f"{where}: {cause[:200]}. Correct it, or export the labels again.") from None
+
+
+def number(value: Any) -> float:
+    """A finite number, with a decimal point or a decimal comma."""
+    try:
+        parsed = float(value.replace(",", ".").replace("−", "-") if isinstance(value, str) else value)
+    except (ValueError, TypeError):
+        parsed = math.nan
+    if not abs(parsed) <= MAX_COORDINATE:
+        raise ValueError(f"{value!r} is not a usable number")
+    return parsed
+
+
+def flag(value: Any) -> bool:
+    text = str(value).strip().lower()
+    return text in ("true", "yes") or (text not in ("", "none", "nan", "false", "no") and number(text) != 0)

@@ -1,0 +1,71 @@
+"""The one place where label files are decoded."""
+
+import codecs
+import json
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pp_ebm.errors import UserError
+from pp_ebm.io.limits import MAX_LABEL_BYTES, MAX_NESTING
+
+log = logging.getLogger(__name__)
+
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path) -> str:
+    """The text, with every line ending as a line feed."""
+    try:
+        if path.stat().st_size > MAX_LABEL_BYTES:
+            raise UserError(f"{path}: over the limit of {MAX_LABEL_BYTES:,} bytes. Split the labels.")
+        text = _decode(path.read_bytes(), path)
+    except OSError as error:
+        raise UserError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except (UnicodeError, LookupError):
+        raise UserError(f"{path}: not text in the encoding that it claims. Save it as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def rows_of_words(text: str) -> Iterator[tuple[str, list[str]]]:
+    """The place and the words of each line that is neither blank nor a comment."""
+    for index, line in enumerate(text.split("\n"), 1):
+        words = line.replace(";", " ").split()
+        words = [word.rstrip(",") for word in words] if len(words) > 1 else "".join(words).split(",")
+        if any(words) and not words[0].startswith("#"):
+            yield f"line {index}", words
+
+
+def parse_json(text: str, path: Path) -> Any:
+    unquoted = re.sub(r"\\.", "", text).split('"')[::2]
+    marks = np.frombuffer("".join(unquoted).encode(errors="replace"), np.uint8) | 32  # [ as {, and ] as }
+    brackets = marks[(marks == ord("{")) | (marks == ord("}"))]
+    if np.cumsum(np.where(brackets == ord("{"), 1, -1)).max(initial=0) > MAX_NESTING:
+        raise UserError(f"{path}: nested more than {MAX_NESTING} levels deep. Export the labels again.")
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise UserError(f"{path}, line {error.lineno}: broken JSON ({error.msg}). Export it again.") from None
+
+
+def _decode(data: bytes, path: Path) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if 0 in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    if declared := re.match(rb"""<\?xml[^>]{0,50}encoding=["'](?!(?i:utf))([\w-]+)""", data):
+        return data.decode(declared[1].decode())
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        log.warning("%s: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.", path)
+        return data.decode("cp1252", errors="replace")

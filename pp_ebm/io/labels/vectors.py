@@ -1,0 +1,71 @@
+"""GeoJSON, GeoPackage and shapefiles, in any CRS."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from pp_ebm.errors import UserError
+from pp_ebm.io.labels.geometry import repaired
+from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
+from pp_ebm.io.limits import MAX_COORDINATE
+from pp_ebm.io.rasters.formats import header_of
+
+CLASS_FIELDS = ("class", "label", "class_name", "classname", "category", "species")
+SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
+
+
+def read_geojson(path: Path, document: dict[str, Any]) -> list[Entry]:
+    entry = Entry(path, path.stem, space=_space(document))
+    for index, item in enumerate([document] if document["type"] == "Feature" else document["features"], 1):
+        with reading(path, f"feature {index}"):
+            if item["geometry"] is not None:
+                entry.objects += _labels(shapely.geometry.shape(item["geometry"]), item.get("properties"))
+    return [entry]
+
+
+def read_layer(path: Path) -> list[Entry]:
+    import pyogrio
+
+    # GDAL goes by content, and would follow a VRT saved under this name to wherever it points.
+    if not header_of(path).startswith(SIGNATURES[path.suffix.lower()]):
+        raise UserError(f"{path}: not a {path.suffix} file inside. Export the layer again.")
+    try:
+        layers = [name for name, kind in pyogrio.list_layers(path.absolute()) if kind]
+        if len(layers) != 1:
+            raise UserError(f"{path}: it has {len(layers)} layers. Export the one with the labels.")
+        meta, _, shapes, columns = pyogrio.raw.read(path.absolute(), layer=layers[0], force_2d=True)
+    except RuntimeError as error:
+        raise ValueError(error) from None
+    entry = Entry(path, path.stem, space=meta["crs"] or "map")
+    for index, shape in enumerate(shapely.from_wkb(shapes)):
+        with reading(path, f"feature {index + 1}"):
+            fields = {name: column[index] for name, column in zip(meta["fields"], columns, strict=True)}
+            entry.objects += [] if shape is None else _labels(shape, fields)
+    return [entry]
+
+
+def _space(document: dict[str, Any]) -> str:
+    """Only a code is taken from the old `crs` member, since GDAL would fetch a URL there."""
+    if document.get("coordinate_space") == "pixels":
+        return "pixels"
+    name = document["crs"]["properties"]["name"] if document.get("crs") else "CRS84"
+    if name.endswith("CRS84"):
+        return "geojson"
+    if code := re.search(r"(EPSG|ESRI)[:/](?:[\d.]*[:/])?(\d+)$", name, re.IGNORECASE):
+        return f"{code[1].upper()}:{code[2]}"
+    raise ValueError(f"its CRS {name!r} is not an EPSG code")
+
+
+def _labels(shape: shapely.Geometry, properties: dict[str, Any] | None) -> list[Label]:
+    if shape.geom_type not in ("Point", "MultiPoint", "Polygon", "MultiPolygon"):
+        raise ValueError(f"a {shape.geom_type} is no object; use points or polygons")
+    if not (np.abs(shapely.get_coordinates(shape)) <= MAX_COORDINATE).all():
+        raise ValueError("a coordinate is not a usable number")
+    fields = {key.lower(): value for key, value in (properties or {}).items() if value not in (None, "")}
+    name = next((str(fields[key]) for key in CLASS_FIELDS if key in fields), UNNAMED_CLASS)
+    score = number(fields["score"]) if str(fields.get("score", "nan")) != "nan" else None
+    parts = shape.geoms if shape.geom_type == "MultiPoint" else [repaired(shapely.force_2d(shape))]
+    return [Label(part, name, flag(fields.get("difficult")), score) for part in parts if not part.is_empty]

@@ -1,0 +1,10 @@
+"""Limits on what a file may ask of us. Each lies above real use and is checked before the work starts."""
+
+MAX_PIXELS_IN_MEMORY = 400_000_000  # a format with no windows (PNG, JPEG), a TIFF block, or one window
+MAX_SIDE = 2_000_000
+MAX_BANDS = 1024
+MAX_ENLARGEMENT = 8.0
+MAX_LABEL_BYTES = 1024**3
+MAX_NESTING = 64  # JSON and XML
+MAX_VRT_NESTING = 8
+MAX_COORDINATE = 1e9

@@ -1,0 +1,18 @@
+"""Images of any supported format, read by windows, upright and scaled to [0, 1]."""
+
+from pp_ebm.io.rasters.finding import find_images, unique_names
+from pp_ebm.io.rasters.frame import Frame
+from pp_ebm.io.rasters.opening import open_raster
+from pp_ebm.io.rasters.raster import Raster, rescaled
+from pp_ebm.io.rasters.resolution import describe_resolution, resampled
+
+__all__ = [
+    "Frame",
+    "Raster",
+    "describe_resolution",
+    "find_images",
+    "open_raster",
+    "resampled",
+    "rescaled",
+    "unique_names",
+]

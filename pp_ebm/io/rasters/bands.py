@@ -1,0 +1,52 @@
+"""Which of an image's bands to read."""
+
+import logging
+from collections.abc import Sequence
+
+from pp_ebm.errors import UserError
+
+log = logging.getLogger(__name__)
+
+RGB = ("red", "green", "blue")
+ALIASES = {"r": "red", "g": "green", "b": "blue", "gray": "grey", "infrared": "nir"}
+
+Bands = Sequence[int | str] | int | None
+
+
+def choose_bands(names: tuple[str, ...], wanted: Bands, image: str) -> list[int]:
+    """0-based indices for numbers from 1 or names; "all" is every band but alpha, and None is RGB."""
+    data = [index for index, name in enumerate(names) if name != "alpha"] or [0]
+    if wanted is None:
+        return _colour_bands(names, data, image)
+    if wanted == "all":
+        return data
+    listed = [wanted] if isinstance(wanted, int | float | str) else list(wanted)
+    if not listed:
+        raise UserError("bands= is empty. Give numbers from 1 or names, such as bands=[3,2,1].")
+    return [_find(names, data, band, image) for band in listed]
+
+
+def _colour_bands(names: tuple[str, ...], data: list[int], image: str) -> list[int]:
+    if all(colour in names for colour in RGB):
+        return [names.index(colour) for colour in RGB]
+    if len(data) not in (1, 3):
+        taken = "band 1 as grey" if len(data) == 2 else "bands 1, 2 and 3 as red, green and blue"
+        log.warning(
+            "%s: its %d bands have no colours; taking %s. Set bands= if not.", image, len(data), taken
+        )
+    return data[:3] if len(data) >= 3 else data[:1] * 3
+
+
+def _find(names: tuple[str, ...], data: list[int], band: int | str, image: str) -> int:
+    name = str(band).strip().lower()
+    name = name if name in names else ALIASES.get(name, name)
+    if name.isdecimal() and 1 <= int(name) <= len(names):
+        return int(name) - 1
+    if name and name in names:
+        return names.index(name)
+    if name in RGB or (name == "grey" and len(data) == 1):
+        return _colour_bands(names, data, image)[RGB.index(name) if name in RGB else 0]
+    if name == "nir" and len(names) == 4 and names[3] in ("", "alpha"):
+        return 3
+    known = ", ".join(f"{index + 1} {name}".strip() for index, name in enumerate(names[:16]))
+    raise UserError(f"{image}: it has no band {band!r}. Choose bands= from: {known}.")

@@ -1,0 +1,74 @@
+"""The images in a folder, and a distinct name for each."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from pp_ebm.errors import UserError
+
+IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".jp2", ".j2k", ".vrt", ".bmp", ".webp", ".gif"}
+MASK_FOLDERS = {"masks", "mask"}
+
+
+def find_images(path: str | Path) -> list[Path]:
+    """The file itself, or the images in a folder and below it, without masks and earlier results."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise UserError(f"{path}: no such file or folder. Check the path.")
+    if not path.is_dir():
+        return [path]
+    images = [file for file in walk(path) if is_image(file) and not is_mask(file.relative_to(path))]
+    if not images:
+        raise UserError(f"{path}: no images in this folder. Give PNG, JPEG, TIFF, JPEG 2000 or VRT files.")
+    return images
+
+
+def walk(root: Path) -> Iterator[Path]:
+    """Visible files in order, following links once and passing over result folders below `root`."""
+    seen = set()
+    for name, folders, files in os.walk(root, followlinks=True):
+        folder = Path(name)
+        if folder.resolve() in seen or (folder != root and _holds_results(folder)):
+            folders.clear()
+            continue
+        seen.add(folder.resolve())
+        folders[:] = sorted(each for each in folders if not each.startswith((".", "__MACOSX")))
+        yield from (folder / file for file in sorted(files) if not file.startswith("."))
+
+
+def is_image(path: Path) -> bool:
+    return path.suffix.lower() in IMAGE_SUFFIXES
+
+
+def is_mask(path: Path) -> bool:
+    """Whether an image is an instance mask: `masks/a.png`, `a.mask.png` or `a_mask.png`."""
+    in_folder = any(part.lower() in MASK_FOLDERS for part in path.parts[:-1])
+    return is_image(path) and (in_folder or path.stem.lower().endswith((".mask", "_mask", "_masks")))
+
+
+def unique_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's stem; where stems clash, with its suffix, then its folder, then a number."""
+    names = [path.stem for path in paths]
+    longer_names = (
+        lambda path, _: f"{path.stem}_{path.suffix[1:]}",
+        lambda path, _: f"{path.absolute().parent.name}_{path.stem}_{path.suffix[1:]}",
+        lambda path, index: f"{path.stem}_{path.suffix[1:]}_{index + 1}",
+    )
+    attempt = 0
+    while max((uses := Counter(name.casefold() for name in names)).values(), default=1) > 1:
+        longer = longer_names[min(attempt, 2)]
+        names = [
+            longer(path, index) if uses[name.casefold()] > 1 else name
+            for index, (path, name) in enumerate(zip(paths, names, strict=True))
+        ]
+        attempt += 1
+    return names
+
+
+def _holds_results(folder: Path) -> bool:
+    try:
+        with (folder / "summary.csv").open("rb") as summary:
+            return summary.read(11) == b"image,count"
+    except OSError:
+        return False

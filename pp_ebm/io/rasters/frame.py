@@ -1,0 +1,92 @@
+"""Where an image's pixels lie on the ground."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from affine import Affine
+    from rasterio.crs import CRS
+
+WGS84_RADIUS = 6378137.0
+WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The upright pixel grid of an image.
+
+    `transform` takes pixels to `crs`. `pixel_size` is the ground length in metres of a step in x and
+    of a step in y, and `pixel_size_source` says where it came from: "georeferencing" or "gsd=".
+    """
+
+    name: str
+    width: int
+    height: int
+    transform: Affine | None = None
+    crs: CRS | None = None
+    pixel_size: tuple[float, float] | None = None
+    pixel_size_source: str | None = None
+
+    @property
+    def georeferenced(self) -> bool:
+        """Whether pixels can be placed on the Earth."""
+        if self.transform is None or self.crs is None:
+            return False
+        return bool(self.crs.is_geographic or self.crs.is_projected)
+
+    def to_map(self, points: np.ndarray) -> np.ndarray:
+        """Pixels (..., 2) in the image's own CRS; unchanged when the image has no transform."""
+        return points if self.transform is None else apply_affine(self.transform, points)
+
+    def to_lonlat(self, points: np.ndarray) -> np.ndarray:
+        """Pixels (..., 2) as WGS 84 longitude and latitude."""
+        return reproject(self.to_map(points), self.crs, "EPSG:4326")
+
+    def ground_offsets(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Metres east and north (..., 2) between nearby pixels of a georeferenced image."""
+        first, second = np.radians(self.to_lonlat(starts)), np.radians(self.to_lonlat(ends))
+        latitude = (first[..., 1] + second[..., 1]) / 2
+        flattened = 1 - WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
+        eastward = (second[..., 0] - first[..., 0] + np.pi) % (2 * np.pi) - np.pi
+        east = eastward * np.cos(latitude) / np.sqrt(flattened)
+        north = (second[..., 1] - first[..., 1]) * (1 - WGS84_ECCENTRICITY_SQUARED) / flattened**1.5
+        return WGS84_RADIUS * np.stack([east, north], axis=-1)
+
+
+def apply_affine(transform: Affine | np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Points (..., 2) through an `Affine` or a 2×3 matrix."""
+    matrix = transform if isinstance(transform, np.ndarray) else np.reshape(tuple(transform)[:6], (2, 3))
+    return points @ matrix[:, :2].T + matrix[:, 2]
+
+
+def reproject(points: np.ndarray, source: CRS | str, target: CRS | str) -> np.ndarray:
+    """Points (..., 2) from one CRS to another. Raises ValueError where they have no place in it."""
+    from rasterio._err import CPLE_BaseError
+    from rasterio.warp import transform
+
+    if points.size == 0:
+        return points
+    try:
+        moved = np.column_stack(transform(source, target, *points.reshape(-1, 2).T))
+    except (CPLE_BaseError, SystemError) as error:
+        raise ValueError("the coordinates do not fit their CRS") from error
+    if not np.isfinite(moved).all():
+        raise ValueError("the coordinates do not fit their CRS")
+    return moved.reshape(points.shape)
+
+
+def measure_pixel(frame: Frame) -> tuple[float, float]:
+    """Ground metres of the central pixel, measured on the ellipsoid so that any projection is right."""
+    centre = np.array([[frame.width / 2, frame.height / 2]] * 2)
+    if abs(frame.to_lonlat(centre)[0, 1]) > 90:
+        raise ValueError("the coordinates do not fit their CRS")
+    across, down = np.linalg.norm(
+        frame.ground_offsets(centre - np.eye(2) / 2, centre + np.eye(2) / 2), axis=1
+    )
+    if not min(across, down) > 0:
+        raise ValueError("its pixels have no size")
+    return float(across), float(down)

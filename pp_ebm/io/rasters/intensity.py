@@ -1,0 +1,49 @@
+"""The stored values that mean black and white, chosen once for an image."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pp_ebm.io.rasters.source import Source
+
+WHITE_LEVELS = (255, 1023, 2047, 4095, 8191, 10_000, 16_383, 32_767, 65_535)  # 10,000 is scaled reflectance
+SAMPLE_SIDE, SAMPLES_A_SIDE = 256, 8
+
+
+def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]:
+    """Keep the sensor's own scale where the values show one, so that copies in other depths read alike."""
+    if source.dtype == np.uint8:
+        return 0.0, 255.0
+    values = _sample(source, sorted({*bands}))
+    if values.size == 0:
+        return 0.0, 1.0
+    low, high = np.percentile(values, [0.1, 99.9]).tolist()  # so that hot pixels do not set the scale
+    if source.dtype.kind == "f" and low > -1 and 0.25 <= high <= 2:
+        return 0.0, 1.0
+    if low < -0.25 * abs(high) and high > low:  # decibels, or centred values
+        return low, high
+    white = next((level for level in WHITE_LEVELS if high <= level), high)
+    return 0.0, float(white if high >= white / 4 or high <= 0 else high)
+
+
+def _sample(source: Source, bands: Sequence[int]) -> np.ndarray:
+    """Valid values of the whole image, or of a grid of windows when it is large."""
+    samples = []
+    for rows in _spans(source.height):
+        for columns in _spans(source.width):
+            stored, valid = source.read(bands, rows, columns)
+            values = stored[:, valid].ravel()
+            usable = (
+                np.isfinite(values)
+                if source.nodata is None
+                else np.isfinite(values) & (values != source.nodata)
+            )
+            samples.append(values[usable].astype(np.float64))
+    return np.concatenate(samples)
+
+
+def _spans(size: int) -> list[slice]:
+    if size <= SAMPLE_SIDE * SAMPLES_A_SIDE:
+        return [slice(0, size)]
+    starts = np.linspace(0, size - SAMPLE_SIDE, SAMPLES_A_SIDE).astype(int).tolist()
+    return [slice(start, start + SAMPLE_SIDE) for start in starts]

@@ -1,0 +1,148 @@
+"""The windowed reading that every image offers, and the same image at another scale."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from affine import Affine
+from PIL import Image
+
+from pp_ebm.errors import UserError
+from pp_ebm.io.limits import MAX_PIXELS_IN_MEMORY
+from pp_ebm.io.rasters.frame import Frame
+
+LANCZOS_REACH = 3
+SOURCE_PIXELS_A_READ = 2048**2
+
+
+class Raster(ABC):
+    """An upright image. `read` may be called from several threads.
+
+    `band_count` is the number of bands that `read` gives, and `to_source` (2×3) takes this raster's pixel
+    coordinates to those of the user's image.
+    """
+
+    frame: Frame
+    band_count: int
+    to_source: np.ndarray
+
+    def read(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        """Pixels (C, h, w), float32 in [0, 1], and where they are valid (h, w).
+
+        Invalid pixels are 0. The window may reach outside the image, where nothing is valid.
+        """
+        if width * height > MAX_PIXELS_IN_MEMORY:
+            raise UserError(
+                f"{self.frame.name}: {width}×{height} pixels at once is over the limit of "
+                f"{MAX_PIXELS_IN_MEMORY:,}. Cut the image into smaller ones."
+            )
+        left, top = max(x, 0), max(y, 0)
+        right, bottom = min(x + width, self.frame.width), min(y + height, self.frame.height)
+        if (right - left, bottom - top) == (width, height) and width * height > 0:
+            return self._read_inside(x, y, width, height)
+        pixels = np.zeros((self.band_count, height, width), np.float32)
+        valid = np.zeros((height, width), bool)
+        if right > left and bottom > top:
+            inside = np.s_[..., top - y : bottom - y, left - x : right - x]
+            pixels[inside], valid[inside] = self._read_inside(left, top, right - left, bottom - top)
+        return pixels, valid
+
+    def overview(self, max_side: int) -> np.ndarray:
+        """The whole image as uint8 (H, W, 3), reduced if a side is longer than `max_side`."""
+        view = rescaled(self, min(1.0, max_side / max(self.frame.width, self.frame.height)))
+        pixels, _ = view.read(0, 0, view.frame.width, view.frame.height)
+        shown = pixels[:3] if len(pixels) >= 3 else pixels[[0, 0, 0]]
+        return np.ascontiguousarray(np.rint(shown * 255).astype(np.uint8).transpose(1, 2, 0))
+
+    @abstractmethod
+    def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        """`read` for a window that is inside the image and not empty."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the file."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def rescaled(raster: Raster, factor: float | tuple[float, float]) -> Raster:
+    """`raster` enlarged by `factor` (or by one factor in x and one in y); itself if no side changes."""
+    across, down = factor if isinstance(factor, tuple) else (factor, factor)
+    size = max(1, round(raster.frame.width * across)), max(1, round(raster.frame.height * down))
+    return raster if size == (raster.frame.width, raster.frame.height) else ScaledRaster(raster, *size)
+
+
+class ScaledRaster(Raster):
+    """Another raster's ground on a grid of `width`×`height` pixels, anti-aliased."""
+
+    def __init__(self, source: Raster, width: int, height: int) -> None:
+        frame = source.frame
+        across, down = frame.width / width, frame.height / height
+        self._source, self._steps = source, (across, down)
+        self.band_count = source.band_count
+        self.to_source = source.to_source * [across, down, 1]
+        self.frame = replace(
+            frame,
+            width=width,
+            height=height,
+            transform=None if frame.transform is None else frame.transform @ Affine.scale(across, down),
+            pixel_size=frame.pixel_size and (frame.pixel_size[0] * across, frame.pixel_size[1] * down),
+        )
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        across, down = self._steps
+        if width * across * height * down > SOURCE_PIXELS_A_READ and width * height > 1:
+            return self._read_halves(x, y, width, height)
+        left, right = _with_halo(x, width, across, self._source.frame.width)
+        top, bottom = _with_halo(y, height, down, self._source.frame.height)
+        pixels, valid = self._source.read(left, top, right - left, bottom - top)
+        box = (
+            x * across - left,
+            y * down - top,
+            min((x + width) * across, right) - left,
+            min((y + height) * down, bottom) - top,
+        )
+        return _resize(pixels, valid, (width, height), box)
+
+    def _read_halves(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        """Bound the memory of a strong reduction."""
+        if height >= width:
+            half, axis = height // 2, -2
+            parts = self.read(x, y, width, half), self.read(x, y + half, width, height - half)
+        else:
+            half, axis = width // 2, -1
+            parts = self.read(x, y, half, height), self.read(x + half, y, width - half, height)
+        pixels, valid = zip(*parts, strict=True)
+        return np.concatenate(pixels, axis), np.concatenate(valid, axis)
+
+
+def _with_halo(start: int, count: int, step: float, limit: int) -> tuple[int, int]:
+    """The source pixels that the filter touches, so that a window equals that part of a whole read."""
+    reach = LANCZOS_REACH * max(step, 1) + 1
+    return max(0, math.floor(start * step - reach)), min(limit, math.ceil((start + count) * step + reach))
+
+
+def _resize(
+    pixels: np.ndarray, valid: np.ndarray, size: tuple[int, int], box: tuple[float, float, float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    def resize(band: np.ndarray) -> np.ndarray:
+        return np.asarray(Image.fromarray(band).resize(size, Image.Resampling.LANCZOS, box))
+
+    resized, kept = np.stack([resize(band) for band in pixels]), np.ones(size[::-1], bool)
+    if not valid.all():
+        # Dividing by the valid share keeps missing ground from darkening its neighbours.
+        share = resize(valid.astype(np.float32))
+        kept = share > 0.501
+        resized *= kept / np.maximum(share, 0.5)
+    return np.clip(resized, 0, 1, out=resized), kept
