@@ -8,20 +8,20 @@ import torch
 from torch import Tensor
 
 from pp_ebm.network.losses import mark_loss, pixel_losses
-from pp_ebm.network.unet import UNet
+from pp_ebm.network.network import Network
 from pp_ebm.shapes import ObjectSpace
 
 WARM_UP = 0.02
 
 
 class NetworkModule(lightning.LightningModule):
-    def __init__(self, network: UNet, space: ObjectSpace, learning_rate: float, steps: int) -> None:
+    def __init__(self, network: Network, space: ObjectSpace, learning_rate: float, steps: int) -> None:
         super().__init__()
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.space, self.learning_rate, self.steps = space, learning_rate, steps
 
     def training_step(self, batch: dict[str, Tensor]) -> Tensor:
-        features = self.network.trunk(batch["pixels"].contiguous(memory_format=torch.channels_last))
+        features = self.network.features(batch["pixels"])
         losses = pixel_losses(self.network.heads(features), batch)
         near = batch["mark_weight"] > 0
         logits = self.network.heads.mark_logits(features.movedim(1, -1)[near])

@@ -1,1 +1,8 @@
-"""From an energy to scored objects."""
+"""From an energy to scored objects: one method a file."""
+
+from pp_ebm.scoring.base import METHODS, Method, Scored
+from pp_ebm.scoring.localmax import Localmax
+from pp_ebm.scoring.marginal import Marginal
+from pp_ebm.scoring.papangelou import Papangelou
+
+__all__ = ["METHODS", "Localmax", "Marginal", "Method", "Papangelou", "Scored"]

@@ -32,7 +32,10 @@ class Ellipse(Oriented):
         extent_squared = (major * cos) ** 2 + (minor * sin) ** 2
         extent = xp.sqrt(extent_squared)
         slant = (major**2 - minor**2) * cos * sin / extent_squared
-        left, right = xp.maximum(along - extent, -0.5 * self.length), xp.minimum(along + extent, 0.5 * self.length)
+        left, right = (
+            xp.maximum(along - extent, -0.5 * self.length),
+            xp.minimum(along + extent, 0.5 * self.length),
+        )
         middle, half_span = 0.5 * (left + right), 0.5 * xp.relu(right - left)
         total = 0.0
         for k in range(CHORDS):  # Chebyshev nodes, which suit the square-root ends

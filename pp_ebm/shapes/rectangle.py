@@ -28,10 +28,7 @@ class Rectangle(Oriented):
         along, across = self.offset(other)
         cos, sin = self.turn(other)
         u, v = 0.5 * other.length, 0.5 * other.width
-        corners = [
-            (along + i * (u * cos) - j * (v * sin), across + i * (u * sin) + j * (v * cos))
-            for i, j in CORNERS
-        ]
+        corners = [(along + i * (u * cos) - j * (v * sin), across + i * (u * sin) + j * (v * cos)) for i, j in CORNERS]
         edges = zip(corners, corners[1:] + corners[:1], strict=True)
         return xp.relu(-sum(_under_edge(*edge, 0.5 * self.length, 0.5 * self.width) for edge in edges))
 

@@ -34,15 +34,27 @@ class MarkRange:
         if not self.low < self.high or (self.log and self.low <= 0):
             raise UserError(f"The mark range [{self.low}, {self.high}] is empty or reaches 0; give 0 < low < high.")
 
+    @property
+    def scale(self) -> "Scale":
+        low, high = (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
+        return Scale(low, high - low, self.log, self.periodic)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A range as arithmetic. The kernels take `origin` and `span` as arguments, so a new range compiles nothing."""
+
+    origin: Scalar
+    span: Scalar
+    log: bool
+    periodic: bool
+
     def to_unit(self, value: Scalar) -> Scalar:
-        if self.log:
-            return xp.log(value * (1 / self.low)) * (1 / math.log(self.high / self.low))
-        return (value - self.low) * (1 / (self.high - self.low))
+        return ((xp.log(value) if self.log else value) - self.origin) / self.span
 
     def from_unit(self, unit: Scalar) -> Scalar:
-        if self.log:
-            return self.low * xp.exp(unit * math.log(self.high / self.low))
-        return self.low + unit * (self.high - self.low)
+        value = self.origin + unit * self.span
+        return xp.exp(value) if self.log else value
 
 
 ANGLE = MarkRange(0.0, math.pi, periodic=True)
@@ -75,15 +87,19 @@ class ObjectSpace:
         return dict(zip(self.shape.mark_names(), self.ranges, strict=True))
 
     @property
+    def scales(self) -> dict[str, Scale]:
+        return {name: mark.scale for name, mark in self.marks.items()}
+
+    @property
     def dimension(self) -> int:
         return 2 + len(self.ranges)
 
     def to_unit(self, rows: Tensor) -> Tensor:
         """Rows with each mark on [0, 1]: wrapped if periodic, else clamped to its range."""
-        units = [mark.to_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
+        units = [mark.scale.to_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
         units = [u % 1 if mark.periodic else u.clamp(0, 1) for u, mark in zip(units, self.ranges, strict=True)]
         return torch.stack([rows[..., 0], rows[..., 1], *units], -1)
 
     def from_unit(self, rows: Tensor) -> Tensor:
-        marks = [mark.from_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
+        marks = [mark.scale.from_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
         return torch.stack([rows[..., 0], rows[..., 1], *marks], -1)

@@ -23,8 +23,9 @@ def _operation(name: str, on_tensors: Callable[..., torch.Tensor]) -> Callable[.
             if hasattr(value, "record"):
                 return value.record(name, *values)
         like = [v for v in values if isinstance(v, torch.Tensor) and v.is_floating_point()]
-        dtype = like[0].dtype if like else torch.float32
-        return on_tensors(*(v if torch.is_tensor(v) else torch.tensor(v, dtype=dtype) for v in values))
+        dtype = like[0].dtype if like else None
+        result = on_tensors(*(v if torch.is_tensor(v) else torch.tensor(v, dtype=dtype) for v in values))
+        return result if any(map(torch.is_tensor, values)) else result.item()
 
     apply.__name__ = name
     return apply
@@ -82,14 +83,18 @@ def take(table: Any, *indices: Scalar) -> Scalar:
     return table[tuple(torch.as_tensor(index).long() for index in indices)]
 
 
-def interpolate(table: Any, *positions: Scalar) -> Scalar:
-    """Read a table at fractional indices, one for each axis: linear inside, constant beyond the ends."""
+def interpolate(table: Any, *positions: Scalar, read: Callable[..., Scalar] = take) -> Scalar:
+    """Read a table at fractional indices of its last axes: linear inside, constant beyond the ends.
 
-    def read(chosen: tuple[Scalar, ...]) -> Scalar:
+    `read(table, *whole_indices)` gives one entry.
+    """
+
+    def blend(chosen: tuple[Scalar, ...]) -> Scalar:
         if len(chosen) == len(positions):
-            return take(table, *chosen)
+            return read(table, *chosen)
         low, high, share = around[len(chosen)]
-        return lerp(read((*chosen, low)), read((*chosen, high)), share)
+        return lerp(blend((*chosen, low)), blend((*chosen, high)), share)
 
-    around = [knots(position, size) for position, size in zip(positions, table.shape, strict=True)]
-    return read(())
+    sizes = table.shape[-len(positions) :]
+    around = [knots(position, size) for position, size in zip(positions, sizes, strict=True)]
+    return blend(())

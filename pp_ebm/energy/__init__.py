@@ -1,0 +1,23 @@
+"""The energy model: data terms and priors over configurations of objects."""
+
+from pp_ebm.energy.configuration import Configuration
+from pp_ebm.energy.maps import Image, Maps, MarkMaps
+from pp_ebm.energy.model import Energy
+from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm, PairTerm, Term
+from pp_ebm.registry import import_all
+
+import_all("pp_ebm.energy.data")
+import_all("pp_ebm.energy.priors")
+
+__all__ = [
+    "Configuration",
+    "Energy",
+    "Fixed",
+    "Image",
+    "Learnable",
+    "Maps",
+    "MarkMaps",
+    "ObjectTerm",
+    "PairTerm",
+    "Term",
+]

@@ -1,0 +1,1 @@
+"""Terms that judge an object by the image, one a file."""

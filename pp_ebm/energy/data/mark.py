@@ -1,0 +1,17 @@
+"""The mark term."""
+
+from pp_ebm.energy.maps import Image
+from pp_ebm.energy.term import Fixed, ObjectTerm
+from pp_ebm.shapes import Shape, xp
+from pp_ebm.shapes.xp import Scalar
+
+
+class Mark(ObjectTerm):
+    """Minus the log density that the network gives one mark (2024, eq. 9 to 11)."""
+
+    data = True
+    mark = Fixed("width")
+
+    @staticmethod
+    def energy(a: Shape, image: Image, mark: str) -> Scalar:
+        return -xp.log(image.mark_density(mark, a) + 1e-4)

@@ -1,0 +1,16 @@
+"""The attraction prior."""
+
+from pp_ebm.energy.term import Learnable, PairTerm
+from pp_ebm.shapes import Shape, xp
+from pp_ebm.shapes.xp import Scalar
+
+
+class Attraction(PairTerm):
+    """Penalise the nearest neighbour for being far (2024, eq. 17)."""
+
+    reduce = "min"
+    threshold = Learnable(0.0)
+
+    @staticmethod
+    def energy(a: Shape, b: Shape, reach: Scalar, threshold: Scalar) -> Scalar:
+        return xp.relu(a.distance(b) / reach - threshold)

@@ -1,0 +1,19 @@
+"""Geyer's saturation interaction."""
+
+from pp_ebm.energy.term import Fixed, PairTerm
+from pp_ebm.shapes import xp
+from pp_ebm.shapes.xp import Scalar
+
+
+class Geyer(PairTerm):
+    """The number of neighbours, up to `saturation`. The weight is -log γ."""
+
+    saturation = Fixed(1.0)
+
+    @staticmethod
+    def energy() -> Scalar:
+        return 1.0
+
+    @staticmethod
+    def finish(total: Scalar, saturation: Scalar) -> Scalar:
+        return xp.minimum(total, saturation)

@@ -1,0 +1,55 @@
+"""A trained trunk as a plain list of steps, with batch norm folded into the convolutions.
+
+Running it needs neither segmentation-models-pytorch nor timm, whose imports take longer than a whole detection.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch.nn.utils.fusion import fuse_conv_bn_weights
+
+Step = Mapping[str, Any]
+"""`op`, the `inputs` as numbers of earlier steps with 0 for the pixels, and the operation's settings."""
+
+OPERATIONS: dict[str, Callable[..., Tensor]] = {
+    "relu": lambda step, x: x.relu_(),
+    "add": lambda step, x, y: x + y,
+    "concatenate": lambda step, *xs: torch.cat(xs, 1),
+    "enlarge": lambda step, x: functional.interpolate(x, scale_factor=2),
+    "max_pool": lambda step, x: functional.max_pool2d(x, step["size"], step["stride"], step["padding"]),
+}
+
+
+class FrozenTrunk(nn.Module):
+    def __init__(self, steps: Sequence[Step], weights: Mapping[str, Tensor]) -> None:
+        super().__init__()
+        self.steps = steps
+        self.convolutions = nn.ModuleDict(
+            {str(k): _folded(step, weights) for k, step in enumerate(steps, 1) if step["op"] == "convolution"}
+        )
+        self.last_use = {source: k for k, step in enumerate(steps, 1) for source in step["inputs"]}
+        if unknown := {step["op"] for step in steps} - {"convolution", *OPERATIONS}:
+            raise KeyError(unknown.pop())
+
+    def forward(self, pixels: Tensor) -> Tensor:
+        values = {0: pixels}
+        for k, step in enumerate(self.steps, 1):
+            inputs = [values.pop(i) if self.last_use[i] == k else values[i] for i in step["inputs"]]
+            convolves = step["op"] == "convolution"
+            values[k] = self.convolutions[str(k)](*inputs) if convolves else OPERATIONS[step["op"]](step, *inputs)
+        return values[len(self.steps)]
+
+
+def _folded(step: Step, weights: Mapping[str, Tensor]) -> nn.Conv2d:
+    kernel, bias = weights[f"{step['name']}.weight"], weights.get(f"{step['name']}.bias")
+    if "norm" in step:
+        mean, variance, scale, shift = (
+            weights[f"{step['norm']}.{part}"] for part in ("running_mean", "running_var", "weight", "bias")
+        )
+        kernel, bias = fuse_conv_bn_weights(kernel, bias, mean, variance, step["epsilon"], scale, shift)
+    layer = nn.Conv2d(1, 1, 1, step["stride"], step["padding"], bias=False, device="meta")
+    layer.weight, layer.bias = nn.Parameter(kernel), None if bias is None else nn.Parameter(bias)
+    return layer

@@ -1,0 +1,66 @@
+"""A trunk and its heads: from pixels to the maps that the energy reads."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pp_ebm.energy import Maps, MarkMaps
+from pp_ebm.network.heads import Heads
+from pp_ebm.network.targets import HEAT_SIGMA, MARK_STRIDE
+
+NEGLIGIBLE = -6.0
+"""No marks are computed where the position logit is lower."""
+ABSENT = -20.0
+"""The logit of missing ground."""
+
+
+class Network(nn.Module):
+    def __init__(self, trunk: nn.Module, architecture: Mapping[str, Any], marks: int) -> None:
+        super().__init__()
+        self.architecture = dict(architecture)
+        self.trunk = trunk
+        self.heads = Heads(architecture["decoder"][-1], marks, architecture["bins"])
+
+    @property
+    def stride(self) -> int:
+        """That of the deepest features. Windows that begin on its multiples agree with each other."""
+        return 2 ** (len(self.architecture["decoder"]) + 1)
+
+    def features(self, pixels: Tensor) -> Tensor:
+        """From pixels (B, bands, H, W) in [0, 1], whose sides are multiples of the stride."""
+        return self.trunk(((pixels - 0.45) * 4.0).contiguous(memory_format=torch.channels_last))
+
+    def forward(self, pixels: Tensor, valid: Tensor | None = None) -> Maps:
+        """The maps of pixels of any size. No object stands where `valid` (B, H, W) is false."""
+        height, width = pixels.shape[2:]
+        padded = functional.pad(pixels, (0, -width % self.stride, 0, -height % self.stride), mode="replicate")
+        with torch.autocast(pixels.device.type, torch.bfloat16, enabled=has_bfloat16(pixels.device)):
+            features = self.features(padded)
+            outputs = self.heads(features)
+        layers = {name: getattr(outputs, name)[:, :height, :width].contiguous() for name in ("position", "presence")}
+        if valid is not None:
+            layers = {name: layer.masked_fill(~valid, ABSENT) for name, layer in layers.items()}
+        birth = layers["position"].detach().sigmoid() / (2 * math.pi * HEAT_SIGMA**2)
+        return Maps(birth, layers, self._marks(features, layers["position"]) if self.heads.marks else None)
+
+    def _marks(self, features: Tensor, position: Tensor) -> MarkMaps:
+        likely = functional.pad(position > NEGLIGIBLE, (1, 3, 1, 3))
+        rows, columns = (-(-side // MARK_STRIDE) for side in position.shape[1:])
+        # The places that any likely pixel's interpolation reads.
+        across = torch.stack([likely[:, :, k::MARK_STRIDE][:, :, :columns] for k in range(4)]).any(0)
+        needed = torch.stack([across[:, k::MARK_STRIDE][:, :rows] for k in range(4)]).any(0)
+        table = self.heads.mark_logits(features[:, :, :rows, :columns].movedim(1, -1)[needed].float()).softmax(-1)
+        index = needed.flatten().cumsum(0, dtype=torch.int32).view_as(needed) * needed
+        uniform = table.new_full((1, *table.shape[1:]), 1 / table.shape[2])
+        return MarkMaps(index, torch.cat([uniform, table]), MARK_STRIDE)
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """Whether the hardware computes in bfloat16; emulating it is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return torch.cpu._is_avx512_bf16_supported()

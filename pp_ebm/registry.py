@@ -1,0 +1,49 @@
+"""Parts that a config names: terms, moves and schedules."""
+
+import importlib
+import inspect
+import pkgutil
+import re
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
+
+from pp_ebm.errors import UserError
+
+Part = TypeVar("Part")
+
+
+class Registry(Generic[Part]):
+    """Classes by their snake-case name. A name is only looked up, never imported."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self.classes: dict[str, type[Part]] = {}
+
+    def add(self, part: type[Part]) -> None:
+        self.classes[config_name(part)] = part
+
+    def create(self, config: Mapping[str, Any], default_type: str | None = None) -> Part:
+        """From `{"type": name, **arguments}`."""
+        arguments = dict(config)
+        name = arguments.pop("type", default_type)
+        if name not in self.classes:
+            raise UserError(f"There is no {self.kind} '{name}'; choose one of {', '.join(sorted(self.classes))}.")
+        try:
+            inspect.signature(self.classes[name].__init__).bind(None, **arguments)
+        except TypeError as error:
+            raise UserError(f"The {self.kind} '{name}' {error}; check its settings.") from None
+        return self.classes[name](**arguments)
+
+    def create_all(self, configs: Mapping[str, Mapping[str, Any] | None]) -> dict[str, Part]:
+        """From `{label: config}`. The type defaults to the label, and `null` leaves a part out."""
+        return {label: self.create(config, label) for label, config in configs.items() if config is not None}
+
+
+def config_name(part: type) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", part.__name__).lower()
+
+
+def import_all(package: str) -> None:
+    """Import a package's files, so that a new part needs no entry anywhere."""
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        importlib.import_module(f"{package}.{module.name}")

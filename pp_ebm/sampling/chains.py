@@ -1,0 +1,125 @@
+"""Running Markov chains."""
+
+import itertools
+from collections.abc import Mapping
+
+import torch
+import warp as wp
+from torch import Tensor
+
+from pp_ebm.energy import Configuration
+from pp_ebm.sampling.best import BestState
+from pp_ebm.sampling.history import History
+from pp_ebm.sampling.kernels.sweep import ENERGY_UNIT, Plan, visit
+from pp_ebm.sampling.launcher import Launcher, lane_count, shares
+from pp_ebm.sampling.moves import Move
+from pp_ebm.sampling.schedules import Constant, Schedule
+from pp_ebm.sampling.store import Store
+
+LEAST_EFFORT = 0.5
+"""Moves a sweep in a cell of no birth mass, so that it can lose what the start state put there."""
+SWEEPS_PER_CHECK = 32
+"""The host waits for the device only this often, to see whether a bucket overflowed."""
+STEP_RANGE = 30.0
+CACHE_LINE = 8
+
+
+class Chains:
+    """Made by `Sampler.start`. A sweep visits each cell once, in four launches of one colour each."""
+
+    def __init__(
+        self, store: Store, moves: Mapping[str, Move], moves_per_object: float, adaptive: bool, seed: int
+    ) -> None:
+        self.store, self.moves, self.seed, self.sweeps = store, moves, seed, 0
+        self.lanes = lane_count(store.device)
+        colours = store.grid.cells(store.mass)
+        efforts = [moves_per_object * mass + LEAST_EFFORT for _, mass in colours]
+        starts = itertools.accumulate(map(len, efforts), initial=0)
+        self.bounds = [
+            [start + b for b in shares(work, self.lanes)] for start, work in zip(starts, efforts, strict=False)
+        ]
+        self.cells, self.effort = torch.cat([cells for cells, _ in colours]), torch.cat(efforts)
+
+        each = self.effort.new_tensor([(m.weight, m.size, m.target_acceptance or 0.0) for m in moves.values()])
+        weights, self.given_sizes, self.targets = each.T
+        self.thresholds = torch.cat([weights.new_zeros(1), weights.cumsum(0)[:-1] / weights.sum(), weights.new_ones(1)])
+        self.cooling = (self.targets > 0) * (0.5 if adaptive else 0.0)
+        self.sizes = self.given_sizes.repeat(store.items, 1)
+        """(chains, moves): each move's size at temperature 1, as tuned so far."""
+        self.energy = self.effort.new_zeros(store.items, dtype=torch.float64)
+        """(chains,): the current energy."""
+        self._temperature, self._sizes = self.effort.new_ones(store.items), self.sizes.clone()
+        self._tally = self.energy.new_zeros(self.lanes, store.items + CACHE_LINE, 2 * len(moves) + 1, dtype=torch.int64)
+        self._launcher: tuple[object, Launcher] | None = None
+
+    def objects(self) -> Configuration:
+        return self.store.objects()
+
+    def run(
+        self, sweeps: int, schedule: Schedule | None = None, tune: bool = False, keep_best: bool = False
+    ) -> History:
+        """Advance every chain, at temperature 1 unless a schedule is given.
+
+        `tune` adapts the steps, which suits burn-in and annealing but not sampling. `keep_best` ends each chain in
+        the state of lowest energy that it had after any sweep.
+        """
+        history = History.blank(list(self.moves), sweeps, self.store.items, self.store.device)
+        best = BestState(self.store, self.energy) if keep_best else None
+        for start in range(0, sweeps, SWEEPS_PER_CHECK):
+            steps = range(start, min(start + SWEEPS_PER_CHECK, sweeps))
+            while not self._attempt(steps, schedule or Constant(), history, tune, best):
+                self.store.reserve(2 * self.store.capacity)
+                if best:
+                    best.widen()
+            self.sweeps += len(steps)
+        if best:
+            self.energy = best.restore()
+        return history
+
+    def _attempt(self, steps: range, schedule: Schedule, history: History, tune: bool, best: BestState | None) -> bool:
+        """Run some sweeps, or undo them all if a bucket overflowed. A second attempt draws the same numbers."""
+        saved = self.store.snapshot(), self.sizes, self.energy, best and best.kept
+        for done, step in enumerate(steps):
+            history.temperature[step] = schedule.temperature(step, history)
+            self._sweep(self.sweeps + done, history, step)
+            if tune:
+                self._tune(history.tried[step], history.accepted[step])
+            if best:
+                best.offer(self.energy)
+        if not self.store.fields["overflow"].item():
+            return True
+        self.store.restore(saved[0])
+        self.sizes, self.energy = saved[1:3]
+        if best and saved[3]:
+            best.kept = saved[3]
+        return False
+
+    def _sweep(self, number: int, history: History, step: int) -> None:
+        self._temperature.copy_(history.temperature[step])
+        torch.mul(self.sizes, self._temperature[:, None] ** self.cooling, out=self._sizes)
+        self._tally.zero_()
+        launcher = self._packed()
+        for turn in range(4 * number, 4 * number + 4):
+            launcher(self.bounds[turn % len(self.bounds)], turn)
+        history.tried[step], history.accepted[step], change = self._tally.sum(0)[:-CACHE_LINE].split(len(self.moves), 1)
+        self.energy = self.energy + change[:, 0].double() * ENERGY_UNIT
+        history.energy[step], history.count[step] = self.energy, self.store.counts()
+
+    def _tune(self, tried: Tensor, accepted: Tensor) -> None:
+        """A Robbins-Monro step on the log size. Few tries say little, so they move it less."""
+        excess = (accepted - self.targets * tried) / (tried + 20) * (self.targets > 0)
+        self.sizes = (self.sizes * excess.exp()).clamp(self.given_sizes / STEP_RANGE, self.given_sizes * STEP_RANGE)
+
+    def _packed(self) -> Launcher:
+        """The sweep kernel with its arguments, packed again whenever the store has grown."""
+        if self._launcher is None or self._launcher[0] is not self.store.state:
+            plan = Plan()
+            plan.cells, plan.effort, plan.thresholds = map(wp.from_torch, (self.cells, self.effort, self.thresholds))
+            plan.temperature, plan.sizes, plan.tally = map(wp.from_torch, (self._temperature, self._sizes, self._tally))
+            plan.seed = self.seed % 2**64
+            kernel = self.store.program.kernel(visit)
+            self._launcher = (
+                self.store.state,
+                Launcher(kernel, [0, self.store.state, plan], self.store.device, self.lanes),
+            )
+        return self._launcher[1]

@@ -1,0 +1,1 @@
+"""Turns an energy and a set of moves into Warp kernels."""

@@ -1,0 +1,80 @@
+"""Kernel code is written once, against names that each model binds later."""
+
+import linecache
+import types
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import warp as wp
+
+
+@dataclass(frozen=True)
+class Late:
+    """A type, constant or function that depends on the model."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class DeviceFunction:
+    function: Callable[..., Any]
+    inline: bool | None = None
+
+
+def device(function: Callable[..., Any]) -> Any:
+    """Mark a function as kernel code: the part of Python that Warp compiles."""
+    return DeviceFunction(function)
+
+
+def shared_device(function: Callable[..., Any]) -> Any:
+    """Kernel code that is large and has many callers. Not inlining it keeps compile times short."""
+    return DeviceFunction(function, inline=False)
+
+
+def from_source(source: str, name: str, scope: Mapping[str, Any]) -> DeviceFunction:
+    """Kernel code from text that the tracer wrote."""
+    filename = f"<pp_ebm {name} {hash(source)}>"
+    linecache.cache[filename] = (
+        len(source),
+        None,
+        source.splitlines(keepends=True),
+        filename,
+    )  # Warp reads it
+    namespace = dict(scope)
+    exec(compile(source, filename, "exec"), namespace)
+    return DeviceFunction(namespace[name])
+
+
+class Linker:
+    """Copies kernel code for one model, with each `Late` name replaced by its binding."""
+
+    def __init__(self, module: str, bindings: Mapping[str, Any]) -> None:
+        self.module, self.bindings = module, bindings
+        self.linked: dict[DeviceFunction, Any] = {}
+
+    def kernel(self, code: DeviceFunction) -> wp.Kernel:
+        """Each kernel has a Warp module of its own, so only those that run are compiled."""
+        module = wp.get_module(f"{self.module}_{code.function.__name__}")
+        # Without fused multiply-adds a pair's energy has the same bits wherever it is computed; the caches need that.
+        wp.set_module_options({"enable_backward": False, "fuse_fp": False}, module)
+        return wp.kernel(self._copy(code.function), module=module)
+
+    def _resolve(self, value: Any) -> Any:
+        if isinstance(value, Late):
+            return self._resolve(self.bindings[value.name])
+        if isinstance(value, tuple):
+            return tuple(map(self._resolve, value))
+        if not isinstance(value, DeviceFunction):
+            return value
+        if value not in self.linked:
+            name = f"{value.function.__module__}_{value.function.__name__}".replace(".", "_")
+            self.linked[value] = wp.func(self._copy(value.function), name=name, module=self.module, inline=value.inline)
+        return self.linked[value]
+
+    def _copy(self, function: Any) -> Callable[..., Any]:
+        used = [name for name in function.__code__.co_names if name in function.__globals__]
+        scope = {name: self._resolve(function.__globals__[name]) for name in used}
+        copy = types.FunctionType(function.__code__, scope | {"__name__": function.__module__, "wp": wp})
+        copy.__annotations__ = {name: self._resolve(kind) for name, kind in function.__annotations__.items()}
+        return copy

@@ -1,0 +1,80 @@
+"""The kernels of one energy and one set of moves."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import torch
+import warp as wp
+from torch import Tensor
+
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.sampling.compiler.linker import DeviceFunction, Linker, from_source
+from pp_ebm.sampling.compiler.trace import Trace
+from pp_ebm.sampling.kernels import model
+
+wp.config.log_level = wp.LOG_WARNING
+
+_programs: dict[str, "Program"] = {}
+
+
+class Program:
+    """Depends on which terms and moves there are, and not on their numbers."""
+
+    def __init__(self, name: str, sources: Mapping[str, str], layout: Mapping[str, Any], moves: Sequence[Any]) -> None:
+        self.row_size, self.channels = layout["row_size"], len(layout["empty"])
+        row, totals = wp.types.vector(self.row_size, wp.float32), wp.types.vector(self.channels, wp.float32)
+        coordinates = wp.types.vector(len(layout["periodic"]), wp.float32)
+        self.fields = model.state_fields(row, totals, layout["layers"])
+        self.state = wp.struct(type("State", (), {"__annotations__": self.fields}), module=name)
+        bindings = {
+            "Row": row,
+            "Totals": totals,
+            "Coordinates": coordinates,
+            "Tally": wp.types.vector(2 * len(moves), wp.int32),
+            "State": self.state,
+            "DIMENSION": len(layout["periodic"]),
+            "CHANNELS": self.channels,
+            "INTERACTS": layout["interacts"],
+            "CACHED": layout["cached"],
+            "EMPTY": totals(*layout["empty"]),
+            "PERIODIC": coordinates(*layout["periodic"]),
+            "MOVES": tuple(moves),
+            "MOVE_COUNT": len(moves),
+        }
+        bindings |= {key: from_source(source, key, vars(model)) for key, source in sources.items()}
+        self.linker = Linker(name, bindings)
+        self.kernels: dict[DeviceFunction, wp.Kernel] = {}
+
+    def kernel(self, code: DeviceFunction) -> wp.Kernel:
+        if code not in self.kernels:
+            self.kernels[code] = self.linker.kernel(code)
+        return self.kernels[code]
+
+    def pack(self, values: Mapping[str, Any]) -> Any:
+        """A `State` that shares memory with the given tensors."""
+        state = self.state()
+        for name, kind in self.fields.items():
+            value = values[name]
+            setattr(state, name, wp.from_torch(value, dtype=kind.dtype) if isinstance(value, Tensor) else value)
+        return state
+
+
+def compile_energy(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> tuple[Program, Tensor]:
+    """The program, which is built once a process, and the energy's current numbers."""
+    wp.init()
+    trace = Trace(energy, maps)
+    layout = {
+        "row_size": energy.space.dimension + 1 + len(trace.features),
+        "periodic": [0.0, 0.0, *(float(mark.periodic) for mark in energy.space.ranges)],
+        "empty": [term.empty for term in trace.pair_terms] or [0.0],
+        "interacts": bool(trace.pair_terms),
+        "cached": any(term.reduce != "sum" or term.finish for term in trace.pair_terms),
+        "layers": [layer.ndim for layer in maps.layers.values()],
+    }
+    sources = trace.sources()
+    move_names = [(move.function.__module__, move.function.__qualname__) for move in moves]
+    name = "pp_ebm_" + hashlib.sha256(repr((sources, layout, move_names)).encode()).hexdigest()[:12]
+    if name not in _programs:
+        _programs[name] = Program(name, sources, layout, moves)
+    return _programs[name], torch.cat([v.to(maps.birth.device, torch.float32) for v in trace.values])

@@ -1,0 +1,102 @@
+"""Symbols that record the arithmetic done on them, as a graph with shared subexpressions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+CONDITIONS = {"<", "<=", ">", ">=", "and", "or", "not"}
+
+
+class Graph:
+    """Owns symbols, so that equal expressions are one object."""
+
+    def __init__(self) -> None:
+        self.symbols: dict[tuple, Symbol] = {}
+
+    def node(self, operation: str, operands: Iterable[Any] = (), text: str = "", owner: str = "") -> "Symbol":
+        inputs = tuple(self.lift(operand) for operand in operands)
+        key = (operation, text, *(symbol.number for symbol in inputs))
+        if key not in self.symbols:
+            self.symbols[key] = Symbol(self, operation, inputs, text, owner)
+        return self.symbols[key]
+
+    def source(self, text: str, owner: str = "") -> "Symbol":
+        """A value that kernel code `text` gives. `owner` names the object that it belongs to."""
+        return self.node("source", text=text, owner=owner)
+
+    def lift(self, value: Any) -> "Symbol":
+        return value if isinstance(value, Symbol) else self.node("constant", text=repr(float(value)))
+
+    def substitute(self, symbol: "Symbol", replacements: Mapping["Symbol", "Symbol"]) -> "Symbol":
+        copies = dict(replacements)
+        for node in ancestors([symbol]):
+            if node not in copies:
+                copies[node] = self.node(node.operation, [copies[i] for i in node.inputs], node.text)
+        return copies[symbol]
+
+
+def _binary(operation: str, swapped: bool = False) -> Callable[["Symbol", Any], "Symbol"]:
+    return lambda self, other: self.record(operation, *((other, self) if swapped else (self, other)))
+
+
+class Symbol:
+    def __init__(self, graph: Graph, operation: str, inputs: tuple["Symbol", ...], text: str, owner: str) -> None:
+        self.graph, self.operation, self.inputs, self.text = graph, operation, inputs, text
+        self.number = len(graph.symbols)
+        self.owners: frozenset[str] = frozenset([owner] if owner else []).union(*(i.owners for i in inputs))
+        self.reads_table: bool = operation == "lookup" or any(i.reads_table for i in inputs)
+
+    def record(self, operation: str, *operands: Any) -> "Symbol":
+        if operation == "*":
+            left, right = map(self.graph.lift, operands)
+            if left.text == "1.0" or right.text == "1.0":
+                return right if left.text == "1.0" else left
+        return self.graph.node(operation, operands)
+
+    __add__, __radd__ = _binary("+"), _binary("+", swapped=True)
+    __sub__, __rsub__ = _binary("-"), _binary("-", swapped=True)
+    __mul__, __rmul__ = _binary("*"), _binary("*", swapped=True)
+    __truediv__, __rtruediv__ = _binary("/"), _binary("/", swapped=True)
+    __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
+    __and__, __or__ = _binary("and"), _binary("or")
+
+    def __invert__(self) -> "Symbol":
+        return self.record("not", self)
+
+    def __neg__(self) -> "Symbol":
+        return self.record("neg", self)
+
+    def __abs__(self) -> "Symbol":
+        return self.record("abs", self)
+
+    def __pow__(self, power: Any) -> "Symbol":
+        if isinstance(power, int | float) and power in (1, 2, 3, 4):
+            return self if power == 1 else self * self ** (power - 1)
+        return self.record("pow", self, power)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a term cannot branch on a value; use xp.where, xp.minimum or xp.maximum")
+
+    def __float__(self) -> float:
+        raise TypeError("a term cannot use math, numpy or torch on a value; use the functions of xp")
+
+
+class Table:
+    """An array that kernel code reads. `pattern` has one `{}` for each index."""
+
+    def __init__(self, graph: Graph, pattern: str, shape: tuple[Any, ...]) -> None:
+        self.graph, self.pattern, self.shape = graph, pattern, shape
+
+    def lookup(self, *indices: Any) -> Symbol:
+        return self.graph.node("lookup", indices, self.pattern)
+
+
+def ancestors(outputs: Iterable[Symbol], known: Iterable[Symbol] = ()) -> list[Symbol]:
+    """The symbols that the outputs need, inputs first, without entering the `known` ones."""
+    seen = set(known)
+    found, pending = [], list(outputs)
+    while pending:
+        if (symbol := pending.pop()) not in seen:
+            seen.add(symbol)
+            found.append(symbol)
+            pending.extend(symbol.inputs)
+    return sorted(found, key=lambda symbol: symbol.number)

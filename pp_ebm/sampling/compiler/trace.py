@@ -1,0 +1,165 @@
+"""Runs an energy's terms on symbols, and writes the functions that the kernels call."""
+
+import dataclasses
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from pp_ebm.energy import Energy, Image, Maps, PairTerm, Term
+from pp_ebm.energy.term import call
+from pp_ebm.errors import UserError
+from pp_ebm.sampling.compiler.derivatives import gradient
+from pp_ebm.sampling.compiler.emitter import Block, function_source
+from pp_ebm.sampling.compiler.symbols import CONDITIONS, Graph, Symbol, Table, ancestors
+
+COSTLY = {"sin", "cos", "exp", "log", "sqrt", "tanh", "atan2", "pow"}
+
+
+class Trace:
+    """An energy as symbols. Its numbers become `values`, so that new weights compile nothing.
+
+    An object is a `Row`: its unit coordinates, its item of the batch, then its *features*. Those are the costly
+    values that pair terms take from one object alone, such as a cosine or a map's value; they are computed once.
+    """
+
+    def __init__(self, energy: Energy, maps: Maps) -> None:
+        self.graph, self.space, self.values = Graph(), energy.space, list[Tensor]()
+        self.a, self.b = ([self.graph.source(f"{o}[{k}]", o) for k in range(self.space.dimension)] for o in "ab")
+        self.image = self._image(maps)
+        self.reaches: dict[float, Symbol] = {}
+        given = {term: self._settings(term) for term in energy.terms.values()}
+        self.pair_terms = [term for term in given if isinstance(term, PairTerm)]
+        self.totals = [self.graph.source(f"totals[{k}]", "totals") for k in range(len(self.pair_terms))]
+        self.unary = self.settled = self.graph.lift(0.0)
+        self.outward: list[tuple[Symbol, Symbol]] = []
+        self.inward: list[tuple[Symbol, Symbol]] = []
+        for name, term in energy.terms.items():
+            _explained(name, term, lambda term=term: self._record(term, given[term]))  # type: ignore[misc]
+        self.features = self._features([s for pair in self.outward + self.inward for s in pair] + [self.settled])
+
+    def _record(self, term: Term, given: dict[str, Any]) -> None:
+        a, b = self._shape(self.a), self._shape(self.b)
+        given = given | {"a": a, "image": self.image}
+        if not isinstance(term, PairTerm):
+            self.unary += given["weight"] * call(term.energy, given)
+            return
+        self.settled += term.settle(self.totals[len(self.outward)], given)
+        for pairs, objects in ((self.outward, {"b": b}), (self.inward, {"a": b, "b": a})):
+            pairs.append((term.is_neighbour(given | objects), self.graph.lift(term.signed_energy(given | objects))))
+
+    def sources(self) -> dict[str, str]:
+        """The source of each function that `kernels.model` declares."""
+        first = len(self.a) + 1
+        swap = dict(zip(self.a, self.b, strict=True))
+        stored = {feature: f"a[{first + k}]" for k, feature in enumerate(self.features)}
+        stored |= {self.graph.substitute(f, swap): f"b[{first + k}]" for k, f in enumerate(self.features)}
+        one, settle = "state: State, a: Row", "state: State, a: Row, totals: Totals"
+        two = "state: State, a: Row, b: Row"
+        functions = {
+            "describe": (one, "Row(a)", _filled(self.features, first)),
+            "unary": (one, "float(0.0)", [(None, [("result = {}", self.unary)])]),
+            "pair": (
+                two,
+                "Totals(EMPTY)",
+                _grouped([(c, [(f"result[{k}] = {{}}", v)]) for k, (c, v) in enumerate(self.outward)]),
+            ),
+            "settle": (settle, "float(0.0)", [(None, [("result = {}", self.settled)])]),
+            "settle_slopes": (settle, "Totals()", _filled(gradient(self.settled, self.totals))),
+            "own_gradient": (settle, "Coordinates()", _filled(gradient(self.unary + self.settled, self.a))),
+            "pair_gradient": (
+                two + ", outward: Totals, inward: Totals",
+                "Coordinates()",
+                self._pair_gradient(),
+            ),
+        }
+        return {
+            name: function_source(f"{name}({arguments})", start, blocks, {} if name == "describe" else stored)
+            for name, (arguments, start, blocks) in functions.items()
+        }
+
+    def _pair_gradient(self) -> list[Block]:
+        """The gradient in `a` of the pair energies, in each direction, times the weights that the caller gives."""
+        sums: dict[Symbol, Symbol] = {}
+        for name, pairs in (("outward", self.outward), ("inward", self.inward)):
+            for k, (condition, value) in enumerate(pairs):
+                sums[condition] = self.graph.source(f"{name}[{k}]") * value + sums.get(condition, 0.0)
+        return [
+            (condition, [(f"result[{k}] += {{}}", slope) for k, slope in enumerate(gradient(total, self.a))])
+            for condition, total in sums.items()
+        ]
+
+    def _features(self, outputs: list[Symbol]) -> list[Symbol]:
+        def worth_storing(symbol: Symbol) -> bool:
+            return (
+                symbol.owners == {"a"}
+                and symbol.operation not in CONDITIONS
+                and (symbol.operation in COSTLY or symbol.reads_table)
+            )
+
+        candidates = set(filter(worth_storing, ancestors(outputs)))
+        used = {*outputs, *(i for symbol in ancestors(outputs, candidates) for i in symbol.inputs)}
+        return sorted(used & candidates, key=lambda symbol: symbol.number)
+
+    def _shape(self, coordinates: list[Symbol]) -> Any:
+        marks = zip(self.image.scales.values(), coordinates[2:], strict=True)
+        return self.space.shape(*coordinates[:2], *(scale.from_unit(unit) for scale, unit in marks))
+
+    def _settings(self, term: Term) -> dict[str, Any]:
+        settings = term.settings()
+        given = {k: v if isinstance(v, str) else self._argument(v) for k, v in settings.items()}
+        if isinstance(term, PairTerm):  # terms of equal reach share one test of the distance
+            given["reach"] = self.reaches.setdefault(settings["reach"], given["reach"])
+        return given
+
+    def _argument(self, value: Tensor | float) -> Any:
+        numbers = torch.as_tensor(value).detach().contiguous()
+        start = sum(map(len, self.values))
+        self.values.append(numbers.flatten())
+        if numbers.ndim == 0:
+            return self.graph.source(f"state.values[{start}]")
+        index = " + ".join(f"{stride} * int({{}})" for stride in numbers.stride())
+        return Table(self.graph, f"state.values[{start} + {index}]", tuple(numbers.shape))
+
+    def _image(self, maps: Maps) -> Image:
+        scales = {
+            name: dataclasses.replace(scale, origin=self._argument(scale.origin), span=self._argument(scale.span))
+            for name, scale in self.space.scales.items()
+        }
+        layers = {name: self._array(f"layer_{k}", layer.ndim) for k, (name, layer) in enumerate(maps.layers.items())}
+        stride = self.graph.source("float(state.mark_stride)")
+        marks = SimpleNamespace(index=self._array("mark_index", 3), table=self._array("mark_table", 3), stride=stride)
+        number = self.graph.source(f"float(int(a[{self.space.dimension}]) // state.chains)")
+        return Image(layers, maps.marks and marks, scales, number)
+
+    def _array(self, name: str, dimensions: int) -> Table:
+        shape = tuple(self.graph.source(f"float(state.{name}.shape[{k}])") for k in range(dimensions))
+        # Clamped, so that not even a coordinate that is not a number reads outside the array.
+        index = ", ".join(f"wp.clamp(int({{}}), 0, state.{name}.shape[{k}] - 1)" for k in range(dimensions))
+        return Table(self.graph, f"float(state.{name}[{index}])", shape)
+
+
+def _filled(values: list[Symbol], first: int = 0) -> list[Block]:
+    return [(None, [(f"result[{first + k}] = {{}}", value) for k, value in enumerate(values)])]
+
+
+def _grouped(blocks: list[tuple[Symbol, list[tuple[str, Symbol]]]]) -> list[Block]:
+    groups: dict[Symbol, list[tuple[str, Symbol]]] = {}
+    for condition, statements in blocks:
+        groups.setdefault(condition, []).extend(statements)
+    return list(groups.items())
+
+
+def _explained(name: str, term: Term, record: Callable[[], None]) -> None:
+    """Turn a mistake in a term into one line that points at the term's own code."""
+    try:
+        record()
+    except (TypeError, AttributeError, NameError, ValueError, KeyError) as error:
+        file = term.energy.__code__.co_filename
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+        line = lines[-1] if lines else term.energy.__code__.co_firstlineno
+        raise UserError(f"{Path(file)}:{line}: the term '{name}' cannot run: {error}.") from error

@@ -1,0 +1,1 @@
+"""Kernel code: Python that Warp compiles for CUDA and for the CPU."""

@@ -1,0 +1,126 @@
+"""Where objects are stored, and the cell that a move is confined to."""
+
+import warp as wp
+
+from pp_ebm.sampling.compiler.linker import device, shared_device
+from pp_ebm.sampling.kernels.model import DIMENSION, PERIODIC, Coordinates, Row, State, describe
+
+
+@wp.struct
+class Cell:
+    """Two by two buckets, clipped to the window."""
+
+    bucket: int
+    item: int
+    left: float
+    top: float
+    right: float
+    bottom: float
+    temperature: float
+
+
+@device
+def make_cell(state: State, bucket: int) -> Cell:
+    """The cell whose top-left bucket is given."""
+    cell = Cell()
+    cell.bucket = bucket
+    cell.item = bucket // (state.grid_width * state.grid_height)
+    left = (bucket % state.grid_width - 1) * state.bucket_size
+    top = (bucket // state.grid_width % state.grid_height - 1) * state.bucket_size
+    cell.left = float(wp.max(left, 0))
+    cell.top = float(wp.max(top, 0))
+    cell.right = float(wp.min(left + 2 * state.bucket_size, state.width))
+    cell.bottom = float(wp.min(top + 2 * state.bucket_size, state.height))
+    return cell
+
+
+@device
+def population(state: State, cell: Cell) -> int:
+    lower = cell.bucket + state.grid_width
+    return state.count[cell.bucket] + state.count[cell.bucket + 1] + state.count[lower] + state.count[lower + 1]
+
+
+@device
+def member(state: State, cell: Cell, rank: int) -> int:
+    """The slot of one of a cell's objects; `rank` is below its population."""
+    rest = rank
+    slot = 0
+    for k in range(4):
+        bucket = cell.bucket + (k >> 1) * state.grid_width + (k & 1)
+        if rest >= 0:
+            slot = bucket * state.capacity + rest
+        rest -= state.count[bucket]
+    return slot
+
+
+@device
+def holds(cell: Cell, z: Coordinates) -> bool:
+    """Whether the centre is in the cell and each mark in its range. False for what is not a number."""
+    inside = z[0] >= cell.left and z[0] < cell.right and z[1] >= cell.top and z[1] < cell.bottom
+    for k in range(2, DIMENSION):
+        inside = inside and z[k] >= 0.0 and z[k] <= 1.0
+    return inside
+
+
+@device
+def wrapped(z: Coordinates) -> Coordinates:
+    result = Coordinates(z)
+    for k in range(2, DIMENSION):
+        result[k] = z[k] - PERIODIC[k] * wp.floor(z[k])
+    return result
+
+
+@device
+def coordinates(a: Row) -> Coordinates:
+    z = Coordinates()
+    for k in range(DIMENSION):
+        z[k] = a[k]
+    return z
+
+
+@shared_device
+def make_row(state: State, item: int, z: Coordinates) -> Row:
+    a = Row()
+    for k in range(DIMENSION):
+        a[k] = z[k]
+    a[DIMENSION] = float(item)
+    return describe(state, a)
+
+
+@device
+def bucket_at(state: State, item: int, x: float, y: float) -> int:
+    row = item * state.grid_height + int(y) // state.bucket_size + 1
+    return row * state.grid_width + int(x) // state.bucket_size + 1
+
+
+@device
+def bucket_of(state: State, a: Row) -> int:
+    return bucket_at(state, int(a[DIMENSION]), a[0], a[1])
+
+
+@device
+def in_reach(state: State, a: Row, b: Row) -> bool:
+    dx = a[0] - b[0]
+    dy = a[1] - b[1]
+    return dx * dx + dy * dy < state.reach * state.reach
+
+
+@device
+def next_neighbour(state: State, a: Row, home: int, cursor: wp.vec2i, skip: int) -> wp.vec2i:
+    """Step through the objects in reach of `a`, whose bucket is `home`, passing over the slot `skip`.
+
+    Start from BEFORE_FIRST. The cursor holds which of the nine buckets it is in, and the slot: -1 past the last.
+    """
+    around = cursor[0]
+    slot = cursor[1] + 1
+    while around < 9:
+        bucket = home + (around // 3 - 1) * state.grid_width + around % 3 - 1
+        start = bucket * state.capacity
+        for candidate in range(wp.max(slot, start), start + state.count[bucket]):
+            if candidate != skip and in_reach(state, a, state.rows[candidate]):
+                return wp.vec2i(around, candidate)
+        around += 1
+    return wp.vec2i(9, -1)
+
+
+BEFORE_FIRST = wp.vec2i(0, -1)

@@ -1,0 +1,75 @@
+"""The names that kernel code takes from the model. `compiler.program` binds them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import warp as wp
+
+from pp_ebm.sampling.compiler.linker import Late
+
+Coordinates: Any = Late("Coordinates")
+"""A vector of DIMENSION: x and y in pixels, then each mark on [0, 1]."""
+Row: Any = Late("Row")
+"""A stored object: its coordinates, its item of the batch, then its features."""
+Totals: Any = Late("Totals")
+"""A vector of CHANNELS: one signed value for each pair term."""
+Tally: Any = Late("Tally")
+"""Tries, then acceptances, for each move."""
+State: Any = Late("State")
+"""A struct of `state_fields`."""
+
+DIMENSION: Any = Late("DIMENSION")
+CHANNELS: Any = Late("CHANNELS")
+INTERACTS: Any = Late("INTERACTS")
+CACHED: Any = Late("CACHED")
+"""Whether objects keep their totals. Plain sums need none."""
+EMPTY: Any = Late("EMPTY")
+"""The totals over no neighbours: 0 for a sum, and hugely negative for a maximum."""
+PERIODIC: Any = Late("PERIODIC")
+"""1 for each coordinate that wraps around, else 0."""
+MOVES: Any = Late("MOVES")
+MOVE_COUNT: Any = Late("MOVE_COUNT")
+
+describe: Any = Late("describe")
+"""(state, row) -> the row with its features filled in."""
+unary: Any = Late("unary")
+"""(state, a) -> the energy of the object terms."""
+pair: Any = Late("pair")
+"""(state, a, b) -> what b adds to a's totals."""
+settle: Any = Late("settle")
+"""(state, a, totals) -> the energy of a's pair terms."""
+settle_slopes: Any = Late("settle_slopes")
+"""(state, a, totals) -> the gradient of `settle` in the totals."""
+own_gradient: Any = Late("own_gradient")
+"""(state, a, totals) -> the gradient of `unary + settle` in a's coordinates, at fixed totals."""
+pair_gradient: Any = Late("pair_gradient")
+"""(state, a, b, outward, inward) -> the gradient of outward·pair(a, b) + inward·pair(b, a) in a's coordinates."""
+
+
+def state_fields(row: Any, totals: Any, layer_dimensions: Sequence[int]) -> dict[str, Any]:
+    """Objects lie in square buckets of `capacity` slots. Each item's grid has a border of empty buckets."""
+    layers = {f"layer_{k}": wp.array(dtype=float, ndim=n) for k, n in enumerate(layer_dimensions)}
+    sizes = (
+        "capacity",
+        "bucket_size",
+        "grid_width",
+        "grid_height",
+        "width",
+        "height",
+        "chains",
+        "mark_stride",
+    )
+    return {
+        "rows": wp.array(dtype=row),
+        "totals": wp.array(dtype=totals),
+        "seconds": wp.array(dtype=totals),  # the runner-up of each maximum
+        "count": wp.array(dtype=int),
+        "overflow": wp.array(dtype=int),
+        "values": wp.array(dtype=float),
+        "birth_cdf": wp.array(dtype=wp.float64),  # over pixels, bucket by bucket, from 0
+        "mark_index": wp.array(dtype=int, ndim=3),
+        "mark_table": wp.array(dtype=float, ndim=3),
+        "reach": float,
+        **dict.fromkeys(sizes, int),
+        **layers,
+    }

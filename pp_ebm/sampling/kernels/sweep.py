@@ -1,0 +1,47 @@
+"""The kernel that runs many moves in each cell of one colour."""
+
+import warp as wp
+
+from pp_ebm.sampling.compiler.linker import device
+from pp_ebm.sampling.kernels.buckets import make_cell
+from pp_ebm.sampling.kernels.model import MOVE_COUNT, MOVES, State, Tally
+from pp_ebm.sampling.kernels.random import fork, uniform
+
+ENERGY_UNIT = 2.0**-20
+"""Energy is tallied in whole units, so that the order of the additions changes no bit."""
+
+
+@wp.struct
+class Plan:
+    cells: wp.array[int]  # top-left buckets, colour by colour
+    effort: wp.array[float]  # each cell's mean number of moves
+    thresholds: wp.array[float]  # the cumulative probability before each move
+    temperature: wp.array[float]  # (items,)
+    sizes: wp.array2d[float]  # (items, moves)
+    tally: wp.array3d[wp.int64]  # (lanes, items, tries and acceptances of each move, then energy)
+    seed: wp.uint64
+
+
+@device
+def visit(first: int, lane: int, turn: int, state: State, plan: Plan) -> None:
+    index = first + wp.tid()
+    key = fork(fork(fork(plan.seed, 0), turn), plan.cells[index])
+    steps = int(plan.effort[index] + uniform(key, 0))
+    if steps == 0:
+        return
+    cell = make_cell(state, plan.cells[index])
+    cell.temperature = plan.temperature[cell.item]
+    tally = Tally()
+    change = wp.float64(0.0)
+    for step in range(steps):
+        own = fork(key, 1 + step)
+        chance = uniform(own, 0)
+        for k in range(MOVE_COUNT):
+            if chance >= plan.thresholds[k] and chance < plan.thresholds[k + 1]:
+                outcome = wp.static(MOVES[k])(state, cell, fork(own, 1), plan.sizes[cell.item, k])
+                tally[k] += int(outcome[0])
+                tally[MOVE_COUNT + k] += int(outcome[1])
+                change += wp.float64(outcome[2])
+    for k in range(2 * MOVE_COUNT):
+        wp.atomic_add(plan.tally, lane, cell.item, k, wp.int64(tally[k]))
+    wp.atomic_add(plan.tally, lane, cell.item, 2 * MOVE_COUNT, wp.int64(wp.round(change / wp.float64(ENERGY_UNIT))))

@@ -1,0 +1,112 @@
+"""Each object's cached sums and maxima over its neighbours, kept true as objects come and go."""
+
+import warp as wp
+
+from pp_ebm.sampling.compiler.linker import device, shared_device
+from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, in_reach, next_neighbour
+from pp_ebm.sampling.kernels.model import CACHED, CHANNELS, EMPTY, Row, State, Totals, pair
+
+
+@shared_device
+def pair_values(state: State, a: Row, b: Row) -> Totals:
+    return pair(state, a, b)
+
+
+@device
+def joined(totals: Totals, values: Totals) -> Totals:
+    """Totals with one more neighbour."""
+    result = Totals()
+    for k in range(CHANNELS):
+        result[k] = wp.where(EMPTY[k] < 0.0, wp.max(totals[k], values[k]), totals[k] + values[k])
+    return result
+
+
+@device
+def parted(totals: Totals, seconds: Totals, values: Totals) -> Totals:
+    """Totals with one neighbour fewer."""
+    result = Totals()
+    for k in range(CHANNELS):
+        without = wp.where(values[k] >= totals[k], seconds[k], totals[k])
+        result[k] = wp.where(EMPTY[k] < 0.0, without, totals[k] - values[k])
+    return result
+
+
+@device
+def totals_without(state: State, slot: int, skip: int) -> Totals:
+    """An object's totals, were the one in `skip` absent. Without caches only differences count, so 0 serves."""
+    if wp.static(not CACHED):
+        return Totals()
+    if skip < 0:
+        return state.totals[slot]
+    if not in_reach(state, state.rows[slot], state.rows[skip]):
+        return state.totals[slot]
+    return parted(state.totals[slot], state.seconds[slot], pair_values(state, state.rows[slot], state.rows[skip]))
+
+
+@device
+def include(state: State, slot: int, values: Totals) -> None:
+    totals = state.totals[slot]
+    state.seconds[slot] = wp.max(state.seconds[slot], wp.min(totals, values))
+    state.totals[slot] = joined(totals, values)
+
+
+@shared_device
+def recompute(state: State, slot: int) -> None:
+    a = state.rows[slot]
+    home = bucket_of(state, a)
+    state.totals[slot] = EMPTY
+    state.seconds[slot] = EMPTY
+    cursor = next_neighbour(state, a, home, BEFORE_FIRST, slot)
+    while cursor[1] >= 0:
+        include(state, slot, pair_values(state, a, state.rows[cursor[1]]))
+        cursor = next_neighbour(state, a, home, cursor, slot)
+
+
+@shared_device
+def add(state: State, a: Row) -> int:
+    """Store an object and return its slot. A full bucket gives -1 and raises the flag that voids the run."""
+    home = bucket_of(state, a)
+    if state.count[home] == state.capacity:
+        state.overflow[0] = 1
+        return -1
+    slot = home * state.capacity + state.count[home]
+    state.rows[slot] = a
+    state.count[home] = state.count[home] + 1
+    if wp.static(CACHED):
+        recompute(state, slot)
+        cursor = next_neighbour(state, a, home, BEFORE_FIRST, slot)
+        while cursor[1] >= 0:
+            include(state, cursor[1], pair_values(state, state.rows[cursor[1]], a))
+            cursor = next_neighbour(state, a, home, cursor, slot)
+    return slot
+
+
+@shared_device
+def remove(state: State, slot: int) -> None:
+    """Take an object out. The last of its bucket moves into its slot."""
+    if slot < 0:
+        return
+    a = state.rows[slot]
+    home = slot // state.capacity
+    state.count[home] = state.count[home] - 1
+    last = home * state.capacity + state.count[home]
+    state.rows[slot] = state.rows[last]
+    if wp.static(CACHED):
+        state.totals[slot] = state.totals[last]
+        state.seconds[slot] = state.seconds[last]
+        cursor = next_neighbour(state, a, home, BEFORE_FIRST, -1)
+        while cursor[1] >= 0:
+            exclude(state, cursor[1], pair_values(state, state.rows[cursor[1]], a))
+            cursor = next_neighbour(state, a, home, cursor, -1)
+
+
+@device
+def exclude(state: State, slot: int, values: Totals) -> None:
+    seconds = state.seconds[slot]
+    was_leading = False
+    for k in range(CHANNELS):
+        was_leading = was_leading or (EMPTY[k] < 0.0 and values[k] > EMPTY[k] and values[k] >= seconds[k])
+    if was_leading:
+        recompute(state, slot)
+    else:
+        state.totals[slot] = parted(state.totals[slot], seconds, values)

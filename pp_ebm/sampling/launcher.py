@@ -1,0 +1,93 @@
+"""Runs a kernel over a range of tasks: in one launch on CUDA, and split over threads on the CPU."""
+
+import functools
+import itertools
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import torch
+import warp as wp
+from torch import Tensor
+
+from pp_ebm.errors import UserError
+
+SMALLEST_SHARE = 256
+"""The fewest energy evaluations that repay waking a thread."""
+
+
+def pick_device(name: str | torch.device = "auto") -> torch.device:
+    """`auto` takes CUDA when there is one."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    kind, _, index = str(name).partition(":")
+    if kind not in ("cpu", "cuda") or not (index or "0").isdigit():
+        raise UserError(f"There is no device '{name}'; use auto, cpu, cuda or cuda:N.")
+    if kind == "cuda" and int(index or 0) >= torch.cuda.device_count():
+        raise UserError(f"device={name} needs a CUDA GPU that torch does not find here; use device=cpu.")
+    return torch.device("cuda", int(index or torch.cuda.current_device())) if kind == "cuda" else torch.device("cpu")
+
+
+def lane_count(device: torch.device) -> int:
+    """The CPU follows `torch.set_num_threads`."""
+    return torch.get_num_threads() if device.type == "cpu" else 1
+
+
+def shares(work: Tensor, lanes: int) -> list[int]:
+    """Bounds that cut tasks into runs of equal work. Runs keep a thread's memory apart from the others'."""
+    if lanes == 1 or len(work) == 0:
+        return [0, len(work)]
+    total = work.cumsum(0)
+    lanes = max(1, min(lanes, int(total[-1]) // SMALLEST_SHARE))
+    return [0, *torch.searchsorted(total, total[-1] * torch.arange(1, lanes) / lanes).tolist(), len(work)]
+
+
+class Launcher:
+    """A kernel with its arguments packed. Its first two are `first`, the lane's first task, and `lane`."""
+
+    def __init__(self, kernel: wp.Kernel, arguments: Sequence[Any], device: torch.device, lanes: int) -> None:
+        self.device = device
+        self.arguments = [wp.from_torch(a) if isinstance(a, Tensor) else a for a in arguments]  # keeps them alive
+        self.commands = [
+            wp.launch(
+                kernel,
+                1,
+                [0, lane, *self.arguments],
+                device=str(device),
+                record_cmd=True,
+                block_dim=32 if device.type == "cuda" else 1,
+            )
+            for lane in range(lanes)
+        ]
+
+    def __call__(self, bounds: Sequence[int], *leading: int) -> None:
+        """Run the tasks between each two bounds on a lane, with new values for the leading arguments."""
+        ready = []
+        for command, (start, end) in zip(self.commands, itertools.pairwise(bounds), strict=False):
+            if end > start:
+                command.set_dim(end - start)
+                for index, value in ((0, start), *enumerate(leading, 2)):
+                    command.set_param_at_index(index, value)
+                ready.append(command)
+        # Sharing torch's stream orders the kernel with tensor operations, with no wait on the host.
+        stream = wp.stream_from_torch(torch.cuda.current_stream(self.device)) if self.device.type == "cuda" else None
+        others = [_pool(os.getpid()).submit(command.launch) for command in ready[1:]]
+        try:
+            for command in ready[:1]:
+                command.launch(stream)
+        finally:
+            for other in others:
+                other.result()
+
+
+def launch(kernel: wp.Kernel, tasks: int, arguments: Sequence[Any], device: torch.device, cost: float = 1.0) -> None:
+    """Run a kernel once over tasks that each cost about as many energy evaluations."""
+    bounds = shares(torch.full((tasks,), float(cost)), lane_count(device))
+    Launcher(kernel, arguments, device, len(bounds) - 1)(bounds)
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process: threads do not survive a fork. A CPU launch releases the GIL."""
+    return ThreadPoolExecutor(thread_name_prefix="pp_ebm")

@@ -1,0 +1,33 @@
+"""What a move is."""
+
+from typing import Any, ClassVar
+
+from pp_ebm.errors import UserError
+from pp_ebm.registry import Registry, config_name
+from pp_ebm.shapes import ObjectSpace
+
+MOVES: Registry["Move"] = Registry("move")
+
+
+class Move:
+    """A step inside one cell that leaves the law unchanged. A jump and its reverse make one move."""
+
+    apply: ClassVar[Any]
+    """Kernel code: `(state, cell, key, size) -> Outcome`."""
+    default_size: ClassVar[float] = 1.0
+    target_acceptance: ClassVar[float | None] = None
+    """If set, `size` is a step: it shrinks with the temperature, and burn-in tunes it toward this rate."""
+
+    def __init_subclass__(cls) -> None:
+        MOVES.add(cls)
+
+    def __init__(self, weight: float = 1.0, size: float | None = None) -> None:
+        self.weight, self.size = weight, self.default_size if size is None else size
+        if not all(isinstance(value, int | float) and value > 0 for value in (self.weight, self.size)):
+            raise UserError(
+                f"The move '{config_name(type(self))}' needs a positive weight and size; null leaves it out."
+            )
+
+    def suits(self, space: ObjectSpace) -> bool:
+        """Whether the move does anything to this shape. The sampler leaves out those that do not."""
+        return True

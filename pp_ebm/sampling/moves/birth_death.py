@@ -1,0 +1,42 @@
+"""Births from the birth map and the mark maps, and deaths (2024, eq. 21 and 24)."""
+
+import warp as wp
+
+from pp_ebm.sampling.compiler.linker import device
+from pp_ebm.sampling.kernels.acceptance import (
+    REJECTED,
+    SKIPPED,
+    Outcome,
+    try_birth,
+    try_death,
+)
+from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, member, population
+from pp_ebm.sampling.kernels.model import Coordinates, State
+from pp_ebm.sampling.kernels.proposals import draw_pixel, marks_density, position_density, with_marks
+from pp_ebm.sampling.kernels.random import below, fine_uniform, uniform, uniforms
+from pp_ebm.sampling.moves.base import Move
+
+
+@device
+def birth_density(state: State, cell: Cell, z: Coordinates) -> float:
+    return position_density(state, cell, z) * marks_density(state, cell.item, z)
+
+
+@device
+def birth_death(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
+    if uniform(key, 0) < 0.5:
+        chances = uniforms(key, 1)
+        pixel = draw_pixel(state, cell, fine_uniform(key, 2))
+        z = with_marks(state, cell.item, pixel[0] + chances[0], pixel[1] + chances[1], chances)
+        if not holds(cell, z):  # rounding can reach the cell's far edge
+            return REJECTED
+        return try_birth(state, cell, key, z, birth_density(state, cell, z))
+    count = population(state, cell)
+    if count == 0:
+        return SKIPPED
+    slot = member(state, cell, below(key, 1, count))
+    return try_death(state, cell, key, slot, birth_density(state, cell, coordinates(state.rows[slot])))
+
+
+class BirthDeath(Move):
+    apply = birth_death

@@ -1,0 +1,126 @@
+"""The objects of a batch of chains, in the memory that the kernels work on."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from pp_ebm.energy import Configuration, Energy, Maps, MarkMaps
+from pp_ebm.errors import UserError
+from pp_ebm.sampling.compiler.linker import DeviceFunction
+from pp_ebm.sampling.compiler.program import compile_energy
+from pp_ebm.sampling.grid import Grid
+from pp_ebm.sampling.kernels.loading import complete, probe
+from pp_ebm.sampling.launcher import launch
+
+MOST_PER_BUCKET = 4096
+MOST_SLOTS = 2**31 - 1
+SLOT_ARRAYS = ("rows", "totals", "seconds")
+
+
+class Store:
+    """Item `image * chains + chain` of the batch is one chain on one image."""
+
+    def __init__(
+        self, energy: Energy, maps: Maps, moves: Sequence[DeviceFunction], chains: int, bucket_size: int
+    ) -> None:
+        self.space, self.device = energy.space, maps.birth.device
+        self.items = len(maps.birth) * chains
+        self.grid = grid = Grid(*maps.size, bucket_size)
+        self.program, values = compile_energy(energy, maps, moves)
+        marks = maps.marks or MarkMaps.uniform(maps.birth, len(self.space.ranges))
+        cdf = grid.birth_cdf(maps.birth)
+        self.mass = grid.bucket_mass(cdf).repeat_interleave(chains, 0)
+        self.fields: dict[str, Any] = {
+            **{f"layer_{k}": layer.detach().float().contiguous() for k, layer in enumerate(maps.layers.values())},
+            "mark_index": marks.index.contiguous(),
+            "mark_table": marks.table.detach().float().contiguous(),
+            "mark_stride": marks.stride,
+            "birth_cdf": cdf,
+            "values": values,
+            "count": torch.zeros(self.mass.numel(), dtype=torch.int32, device=self.device),
+            "overflow": torch.zeros(1, dtype=torch.int32, device=self.device),
+            "reach": energy.reach,
+            "chains": chains,
+            "width": grid.width,
+            "height": grid.height,
+            "bucket_size": bucket_size,
+            "grid_width": grid.columns,
+            "grid_height": grid.rows,
+            "capacity": 0,
+        }
+        fullest = float(self.mass.max())
+        self.reserve(min(math.ceil(fullest + 4 * math.sqrt(fullest) + 4), MOST_PER_BUCKET))
+
+    @property
+    def capacity(self) -> int:
+        return self.fields["capacity"]
+
+    def reserve(self, capacity: int) -> None:
+        """Give each bucket more slots."""
+        buckets = self.mass.numel()
+        if capacity > MOST_PER_BUCKET or buckets * capacity > MOST_SLOTS:
+            raise UserError(
+                f"More than {self.capacity} objects pile up in {self.grid.bucket_size}² px, so the energy is likely "
+                "unbounded below; add a hard core or a summed overlap, or weaken the attraction."
+            )
+        sizes = (self.program.row_size, self.program.channels, self.program.channels)
+        for name, size in zip(SLOT_ARRAYS, sizes, strict=True):
+            grown = torch.zeros(buckets, capacity, size, device=self.device)
+            if self.capacity:
+                grown[:, : self.capacity] = self.fields[name].view(buckets, -1, size)
+            self.fields[name] = grown.view(-1, size)
+        self.fields["capacity"] = capacity
+        self.state = self.program.pack(self.fields)
+
+    def load(self, objects: Configuration) -> Tensor:
+        """Replace all objects, and return their slots. Marks are clamped to their ranges."""
+        rows = self.space.to_unit(objects.rows.detach().to(self.device, torch.float32))
+        item, window = objects.item.to(self.device), rows.new_tensor([self.grid.width, self.grid.height])
+        if objects.batch != self.items or not ((rows[:, :2] >= 0) & (rows[:, :2] < window)).all() or rows.isnan().any():
+            raise UserError(f"The start state must hold {self.items} sets with every centre inside the window.")
+        bucket, order = self.grid.bucket(item, rows[:, 0], rows[:, 1]).sort(stable=True)
+        count = torch.bincount(bucket, minlength=self.mass.numel())
+        if (fullest := int(count.max())) > self.capacity:
+            self.reserve(fullest)
+        rank = torch.arange(len(rows), device=self.device) - (count.cumsum(0) - count)[bucket]
+        slots = (bucket * self.capacity + rank)[order.argsort()]
+        self.fields["count"].copy_(count)
+        self.fields["rows"][slots, : self.space.dimension + 1] = torch.cat([rows, item[:, None]], 1)
+        for described in (False, True):
+            self.launch(complete, len(slots), slots.int(), described)
+        return slots
+
+    def slots(self) -> Tensor:
+        """The slot of each object, in the order of `objects`."""
+        taken = torch.arange(self.capacity, device=self.device) < self.fields["count"][:, None]
+        return taken.flatten().nonzero()[:, 0]
+
+    def objects(self, slots: Tensor | None = None) -> Configuration:
+        rows = self.fields["rows"][self.slots() if slots is None else slots]
+        dimension = self.space.dimension
+        return Configuration(self.space.from_unit(rows[:, :dimension]), rows[:, dimension].long(), self.items)
+
+    def counts(self) -> Tensor:
+        return self.fields["count"].view(self.items, -1).sum(1)
+
+    def snapshot(self) -> dict[str, Tensor]:
+        return {name: self.fields[name].clone() for name in (*SLOT_ARRAYS, "count", "overflow")}
+
+    def restore(self, snapshot: dict[str, Tensor]) -> None:
+        for name, saved in snapshot.items():
+            self.fields[name].copy_(saved)
+
+    def insertion(self, added: Configuration, skips: Tensor) -> tuple[Tensor, Tensor]:
+        """The kernels' version of `Energy.insertion`, summed over terms, and its gradient in unit coordinates."""
+        rows = self.space.to_unit(added.rows.detach().float())
+        changes, gradients = rows.new_zeros(len(rows)), torch.zeros_like(rows)
+        self.launch(probe, len(rows), rows, added.item.int(), skips.int(), changes, gradients)
+        return changes, gradients
+
+    def launch(self, code: DeviceFunction, tasks: int, *arguments: Any, cost: float = 1.0) -> None:
+        """Run kernel code whose arguments are `first`, `lane`, `state`, and then the given ones."""
+        if tasks:
+            launch(self.program.kernel(code), tasks, [self.state, *arguments], self.device, cost)

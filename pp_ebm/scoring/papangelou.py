@@ -1,0 +1,46 @@
+"""The 2024 paper's method: anneal to one configuration, then score it by its pruning sequence."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.schedules import SCHEDULES
+from pp_ebm.sampling.store import Store
+from pp_ebm.scoring.base import Method, Scored
+from pp_ebm.scoring.pruning_kernel import prune
+
+
+@dataclass(frozen=True)
+class Papangelou(Method):
+    sweeps: int = 40
+    schedule: Mapping[str, Any] = field(default_factory=lambda: {"type": "geometric", "start": 1.0, "end": 0.05})
+
+    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+        chains = sampler.start(energy, maps, seed=seed)
+        history = chains.run(
+            math.ceil(self.sweeps * effort), SCHEDULES.create(self.schedule), tune=True, keep_best=True
+        )
+        objects, log_intensity = pruning_sequence(chains.store)
+        # With the running maximum, every threshold leaves one of the sequence's configurations.
+        rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
+        return Scored(objects, rising.double().sigmoid(), history)
+
+
+def pruning_sequence(store: Store) -> tuple[Configuration, Tensor]:
+    """Remove the object of least Papangelou intensity until none is left. Gives them in that order, with log λ."""
+    counts = store.counts()
+    starts = functional.pad(counts.cumsum(0), (1, 0)).int()
+    rows = store.fields["rows"]
+    removed = rows.new_empty(int(counts.sum()), store.space.dimension + 1)
+    scratch = rows.new_empty(len(rows)), rows.new_empty(store.mass.numel())
+    store.launch(prune, store.items if len(removed) else 0, starts, *scratch, removed, cost=len(removed))
+    return Configuration(
+        store.space.from_unit(removed[:, :-1]), torch.repeat_interleave(counts), store.items
+    ), -removed[:, -1]

@@ -1,0 +1,61 @@
+"""Sites: the basins of the birth map's peaks. Each is a place where about one object may stand."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pp_ebm.energy import Configuration
+
+LEAST_PIXEL = 6e-4
+
+
+@dataclass(frozen=True)
+class Sites:
+    owner: Tensor
+    """int32 (B, H, W): each pixel's site, or -1."""
+    pixels: Tensor
+    """(P, 3): image, row and column of the sites' pixels, site by site."""
+    birth: Tensor
+    """(P,): their birth mass."""
+    site: Tensor
+    """(P,): their site."""
+    peaks: Tensor
+    """(S, 3): image, row and column of each site's highest pixel."""
+
+    @classmethod
+    def of(cls, birth: Tensor, least_mass: float) -> Self:
+        """The sites of birth maps (B, H, W) that expect at least `least_mass` objects."""
+        pixels = (birth > LEAST_PIXEL).nonzero()
+        values, summit = birth[pixels.unbind(1)], _summits(birth, pixels)
+        is_site = torch.zeros_like(values).index_add(0, summit, values) >= least_mass
+        kept = is_site[summit].nonzero()[:, 0]
+        site, order = (is_site.cumsum(0) - 1)[summit[kept]].sort(stable=True)
+        kept = kept[order]
+        owner = torch.full_like(birth, -1, dtype=torch.int32).index_put_(pixels[kept].unbind(1), site.int())
+        return cls(owner, pixels[kept], values[kept], site, pixels[is_site])
+
+    def __len__(self) -> int:
+        return len(self.peaks)
+
+    def total(self, values: Tensor) -> Tensor:
+        """Sum values (P, ...) over each site."""
+        return values.new_zeros(len(self), *values.shape[1:]).index_add(0, self.site, values)
+
+    def containing(self, objects: Configuration) -> Tensor:
+        """Each object's site, or -1. There is one set for each image."""
+        return self.owner[objects.item, objects.rows[:, 1].long(), objects.rows[:, 0].long()].long()
+
+
+def _summits(birth: Tensor, pixels: Tensor) -> Tensor:
+    """For each pixel, the index of the one that steepest ascent ends on. Equal pixels lead to the first."""
+    padded = functional.pad(birth, (1, 1, 1, 1))
+    flat = ((pixels + pixels.new_tensor([0, 1, 1])) * pixels.new_tensor(padded.stride())).sum(1)
+    steps = pixels.new_tensor([dy * padded.stride(1) + dx for dy, dx in itertools.product((-1, 0, 1), repeat=2)])
+    uphill = torch.searchsorted(flat, flat + steps[padded.flatten()[flat[:, None] + steps].max(1).indices])
+    while not torch.equal(further := uphill[uphill], uphill):
+        uphill = further
+    return uphill

@@ -1,0 +1,40 @@
+"""Of detections that claim the same object, the best one stays."""
+
+import torch
+from scipy.spatial import cKDTree
+from torch import Tensor
+
+from pp_ebm.energy import Configuration
+from pp_ebm.shapes import Shape
+
+SAME_CENTRE = 2.0
+
+
+def leaders(objects: Configuration, scores: Tensor, shape: type[Shape], overlap: float) -> Tensor:
+    """For each object, the index of the better one that suppresses it, or its own.
+
+    Greedy, from the best down. Two clash if they share more than `overlap` of the smaller, or nearly a centre.
+    """
+    i, j = _within_reach(objects, shape)
+    touching = (a := shape.from_rows(objects.rows[i])).may_touch(b := shape.from_rows(objects.rows[j]))
+    clash = a.distance(b) < SAME_CENTRE
+    a, b = shape.from_rows(objects.rows[i[touching]]), shape.from_rows(objects.rows[j[touching]])
+    clash[touching] |= a.intersection(b) > overlap * torch.minimum(a.area, b.area)
+    rank = scores.argsort(descending=True, stable=True).argsort()
+    i, j = i[clash], j[clash]
+    better, worse = torch.where(rank[i] < rank[j], i, j), torch.where(rank[i] < rank[j], j, i)
+    order = rank[better].argsort(stable=True)
+    leader = list(range(len(scores)))
+    for first, second in zip(better[order].tolist(), worse[order].tolist(), strict=True):
+        if leader[first] == first and leader[second] == second:
+            leader[second] = first
+    return torch.tensor(leader, dtype=torch.long, device=scores.device)
+
+
+def _within_reach(objects: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
+    """Each pair, once, whose centres are near enough to clash."""
+    longest = torch.as_tensor(shape.from_rows(objects.rows).axes[1]).flatten().tolist()
+    reach = max([SAME_CENTRE, *longest])
+    points = torch.cat([objects.rows[:, :2], 2 * reach * objects.item[:, None]], 1).cpu().numpy()
+    pairs = torch.from_numpy(cKDTree(points).query_pairs(reach, output_type="ndarray")).to(objects.item)
+    return pairs[:, 0], pairs[:, 1]
