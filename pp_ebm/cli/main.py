@@ -8,7 +8,11 @@ from pp_ebm.errors import UserError
 
 # Each is a module of this package with `main(argv)`, whose docstring is its help.
 COMMANDS = {
+    "infer": ("find and count the objects of an image or a folder", "image=lot.tif"),
+    "train": ("train a model on labelled images", "+experiment=synthetic"),
     "evaluate": ("score detections against labels", "labels=data/test detections=outputs/test"),
+    "simulate": ("draw patterns from a point process", "process=strauss samples=100"),
+    "doctor": ("check the devices, and that a GPU agrees with the CPU", ""),
 }
 
 
@@ -40,7 +44,7 @@ def _run(name: str, options: list[str]) -> None:
 
 def _help() -> str:
     commands = [f"  {name:<10}{purpose}" for name, (purpose, _) in COMMANDS.items()]
-    examples = [f"  pp-ebm {name} {example}" for name, (_, example) in COMMANDS.items()]
+    examples = [f"  pp-ebm {name} {example}".rstrip() for name, (_, example) in COMMANDS.items()]
     usage = "Usage: pp-ebm COMMAND [option=value ...]    (pp-ebm COMMAND --help lists the options)"
     return "\n".join([usage, "", "Commands:", *commands, "", "Examples:", *examples])
 

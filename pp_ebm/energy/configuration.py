@@ -52,6 +52,8 @@ def close_pairs(first: Configuration, second: Configuration, reach: float) -> tu
     """Indices of all pairs of one set whose centres are closer than `reach`, by brute force."""
     found = [first.item.new_zeros(2, 0)]
     for these, those in zip(first.indices(), second.indices(), strict=True):
+        if len(these) == 0 or len(those) == 0 or reach == 0:
+            continue
         others = second.rows.detach()[those]
         for chunk in these.split(1024):
             x, y = first.rows.detach()[chunk, :2, None].unbind(1)

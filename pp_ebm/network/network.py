@@ -30,6 +30,11 @@ class Network(nn.Module):
         """That of the deepest features. Windows that begin on its multiples agree with each other."""
         return 2 ** (len(self.architecture["decoder"]) + 1)
 
+    @property
+    def sight(self) -> int:
+        """The radius in pixels beyond which the image hardly changes a pixel's maps."""
+        return 6 * self.stride
+
     def features(self, pixels: Tensor) -> Tensor:
         """From pixels (B, bands, H, W) in [0, 1], whose sides are multiples of the stride."""
         return self.trunk(((pixels - 0.45) * 4.0).contiguous(memory_format=torch.channels_last))

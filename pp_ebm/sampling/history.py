@@ -7,6 +7,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
+COLUMNS = ("temperature", "energy", "count", "tried", "accepted")
+
 
 @dataclass(frozen=True)
 class History:
@@ -30,9 +32,12 @@ class History:
         return cls(tuple(moves), zeros(torch.float32), zeros(torch.float64), zeros(torch.int64), *tallies)
 
     @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        names = ("temperature", "energy", "count", "tried", "accepted")
-        return cls(parts[0].moves, *(torch.cat([getattr(part, name) for part in parts]) for name in names))
+    def join(cls, parts: Sequence[Self], axis: int = 0) -> Self:
+        """One run after another, or side by side on axis 1."""
+        return cls(parts[0].moves, *(torch.cat([getattr(part, name) for part in parts], axis) for name in COLUMNS))
+
+    def first_chains(self, count: int) -> Self:
+        return type(self)(self.moves, *(getattr(self, name)[:, :count] for name in COLUMNS))
 
     def acceptance(self) -> dict[str, float]:
         """Each move's share of accepted tries, over the whole run."""

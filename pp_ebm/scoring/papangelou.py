@@ -13,6 +13,7 @@ from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.schedules import SCHEDULES
 from pp_ebm.sampling.store import Store
+from pp_ebm.sampling.temperature import starting_temperature
 from pp_ebm.scoring.base import Method, Scored
 from pp_ebm.scoring.pruning_kernel import prune
 
@@ -21,12 +22,14 @@ from pp_ebm.scoring.pruning_kernel import prune
 class Papangelou(Method):
     sweeps: int = 40
     schedule: Mapping[str, Any] = field(default_factory=lambda: {"type": "geometric", "start": 1.0, "end": 0.05})
+    """A `start` of "auto" is estimated from the energy."""
 
     def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+        schedule = dict(self.schedule)
+        if schedule.get("start") == "auto":
+            schedule["start"] = starting_temperature(energy, maps, seed)
         chains = sampler.start(energy, maps, seed=seed)
-        history = chains.run(
-            math.ceil(self.sweeps * effort), SCHEDULES.create(self.schedule), tune=True, keep_best=True
-        )
+        history = chains.run(math.ceil(self.sweeps * effort), SCHEDULES.create(schedule), tune=True, keep_best=True)
         objects, log_intensity = pruning_sequence(chains.store)
         # With the running maximum, every threshold leaves one of the sequence's configurations.
         rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])

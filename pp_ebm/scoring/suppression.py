@@ -1,7 +1,7 @@
 """Of detections that claim the same object, the best one stays."""
 
+import shapely
 import torch
-from scipy.spatial import cKDTree
 from torch import Tensor
 
 from pp_ebm.energy import Configuration
@@ -32,9 +32,10 @@ def leaders(objects: Configuration, scores: Tensor, shape: type[Shape], overlap:
 
 
 def _within_reach(objects: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
-    """Each pair, once, whose centres are near enough to clash."""
-    longest = torch.as_tensor(shape.from_rows(objects.rows).axes[1]).flatten().tolist()
-    reach = max([SAME_CENTRE, *longest])
-    points = torch.cat([objects.rows[:, :2], 2 * reach * objects.item[:, None]], 1).cpu().numpy()
-    pairs = torch.from_numpy(cKDTree(points).query_pairs(reach, output_type="ndarray")).to(objects.item)
-    return pairs[:, 0], pairs[:, 1]
+    """Each pair of one set, once, whose bounding boxes meet."""
+    outlines = shape.from_rows(objects.rows).outline()
+    bounds = torch.cat([outlines.amin(1) - SAME_CENTRE / 2, outlines.amax(1) + SAME_CENTRE / 2], 1)
+    boxes = shapely.box(*bounds.cpu().numpy().T)
+    i, j = torch.from_numpy(shapely.STRtree(boxes).query(boxes)).to(objects.item)
+    kept = (i < j) & (objects.item[i] == objects.item[j])
+    return i[kept], j[kept]

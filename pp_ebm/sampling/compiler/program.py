@@ -10,10 +10,9 @@ from torch import Tensor
 
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.sampling.compiler.linker import DeviceFunction, Linker, from_source
+from pp_ebm.sampling.compiler.runtime import start_warp
 from pp_ebm.sampling.compiler.trace import Trace
 from pp_ebm.sampling.kernels import model
-
-wp.config.log_level = wp.LOG_WARNING
 
 _programs: dict[str, "Program"] = {}
 
@@ -62,7 +61,7 @@ class Program:
 
 def compile_energy(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> tuple[Program, Tensor]:
     """The program, which is built once a process, and the energy's current numbers."""
-    wp.init()
+    start_warp()
     trace = Trace(energy, maps)
     layout = {
         "row_size": energy.space.dimension + 1 + len(trace.features),

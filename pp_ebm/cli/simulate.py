@@ -1,0 +1,65 @@
+"""Draw independent patterns from a point process, with no image.
+
+  pp-ebm simulate process=strauss process.beta=0.008 process.gamma=0.3 process.radius=8 samples=1000
+  pp-ebm simulate process=vehicles samples=4 process.energy.terms.alignment.weight=5
+
+Options:
+  process=poisson|strauss|hardcore|geyer|vehicles   settings follow as process.beta= and so on
+  +process.energy.terms.NAME={weight:W}             add any prior
+  window=[128,128]                                  width and height in pixels
+  samples=100  sweeps=N                             each sample is a chain; pilot chains find its length
+  sampler.moves.NAME.weight=W  sampler.cell_size=PIXELS
+  output=DIR                                        for samples.csv, samples.png and diagnostics.*
+  seed=0  device=auto|cpu|cuda
+"""
+
+import math
+from pathlib import Path
+
+from omegaconf import OmegaConf
+
+from pp_ebm.cli.config import load_config
+from pp_ebm.cli.values import plain, whole_number
+from pp_ebm.energy import Energy
+from pp_ebm.energy.term import FORBIDDEN
+from pp_ebm.errors import UserError
+from pp_ebm.io.results import atomic_path
+from pp_ebm.io.results.table import write_rows
+from pp_ebm.report.diagnostics import write_diagnostics
+from pp_ebm.report.patterns import plot_patterns
+from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.launcher import pick_device
+from pp_ebm.sampling.simulation import simulate
+
+
+def minus_log(factor: object) -> float:
+    """The energy of a factor of the density."""
+    if not isinstance(factor, int | float) or not 0 <= factor < math.inf:
+        raise UserError(f"beta and gamma must be numbers of 0 or more, and one is {factor}")
+    return -math.log(factor) if factor else FORBIDDEN
+
+
+OmegaConf.register_new_resolver("minus_log", minus_log, replace=True)
+
+
+def main(argv: list[str]) -> None:
+    config = plain(load_config("simulate", argv))
+    if not isinstance(config["window"], list) or len(config["window"]) != 2:
+        raise UserError(f"window={config['window']} is not a size; give width and height, such as window=[128,128].")
+    width, height = (whole_number("window", side, 1) for side in config["window"])
+    samples, seed = whole_number("samples", config["samples"], 1), whole_number("seed", config["seed"], 0)
+    sweeps = None if config["sweeps"] is None else whole_number("sweeps", config["sweeps"], 1)
+    energy, sampler = Energy.from_config(config["process"]["energy"]), Sampler.from_config(config["sampler"])
+    drawn = simulate(energy, sampler, (width, height), samples, sweeps, seed, pick_device(config["device"]))
+
+    shape, output = energy.space.shape, Path(config["output"]).expanduser()
+    rows = zip(drawn.samples.item.tolist(), shape.canonical(drawn.samples.rows).tolist(), strict=True)
+    with atomic_path(output / "samples.csv") as path:
+        write_rows(path, [["sample", "x", "y", *shape.mark_names()], *([item, *row] for item, row in rows)])
+    with atomic_path(output / "samples.png") as path:
+        plot_patterns(drawn.samples, shape, (width, height)).savefig(path, dpi=110)
+    print(
+        f"{samples} samples of {len(drawn.samples) / samples:.1f} objects on average, after {len(drawn.history.count)} sweeps"
+    )
+    print(write_diagnostics(drawn.history, output / "diagnostics"))
+    print("Results are in", output)

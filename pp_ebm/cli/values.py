@@ -1,0 +1,23 @@
+"""From a composed config to checked, plain values."""
+
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pp_ebm.errors import UserError
+
+
+def plain(config: DictConfig) -> Any:
+    """Dicts and lists with every interpolation resolved: nothing outside this package knows Hydra."""
+    try:
+        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        cause = str(error).splitlines()[0].rpartition("interpolation: ")[2]
+        raise UserError(f"Bad option: {cause}. --help lists the options.") from None
+
+
+def whole_number(option: str, value: object, least: int) -> int:
+    if not isinstance(value, int) or isinstance(value, bool) or value < least:
+        raise UserError(f"{option}={value} is not usable; give a whole number of {least} or more.")
+    return value

@@ -1,0 +1,107 @@
+"""A trained model, and the folder that holds it."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save
+
+from pp_ebm.energy import Energy
+from pp_ebm.errors import UserError
+from pp_ebm.io.results import atomic_path
+from pp_ebm.network.frozen import FrozenTrunk
+from pp_ebm.network.network import Network
+from pp_ebm.sampling import Sampler
+from pp_ebm.scoring import METHODS, Method
+from pp_ebm.scoring.calibration import Calibration
+
+FORMAT_VERSION = 1
+SETTINGS_FILE, WEIGHTS_FILE = "model.json", "network.safetensors"
+PRETRAINED = Path(__file__).resolve().parents[1] / "pretrained"
+DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError, RuntimeError, SafetensorError, UserError)
+
+
+@dataclass(frozen=True)
+class Model:
+    """Plain data and weights: loading unpickles nothing and imports nothing that the folder names."""
+
+    classes: list[str]
+    gsd: float | None
+    """Metres a pixel at which the network works, if known."""
+    architecture: Mapping[str, Any]
+    steps: list[dict[str, Any]]
+    """The trunk, as `FrozenTrunk` runs it."""
+    energy: Mapping[str, Any]
+    sampler: Mapping[str, Any]
+    method: str
+    """The default."""
+    methods: Mapping[str, Mapping[str, Any]]
+    calibrations: Mapping[str, Mapping[str, float]]
+    weights: Mapping[str, torch.Tensor] = field(repr=False)
+    """The state of the trainable network, so that training can start from it."""
+
+    @classmethod
+    def load(cls, source: str | Path) -> Self:
+        """From a folder, or by the name of a model that ships."""
+        folder = _folder(source)
+        try:
+            settings = json.loads((folder / SETTINGS_FILE).read_text("utf-8"))
+            version = settings.pop("format_version")
+            if version <= FORMAT_VERSION:
+                model = cls(**settings, weights=load_file(folder / WEIGHTS_FILE))
+                model._check()
+                return model
+        except DAMAGE as error:
+            cause = " ".join(str(error).split())[:160]
+            raise UserError(f"{folder}: the model is damaged ({cause}). Copy it again, or train it again.") from None
+        raise UserError(f"{folder}: its format {version} is newer than this pp-ebm's {FORMAT_VERSION}. Upgrade pp-ebm.")
+
+    def save(self, folder: Path) -> None:
+        settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.name != "weights"}
+        with atomic_path(folder / WEIGHTS_FILE) as path:
+            path.write_bytes(save({name: weight.cpu().contiguous() for name, weight in self.weights.items()}))
+        with atomic_path(folder / SETTINGS_FILE) as path:
+            path.write_text(json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=1) + "\n", "utf-8")
+
+    def build_energy(self) -> Energy:
+        return Energy.from_config(self.energy)
+
+    def build_sampler(self) -> Sampler:
+        return Sampler.from_config(self.sampler)
+
+    def build_network(self) -> Network:
+        """For inference: batch norm is folded away."""
+        trunk = FrozenTrunk(self.steps, self._weights_of("trunk."))
+        with torch.random.fork_rng([]):  # the heads' random start must not disturb the caller's stream
+            network = Network(trunk, self.architecture, len(self.build_energy().space.ranges))
+        network.heads.load_state_dict(self._weights_of("heads."))
+        return network.to(memory_format=torch.channels_last).eval().requires_grad_(False)  # type: ignore[call-overload]
+
+    def build_method(self, name: str) -> tuple[Method, Calibration]:
+        return METHODS.create(self.methods.get(name, {}), name), Calibration(**self.calibrations.get(name, {}))
+
+    def _weights_of(self, prefix: str) -> dict[str, torch.Tensor]:
+        return {name.removeprefix(prefix): weight for name, weight in self.weights.items() if name.startswith(prefix)}
+
+    def _check(self) -> None:
+        self.build_network()
+        self.build_sampler()
+        for name in {self.method, *self.methods, *self.calibrations}:
+            self.build_method(name)
+        if not self.classes or not all(weight.isfinite().all() for weight in self.weights.values()):
+            raise ValueError("it has no class, or weights that are not numbers")
+
+
+def _folder(source: str | Path) -> Path:
+    shipped = sorted(path.parent.name for path in PRETRAINED.glob(f"*/{SETTINGS_FILE}"))
+    folder = PRETRAINED / source if source in shipped else Path(source).expanduser()
+    if not (folder / SETTINGS_FILE).is_file():
+        raise UserError(
+            f"{source}: not a model folder. Give one that holds {SETTINGS_FILE}, or one of: {', '.join(shipped)}."
+        )
+    return folder

@@ -1,0 +1,74 @@
+"""Patterns drawn from an energy with no image."""
+
+import logging
+from dataclasses import dataclass
+
+import torch
+
+from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.sampling.diagnostics import r_hat
+from pp_ebm.sampling.history import History
+from pp_ebm.sampling.sampler import Sampler
+from pp_ebm.sampling.temperature import random_objects
+
+log = logging.getLogger(__name__)
+
+PIXELS_A_BATCH = 2**24
+PILOT_CHAINS, PILOT_SWEEPS, LONGEST_BURN_IN = 16, 16, 2048
+MIXED = 1.05
+
+
+@dataclass(frozen=True)
+class Simulation:
+    samples: Configuration
+    history: History
+    """Of the first few chains."""
+
+
+@torch.no_grad()
+def simulate(
+    energy: Energy,
+    sampler: Sampler,
+    window: tuple[int, int],
+    samples: int,
+    sweeps: int | None = None,
+    seed: int = 0,
+    device: torch.device | str = "cpu",
+) -> Simulation:
+    """Each sample is the end of a chain of its own, so the samples are independent. `window` is width, height.
+
+    Unless `sweeps` is given, pilot chains find a length after which the count and the energy have mixed.
+    """
+    energy = energy.to(device)
+    intensity, mixing_time = _pilot(energy, sampler, window, seed, device, measure_time=sweeps is None)
+    sweeps, maps = sweeps or mixing_time, Maps.blank(*window, intensity, device)
+    batch = max(PIXELS_A_BATCH // max(window[0] * window[1], 4096), 1)
+    sets, histories = [], []
+    for start in range(0, samples, batch):
+        chains = sampler.start(energy, maps, min(batch, samples - start), seed=seed * 2**32 + 2**16 + start)
+        tuning = chains.run(sweeps // 2, tune=True)
+        histories.append(History.join([tuning, chains.run(sweeps - sweeps // 2)]).first_chains(PILOT_CHAINS))
+        sets += chains.objects().sets()
+    return Simulation(Configuration.of(sets), histories[0])
+
+
+def _pilot(
+    energy: Energy, sampler: Sampler, window: tuple[int, int], seed: int, device: torch.device | str, measure_time: bool
+) -> tuple[float, int]:
+    """The intensity, which sets the effort, and a number of sweeps that forgets the empty start."""
+    area, maps = window[0] * window[1], Maps.blank(*window, 1.0, device)
+    lone = random_objects(energy, maps, torch.ones(64, dtype=torch.long), torch.Generator().manual_seed(0))
+    intensity, sweeps = min(float(energy(lone, maps).neg().exp().mean()), 0.02), PILOT_SWEEPS
+    while True:
+        maps = Maps.blank(*window, intensity, device)
+        history = sampler.start(energy, maps, PILOT_CHAINS, seed * 2**32 + sweeps).run(sweeps, tune=True)
+        count, energies = history.count[sweeps // 2 :], history.energy[sweeps // 2 :]
+        found = max(float(count.double().mean()), 0.1) / area
+        steady = intensity > found / 2 and not r_hat(count) > MIXED and not r_hat(energies) > MIXED
+        intensity = max(intensity, found)
+        if steady or not measure_time:
+            return intensity, sweeps
+        if sweeps >= LONGEST_BURN_IN:
+            log.warning("The chains had not mixed after %d sweeps; look at the diagnostics, and raise sweeps=.", sweeps)
+            return intensity, sweeps
+        sweeps *= 2
