@@ -42,9 +42,7 @@ def main(argv: list[str]) -> None:
     threshold = None if config.threshold is None else _number("threshold", config.threshold, 0, 1)
     classes = OmegaConf.to_object(config.classes) if OmegaConf.is_config(config.classes) else config.classes
     pairs = read_pairs(Path(config.labels), Path(config.detections), classes)  # type: ignore[arg-type]
-    names = (
-        sorted({str(name) for labels, _ in pairs for name in labels.classes}) if config.per_class else [""]
-    )
+    names = sorted({str(name) for labels, _ in pairs for name in labels.classes}) if config.per_class else [""]
     title = {"iou": "IoU {:g}", "mask": "mask IoU {:g}", "centre": "within {:g} px"}[kind]
     curves = {
         f"{name} {title.format(level)}".strip(): match_pairs(pairs, kind, level, name or None)

@@ -35,7 +35,5 @@ def parse_xml(text: str, path: Path) -> Element:
         parser.Parse(text.lstrip().encode(errors="replace"), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
-        raise UserError(
-            f"{path}, line {error.lineno}: broken XML ({cause}). Export the file again."
-        ) from None
+        raise UserError(f"{path}, line {error.lineno}: broken XML ({cause}). Export the file again.") from None
     return builder.close()

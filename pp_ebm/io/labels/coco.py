@@ -14,9 +14,7 @@ from pp_ebm.io.rasters.pillow import check_size
 
 def read_coco(path: Path, document: dict[str, Any]) -> list[Entry]:
     names = {item["id"]: str(item["name"]) for item in document.get("categories", [])}
-    entries = {
-        item["id"]: Entry(path, str(item["file_name"]), size=_size(item)) for item in document["images"]
-    }
+    entries = {item["id"]: Entry(path, str(item["file_name"]), size=_size(item)) for item in document["images"]}
     for index, item in enumerate(document["annotations"], 1):
         with reading(path, f"annotation {index}"):
             name = names.get(item["category_id"], str(item["category_id"]))

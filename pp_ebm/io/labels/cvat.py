@@ -31,9 +31,7 @@ def _shapes(item: Element, path: Path) -> list[shapely.Geometry]:
     if item.tag == "box":
         return [box(values["xtl"], values["ytl"], values["xbr"], values["ybr"], angle)]
     if item.tag == "ellipse":
-        return [
-            ellipse(values["cx"], values["cy"], 2 * number(values["rx"]), 2 * number(values["ry"]), angle)
-        ]
+        return [ellipse(values["cx"], values["cy"], 2 * number(values["rx"]), 2 * number(values["ry"]), angle)]
     if item.tag == "polygon":
         return [polygon(values["points"].replace(";", ",").split(","))]
     if item.tag == "points":

@@ -43,8 +43,6 @@ def read_task1(path: Path) -> list[Entry]:
 
 def read_gsd(path: Path) -> float | None:
     """The metres a pixel that a DOTA header states."""
-    header = "".join(
-        " ".join(words) + "\n" for _, words in rows_of_words(read_text(path)) if is_header(words)
-    )
+    header = "".join(" ".join(words) + "\n" for _, words in rows_of_words(read_text(path)) if is_header(words))
     stated = re.search(r"^gsd: ?(\d*\.?\d+)$", header, re.IGNORECASE | re.MULTILINE)
     return (float(stated[1]) or None) if stated else None

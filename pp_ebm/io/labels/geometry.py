@@ -30,7 +30,7 @@ def point(x: Any, y: Any) -> shapely.Geometry:
     return shapely.Point(number(x), number(y))
 
 
-def box(left: Any, top: Any, right: Any, bottom: Any, angle: float = 0) -> shapely.Geometry:
+def box(left: Any, top: Any, right: Any, bottom: Any, angle: Any = 0) -> shapely.Geometry:
     left, top, right, bottom = map(number, (left, top, right, bottom))
     return rectangle((left + right) / 2, (top + bottom) / 2, abs(right - left), abs(bottom - top), angle)
 
@@ -45,9 +45,7 @@ def ellipse(x: Any, y: Any, along: Any, across: Any, angle: Any = 0) -> shapely.
     return _placed(CIRCLE, *map(number, (x, y, along, across, angle)))
 
 
-def _placed(
-    unit: np.ndarray, x: float, y: float, along: float, across: float, angle: float
-) -> shapely.Geometry:
+def _placed(unit: np.ndarray, x: float, y: float, along: float, across: float, angle: float) -> shapely.Geometry:
     if min(along, across) < 0:
         raise ValueError("a size is negative")
     cos, sin = np.cos(angle), np.sin(angle)

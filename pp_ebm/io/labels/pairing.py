@@ -39,9 +39,7 @@ def read_labels(root: str | Path, classes: Classes = None) -> tuple[dict[str, La
     if not labels:
         raise UserError(f"{root}: found no labels for its images. See docs/files.md for formats and columns.")
     if missing := [path.name for name, path in images.items() if name not in labels]:
-        log.warning(
-            "%s: left out %s with no labels. An empty label file means no objects.", root, _few(missing)
-        )
+        log.warning("%s: left out %s with no labels. An empty label file means no objects.", root, _few(missing))
     return dict(zip(labels, pick_classes([*labels.values()], classes), strict=True)), images
 
 
@@ -98,9 +96,7 @@ def _pair(entries: list[Entry], images: Mapping[str, Path]) -> dict[str, Labels]
             orphans.append(given.name)
         for name in names if images else [aliases[1] or given.name]:
             if name in chosen:
-                raise UserError(
-                    f"{name}: labelled in {chosen[name][0].file} and {entry.file}. Keep just one."
-                )
+                raise UserError(f"{name}: labelled in {chosen[name][0].file} and {entry.file}. Keep just one.")
             chosen[name] = entry, shared
     if orphans:
         log.warning("Passing over the objects of %s that could not be found.", _few(orphans))

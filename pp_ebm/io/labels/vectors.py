@@ -1,6 +1,8 @@
 """GeoJSON, GeoPackage and shapefiles, in any CRS."""
 
 import re
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,11 @@ import shapely
 from pp_ebm.errors import UserError
 from pp_ebm.io.labels.geometry import repaired
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
-from pp_ebm.io.limits import MAX_COORDINATE
+from pp_ebm.io.limits import MAX_COORDINATE, MAX_LABEL_BYTES
 from pp_ebm.io.rasters.formats import header_of
 
 CLASS_FIELDS = ("class", "label", "class_name", "classname", "category", "species")
+SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
 SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 
 
@@ -27,24 +30,36 @@ def read_geojson(path: Path, document: dict[str, Any]) -> list[Entry]:
 
 
 def read_layer(path: Path) -> list[Entry]:
-    import pyogrio
-
     # GDAL goes by content, and would follow a VRT saved under this name to wherever it points.
     if not header_of(path).startswith(SIGNATURES[path.suffix.lower()]):
         raise UserError(f"{path}: not a {path.suffix} file inside. Export the layer again.")
-    try:
-        layers = [name for name, kind in pyogrio.list_layers(path.absolute()) if kind]
-        if len(layers) != 1:
-            raise UserError(f"{path}: it has {len(layers)} layers. Export the one with the labels.")
-        meta, _, shapes, columns = pyogrio.raw.read(path.absolute(), layer=layers[0], force_2d=True)
-    except RuntimeError as error:
-        raise ValueError(error) from None
+    meta, _, shapes, columns = _read_copy(path)
     entry = Entry(path, path.stem, space=meta["crs"] or "map")
     for index, shape in enumerate(shapely.from_wkb(shapes)):
         with reading(path, f"feature {index + 1}"):
             fields = {name: column[index] for name, column in zip(meta["fields"], columns, strict=True)}
             entry.objects += [] if shape is None else _labels(shape, fields)
     return [entry]
+
+
+def _read_copy(path: Path) -> tuple[Any, ...]:
+    """Read under a plain name, since pyogrio gives "!" and ";" in a path a meaning."""
+    import pyogrio
+
+    sidecars = [path.with_suffix(spelling) for suffix in SIDECARS for spelling in (suffix, suffix.upper())]
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            for part in filter(Path.is_file, (path, *sidecars)):
+                if part.stat().st_size > MAX_LABEL_BYTES:
+                    raise UserError(f"{part}: over the limit of {MAX_LABEL_BYTES:,} bytes. Split the labels.")
+                shutil.copyfile(part, Path(folder, f"layer{part.suffix.lower()}"))
+            copy = Path(folder, f"layer{path.suffix.lower()}")
+            layers = [name for name, kind in pyogrio.list_layers(copy) if kind]
+            if len(layers) != 1:
+                raise UserError(f"{path}: it has {len(layers)} layers. Export the one with the labels.")
+            return pyogrio.raw.read(copy, layer=layers[0], force_2d=True)
+        except (RuntimeError, OSError) as error:
+            raise ValueError(str(error).replace(f"{folder}/layer", path.stem)) from None
 
 
 def _space(document: dict[str, Any]) -> str:

@@ -13,9 +13,7 @@ def read_voc(path: Path, root: Element) -> list[Entry]:
     entry.size = number(root.findtext("size/width") or 0), number(root.findtext("size/height") or 0)
     for item in root.findall("object"):
         with reading(path, f"line {item.get('_line')}"):
-            values = {
-                child.tag: child.text for child in item.findall("bndbox/*") + item.findall("robndbox/*")
-            }
+            values = {child.tag: child.text for child in item.findall("bndbox/*") + item.findall("robndbox/*")}
             if "cx" in values:
                 shape = rectangle(*(values[key] for key in ("cx", "cy", "w", "h", "angle")))
             else:

@@ -31,9 +31,7 @@ def _colour_bands(names: tuple[str, ...], data: list[int], image: str) -> list[i
         return [names.index(colour) for colour in RGB]
     if len(data) not in (1, 3):
         taken = "band 1 as grey" if len(data) == 2 else "bands 1, 2 and 3 as red, green and blue"
-        log.warning(
-            "%s: its %d bands have no colours; taking %s. Set bands= if not.", image, len(data), taken
-        )
+        log.warning("%s: its %d bands have no colours; taking %s. Set bands= if not.", image, len(data), taken)
     return data[:3] if len(data) >= 3 else data[:1] * 3
 
 

@@ -25,7 +25,7 @@ def find_images(path: str | Path) -> list[Path]:
 
 
 def walk(root: Path) -> Iterator[Path]:
-    """Visible files in order, following links once and passing over result folders below `root`."""
+    """Visible files in order, following links once and passing over earlier results."""
     seen = set()
     for name, folders, files in os.walk(root, followlinks=True):
         folder = Path(name)
@@ -34,7 +34,9 @@ def walk(root: Path) -> Iterator[Path]:
             continue
         seen.add(folder.resolve())
         folders[:] = sorted(each for each in folders if not each.startswith((".", "__MACOSX")))
-        yield from (folder / file for file in sorted(files) if not file.startswith("."))
+        yield from (
+            folder / file for file in sorted(files) if not (file.startswith(".") or file.endswith(".found.png"))
+        )
 
 
 def is_image(path: Path) -> bool:

@@ -75,9 +75,7 @@ def _vrt_sources(path: Path) -> list[Path]:
             name = element.text or ""
             source = path.parent / name if element.get("relativetovrt") == "1" else Path(name)
             if name.startswith("/vsi") or {":", "<"} & {*name[2:]} or not source.is_file():
-                raise UserError(
-                    f"{path}: its source {name!r} is not a local file. Put a copy beside the VRT."
-                )
+                raise UserError(f"{path}: its source {name!r} is not a local file. Put a copy beside the VRT.")
             sources.append(source)
     return sources
 

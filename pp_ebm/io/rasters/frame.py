@@ -84,9 +84,7 @@ def measure_pixel(frame: Frame) -> tuple[float, float]:
     centre = np.array([[frame.width / 2, frame.height / 2]] * 2)
     if abs(frame.to_lonlat(centre)[0, 1]) > 90:
         raise ValueError("the coordinates do not fit their CRS")
-    across, down = np.linalg.norm(
-        frame.ground_offsets(centre - np.eye(2) / 2, centre + np.eye(2) / 2), axis=1
-    )
+    across, down = np.linalg.norm(frame.ground_offsets(centre - np.eye(2) / 2, centre + np.eye(2) / 2), axis=1)
     if not min(across, down) > 0:
         raise ValueError("its pixels have no size")
     return float(across), float(down)

@@ -96,9 +96,7 @@ class GdalSource(Source):
                 f"limits of {MAX_SIDE:,} a side and 1 to {MAX_BANDS} bands. Export the part that you need."
             )
         if "complex" in dataset.dtypes[0] or len({*dataset.dtypes}) > 1:
-            raise UserError(
-                f"{self._path}: its bands are complex or of mixed types. Convert them to Float32."
-            )
+            raise UserError(f"{self._path}: its bands are complex or of mixed types. Convert them to Float32.")
         check_size(self._path, *(dataset.shape if dataset.driver == "PNG" else dataset.block_shapes[0])[::-1])
 
     def _read_palette(self) -> np.ndarray | None:

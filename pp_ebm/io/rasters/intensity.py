@@ -33,11 +33,7 @@ def _sample(source: Source, bands: Sequence[int]) -> np.ndarray:
         for columns in _spans(source.width):
             stored, valid = source.read(bands, rows, columns)
             values = stored[:, valid].ravel()
-            usable = (
-                np.isfinite(values)
-                if source.nodata is None
-                else np.isfinite(values) & (values != source.nodata)
-            )
+            usable = np.isfinite(values) if source.nodata is None else np.isfinite(values) & (values != source.nodata)
             samples.append(values[usable].astype(np.float64))
     return np.concatenate(samples)
 

@@ -39,7 +39,7 @@ def open_raster(source: str | Path | np.ndarray, bands: Bands = None, gsd: float
     `bands` are numbers from 1 or names, or "all"; the default is red, green and blue, with grey repeated.
     `gsd` is the ground size of a pixel in metres, and overrides the georeferencing's.
     """
-    if gsd is not None and (isinstance(gsd, bool | str) or not (np.isscalar(gsd) and 0 < gsd < math.inf)):
+    if gsd is not None and not (isinstance(gsd, int | float | np.floating) and 0 < gsd < math.inf):
         raise UserError(f"gsd={gsd} is not a size. Give the metres that a pixel covers, such as gsd=0.3.")
     if isinstance(source, np.ndarray):
         return StoredRaster(ArraySource(source), "array", bands, gsd)
@@ -133,9 +133,7 @@ def _frame(source: Source, name: str, gsd: float | None) -> Frame:
     if gsd is None:
         return frame
     if frame.pixel_size and abs(math.log(math.sqrt(math.prod(frame.pixel_size)) / gsd)) > 0.2:
-        log.warning(
-            "%s: using gsd=%g, though its georeferencing says %.3g m.", name, gsd, frame.pixel_size[0]
-        )
+        log.warning("%s: using gsd=%g, though its georeferencing says %.3g m.", name, gsd, frame.pixel_size[0])
     return replace(frame, pixel_size=(float(gsd), float(gsd)), pixel_size_source="gsd=")
 
 

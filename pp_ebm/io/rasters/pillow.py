@@ -46,7 +46,7 @@ def read_orientation(path: Path, driver: str) -> int:
             tags = ImageFileDirectory_v2(header if header[2] == ord("+") else header[:8])
             file.seek(tags.next)
             tags.load(file)
-            return code if (code := tags.get(ORIENTATION_TAG)) in range(1, 9) else 1
+            return code if (code := tags.get(ORIENTATION_TAG, 1)) in range(1, 9) else 1
     except DECODING_ERRORS:
         return 1
 
@@ -67,7 +67,7 @@ def check_size(path: Path, width: int, height: int) -> None:
 
 def _orientation(image: Image.Image) -> int:
     try:
-        code = image.getexif().get(ORIENTATION_TAG)
+        code = image.getexif().get(ORIENTATION_TAG, 1)
     except DECODING_ERRORS:  # viewers show an image with broken EXIF as it is stored
         return 1
     return int(code) if code in range(1, 9) else 1

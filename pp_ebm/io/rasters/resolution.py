@@ -36,9 +36,7 @@ def describe_resolution(frame: Frame, gsd: float) -> str:
     """A phrase on the resolution that `resampled` uses or assumes for this image."""
     if frame.pixel_size is None:
         return f"assumed {gsd:.3g} m a pixel (set gsd= if it is not)"
-    return _pixel_size(frame) + (
-        "" if _close_enough(frame.pixel_size, gsd) else f", resampled to {gsd:.3g} m"
-    )
+    return _pixel_size(frame) + ("" if _close_enough(frame.pixel_size, gsd) else f", resampled to {gsd:.3g} m")
 
 
 def _close_enough(size: tuple[float, float], gsd: float) -> bool:

@@ -20,6 +20,4 @@ def atomic_path(path: Path) -> Iterator[Path]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise UserError(
-            f"{path}: cannot be written ({error.strerror or error}). Set another output=."
-        ) from None
+        raise UserError(f"{path}: cannot be written ({error.strerror or error}). Set another output=.") from None

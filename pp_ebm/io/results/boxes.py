@@ -12,9 +12,7 @@ SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 def task1_lines(found: Detections, image: str) -> str:
     rows = zip(found.scores.tolist(), _corners(found).reshape(-1, 8).tolist(), strict=True)
-    return "".join(
-        f"{image} {score:.8g} {' '.join(f'{value:.3f}' for value in row)}\n" for score, row in rows
-    )
+    return "".join(f"{image} {score:.8g} {' '.join(f'{value:.3f}' for value in row)}\n" for score, row in rows)
 
 
 def write_yolo_obb(found: Detections, path: Path) -> None:

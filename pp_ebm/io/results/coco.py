@@ -17,9 +17,7 @@ class CocoFile:
 
     def add(self, found: Detections, file_name: str) -> None:
         image_id, frame = len(self._images) + 1, found.frame
-        self._images.append(
-            {"id": image_id, "file_name": file_name, "width": frame.width, "height": frame.height}
-        )
+        self._images.append({"id": image_id, "file_name": file_name, "width": frame.width, "height": frame.height})
         for name in found.class_names:
             self._categories.setdefault(name, len(self._categories) + 1)
         outlines, areas = found.outlines.astype(float).round(3), shapely.area(found.polygons())

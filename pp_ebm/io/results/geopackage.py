@@ -1,5 +1,6 @@
 """GeoPackage, in the image's own CRS."""
 
+import io
 import warnings
 from pathlib import Path
 
@@ -13,15 +14,13 @@ def write_geopackage(found: Detections, path: Path) -> None:
     from pyogrio.raw import write
 
     columns, crs = found.columns() | ground_columns(found), found.frame.crs
+    buffer = io.BytesIO()  # pyogrio takes what follows a "!" in a path for a file in an archive
     try:
         with warnings.catch_warnings(action="ignore"):  # about the missing CRS of a plain image
             write(
-                str(path.absolute()),
+                buffer,
                 shapely.to_wkb(shapely.transform(found.polygons(), found.frame.to_map)),
-                [
-                    column.astype(object) if column.dtype.kind == "U" else column
-                    for column in columns.values()
-                ],
+                [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
                 [*columns],
                 layer="detections",
                 driver="GPKG",
@@ -31,3 +30,4 @@ def write_geopackage(found: Detections, path: Path) -> None:
             )
     except RuntimeError as error:
         raise OSError(str(error)) from error
+    path.write_bytes(buffer.getbuffer())

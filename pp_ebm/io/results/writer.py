@@ -51,17 +51,13 @@ class ResultWriter:
         self._extra = dict(extra_formats or {})
         self._formats = [str(name).lower() for name in ([formats] if isinstance(formats, str) else formats)]
         if unknown := [name for name in self._formats if name not in (*FORMATS, *self._extra)]:
-            raise UserError(
-                f"Unknown format {unknown[0]!r}. Choose from {', '.join((*FORMATS, *self._extra))}."
-            )
+            raise UserError(f"Unknown format {unknown[0]!r}. Choose from {', '.join((*FORMATS, *self._extra))}.")
         try:
             self.output_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise UserError(
-                f"{output_dir}: cannot be a folder ({error.strerror}). Set another output=."
-            ) from None
+            raise UserError(f"{output_dir}: cannot be a folder ({error.strerror}). Set another output=.") from None
         self._names = dict(zip(inputs, unique_names(inputs), strict=True))
-        self._root = Path(os.path.commonpath([path.absolute().parent for path in inputs] or ["."]))
+        self._root = Path(os.path.commonpath([path.absolute().parent for path in inputs] or [Path()]))
         protected = (*inputs, *(self.output_dir / name for name in RUN_FILES))
         self._protected = {str(path.resolve()).casefold() for path in protected}
         self._rows: list[dict[str, object]] = []
@@ -71,9 +67,7 @@ class ResultWriter:
 
     def write(self, image: Path, found: Detections, **summary: object) -> list[Path]:
         """Write one input's files and return them. `summary` gives further columns of `summary.csv`."""
-        written = [
-            self._write_file(image, found, name) for name in self._formats if name not in ("dota", "coco")
-        ]
+        written = [self._write_file(image, found, name) for name in self._formats if name not in ("dota", "coco")]
         relative = image.absolute().relative_to(self._root).as_posix()
         for name in found.class_names if "dota" in self._formats else ():
             lines = task1_lines(found[found.classes == name], self._names[image])
@@ -82,9 +76,7 @@ class ResultWriter:
             self._coco.add(found, relative)
         self._class_names = found.class_names
         counts = {f"count_{name}": int((found.classes == name).sum()) for name in found.class_names}
-        self._rows.append(
-            {"image": relative, "count": len(found)} | (counts if len(counts) > 1 else {}) | summary
-        )
+        self._rows.append({"image": relative, "count": len(found)} | (counts if len(counts) > 1 else {}) | summary)
         return written
 
     def close(self) -> None:

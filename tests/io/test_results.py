@@ -1,0 +1,114 @@
+import csv
+import json
+
+import numpy as np
+import pyogrio
+import pytest
+import rasterio
+import shapely
+from affine import Affine
+from PIL import Image
+
+from pp_ebm.detection.detections import MARKS, Detections
+from pp_ebm.errors import UserError
+from pp_ebm.io.labels import read_detections
+from pp_ebm.io.labels.recognising import read_entries
+from pp_ebm.io.rasters import Frame, open_raster
+from pp_ebm.io.results import FORMATS, ResultWriter, atomic_path
+
+FILES = {"csv": "a.csv", "geojson": "a.geojson", "gpkg": "a.gpkg", "coco": "coco.json"}
+
+
+@pytest.fixture
+def geotiff(tmp_path):
+    """Half-metre pixels on the equator at 3° east."""
+    place = {"crs": "EPSG:32631", "transform": Affine(0.5, 0, 500_000, 0, -0.5, 0)}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 60, 40, 1, dtype="uint8", **place) as file:
+        file.write(np.ones((1, 40, 60), np.uint8))
+    return tmp_path / "a.tif"
+
+
+@pytest.fixture
+def write(tmp_path, make_detections):
+    def write_all(image, *arguments):
+        with open_raster(image) as raster, ResultWriter(tmp_path / "o #!", FORMATS, [image]) as writer:
+            writer.write(image, found := make_detections(raster.frame, *arguments))
+        return found, writer.output_dir
+
+    return write_all
+
+
+@pytest.mark.parametrize("shape", MARKS)
+@pytest.mark.parametrize("georeferenced", [True, False])
+def test_round_trips(tmp_path, geotiff, write, shape, georeferenced):
+    Image.new("RGB", (60, 40)).save(tmp_path / "a.png")
+    found, output = write(image := geotiff if georeferenced else tmp_path / "a.png", shape)
+    for name in FILES.values():
+        back = read_detections(output / name, {"a": image})["a"]
+        assert shapely.hausdorff_distance(back.geometries, found.polygons()).max() < 0.01
+        assert back.classes.tolist() == found.classes.tolist()
+        np.testing.assert_allclose(back.scores, found.scores)
+
+
+def test_box_formats_and_masks(geotiff, write):
+    found, output = write(geotiff)
+    cars = read_detections(output / "Task1_car.txt", {})["a"]
+    assert shapely.hausdorff_distance(cars.geometries, found.polygons()[[0, 2]]).max() < 0.01
+    for label, polygon in zip(read_entries(output / "a.txt")[0].objects, found.polygons(), strict=True):
+        assert shapely.transform(label.geometry, lambda xy: xy * [60, 40]).hausdorff_distance(polygon) < 0.01
+    y, x = np.mgrid[:40, :60] + 0.5
+    mask = np.asarray(Image.open(output / "a.mask.png"))
+    np.testing.assert_array_equal(mask == 2, shapely.contains_xy(found.polygons()[1], x, y))
+
+
+@pytest.mark.filterwarnings("ignore:.*non conformant file extension")
+def test_results_lie_in_the_right_place(geotiff, write):
+    _, output = write(geotiff)
+    feature = json.loads((output / "a.geojson").read_text())["features"][0]
+    polygon = shapely.geometry.shape(feature["geometry"])
+    assert polygon.exterior.is_ccw
+    assert polygon.centroid.coords[0] == pytest.approx((3 + 6.25 / 111_275, -5.125 / 110_530), abs=1e-7)
+    assert feature["properties"]["length_m"] == pytest.approx(5, rel=1e-3)
+    assert feature["properties"]["bearing"] == pytest.approx(90 + np.degrees(0.3), abs=0.01)
+    assert pyogrio.read_info((output / "a.gpkg").read_bytes())["crs"] == "EPSG:32631"
+
+
+def test_csv_layout_and_text_that_looks_like_a_formula(geotiff, write):
+    rows = [*csv.reader((write(geotiff)[1] / "a.csv").read_text().splitlines())]
+    assert rows[0] == ["x", "y", "score", "width", "length", "angle", "class", "shape"]
+    assert rows[2][6] == "'=van"
+
+
+@pytest.mark.parametrize("shape", MARKS)
+def test_nothing_found_gives_valid_files(geotiff, write, shape):
+    _, output = write(geotiff, shape, 0)
+    for name in (*FILES.values(), "a.mask.png"):
+        assert len(read_detections(output / name, {"a": geotiff})["a"]) == 0
+    assert (output / "summary.csv").read_text().splitlines()[1].startswith("a.tif,0")
+
+
+def test_no_output_overwrites_an_input_or_another(tmp_path, make_detections):
+    inputs = [tmp_path / name for name in ("a.png", "b.png", "b.jpg", "summary.png")]
+    extra = {"png": lambda found, image, path: path.write_text("overlay")}
+    with ResultWriter(tmp_path, ["csv", "png"], inputs, extra) as writer:
+        written = {file for path in inputs for file in writer.write(path, make_detections(Frame("a", 60, 40)))}
+    assert len(written) == 8 and not written & {*inputs, tmp_path / "summary.csv"}
+    with pytest.raises(UserError, match="Unknown format 'kml'"):
+        ResultWriter(tmp_path, ["kml"], inputs)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (target := tmp_path / "a.txt").write_text("old")
+    with pytest.raises(UserError, match="No space"), atomic_path(target) as path:
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_detections_are_picked_and_joined(make_detections):
+    found = make_detections(Frame("a", 60, 40))
+    joined = Detections.concatenate([found[2], found.above(0.6)])
+    assert joined.marks["length"].tolist() == [9, 10, 14]
+    assert [shapely.geometry.shape(each).area for each in joined.__geo_interface__["features"]] == pytest.approx(
+        [40.5, 40, 70], abs=0.02
+    )
