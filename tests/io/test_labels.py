@@ -92,6 +92,8 @@ def test_damaged_files_give_labels_or_our_error(folder, name, text):
         ("a.csv", "x,y\n1,2\n1,5,2,5", r"a\.csv, line 3"),
         ("a.csv", "x,y,width,height\n1,2,3,4", "corner or a centre"),
         ("a.xml", '<!DOCTYPE a [<!ENTITY b "c">]><annotation>&b;</annotation>', "entity"),
+        ("a.csv", 'x,y\n"1,040",2', "thousands or decimals"),
+        ("a.csv", "x,y\n595053,4403563", "none of its objects lies on"),
         ("a.xml", "<a>" * 99, "nested"),
         ("a.json", "[" * 9999, "nested"),
         ("a.xml", cvat('<points label="a" points="1,2"/>').replace("100", "200"), "made for 200×50"),
@@ -113,7 +115,7 @@ def test_an_empty_file_means_no_objects_and_a_missing_one_is_reported(folder, ca
 
 def test_classes_are_picked_and_merged(folder):
     (folder / "a.csv").write_text("x,y,class,difficult\n1,1,car,0\n2,2,boat,0\n3,3,camión,1", "cp1252")
-    labels = read_labelled(folder, {"vehicle": ["car", "camión"]})[0].labels
+    labels = read_labelled(folder, {"vehicle": ["car", "camio\u0301n"]})[0].labels
     assert (labels.classes.tolist(), labels.difficult.tolist()) == (["vehicle"] * 2, [False, True])
     with pytest.raises(UserError, match="boat"):
         read_labelled(folder, ["plane"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -40,7 +41,7 @@ class Labels:
         geometries, classes, difficult, scores = [*zip(*objects, strict=True)] or [()] * 4
         return Labels(
             np.array(geometries, object),
-            np.array(classes, str),
+            np.array([class_name(name) for name in classes], str),
             np.array(difficult, bool),
             None if None in scores else np.array(scores, float),
         )
@@ -97,6 +98,11 @@ def number(value: Any) -> float:
     if not abs(parsed) <= MAX_COORDINATE:
         raise ValueError(f"{value!r} is not a usable number")
     return parsed
+
+
+def class_name(name: object) -> str:
+    """One spelling for names that look the same."""
+    return unicodedata.normalize("NFC", " ".join(str(name).split())) or UNNAMED_CLASS
 
 
 def flag(value: Any) -> bool:

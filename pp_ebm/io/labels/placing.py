@@ -8,9 +8,11 @@ import numpy as np
 import shapely
 
 from pp_ebm.errors import UserError
-from pp_ebm.io.labels.labels import Entry, Labels, reading
+from pp_ebm.io.labels.labels import Entry, Labels, class_name, reading
 from pp_ebm.io.rasters.frame import Frame, apply_affine, reproject
 from pp_ebm.io.rasters.opening import read_frame
+
+FAR_FOR_A_PIXEL = 50_000  # beyond it, "pixels" may be map coordinates, and are checked against the image
 
 Classes = Mapping[str, Sequence[str] | str] | Sequence[str] | None
 
@@ -18,7 +20,9 @@ Classes = Mapping[str, Sequence[str] | str] | Sequence[str] | None
 def place(entry: Entry, image: Path | None, shared: bool = False) -> Labels:
     """The entry in upright pixels of `image`. A `shared` layer covers other images too."""
     labels = Labels.of(entry.objects)
-    if not len(labels) or (entry.space == "pixels" and (image is None or not all(entry.size or [0]))):
+    far = np.abs(shapely.get_coordinates(labels.geometries)).max(initial=0) > FAR_FOR_A_PIXEL
+    checkable = image is not None and (far or all(entry.size or [0]))
+    if not len(labels) or (entry.space == "pixels" and not checkable):
         return labels
     if image is None:
         raise UserError(f"{entry.file}: these coordinates need their image. Put it in the same folder.")
@@ -31,11 +35,11 @@ def place(entry: Entry, image: Path | None, shared: bool = False) -> Labels:
     with reading(entry.file):
         placed = shapely.transform(labels.geometries, lambda points: _to_pixels(points, entry.space, frame))
     labels = replace(labels, geometries=placed)
-    if entry.space in ("pixels", "fractions"):
+    if entry.space in ("pixels", "fractions") and not far:
         return labels
     inside = shapely.intersects(placed, shapely.box(0, 0, frame.width, frame.height))
     if not (inside.any() or shared):
-        raise UserError(f"{entry.file}: none of its objects lies on {image.name}. Check the CRS of both.")
+        raise UserError(f"{entry.file}: none of its objects lies on {image.name}. Check its units and CRS.")
     return labels[inside]
 
 
@@ -53,7 +57,7 @@ def pick_classes(labelled: list[Labels], classes: Classes) -> list[Labels]:
 
 
 def _listed(names: Sequence[str] | str) -> list[str]:
-    return [str(name) for name in ([names] if isinstance(names, str | int) else names)]
+    return [class_name(name) for name in ([names] if isinstance(names, str | int) else names)]
 
 
 def _to_pixels(points: np.ndarray, space: str, frame: Frame) -> np.ndarray:

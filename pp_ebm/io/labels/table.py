@@ -51,6 +51,8 @@ def read_table(path: Path) -> list[Entry] | None:
                 continue
             with reading(path, f"line {start + 1 + rows.line_num}"):
                 row = _row(header, cells)
+                if delimiter == ",":
+                    _refuse_thousands(row)
                 image = row.get("image", path.stem)
                 entries.setdefault(image, Entry(path, image, space=space)).objects.extend(_labels(row))
     except csv.Error as error:
@@ -80,6 +82,13 @@ def _row(header: list[str], cells: list[str]) -> dict[str, str]:
     if row.get("image") == "":
         raise ValueError("the image name is empty")
     return row
+
+
+def _refuse_thousands(row: dict[str, str]) -> None:
+    """Between commas, a quoted "1,040" is as likely a thousand as a decimal comma."""
+    for name in (*CORNERS, "x", "y"):
+        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", row.get(name, "")):
+            raise ValueError(f"the comma in {row[name]!r} may mark thousands or decimals")
 
 
 def _labels(row: dict[str, str]) -> list[Label]:
