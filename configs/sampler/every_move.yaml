@@ -6,6 +6,7 @@ moves:
   translation: {weight: 1, size: 1.5}
   dilation: {weight: 0.5, size: 0.1}
   rotation: {weight: 0.5, size: 0.1}
+  redraw: {weight: 0.5, size: 1.0}
   split_merge: {weight: 0.3, size: 4.0}
   langevin: {weight: 0.3, size: 0.6}
 moves_per_object: 8

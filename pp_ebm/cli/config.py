@@ -12,7 +12,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pp_ebm.errors import UserError
 
-PATH_OPTIONS = ("image", "output", "model_dir", "labels", "detections", "region", "data.root")
+PATH_OPTIONS = ("image", "output", "model_dir", "labels", "detections", "region", "data.root", "start_from", "maps_dir")
 
 
 def config_dir() -> Path:

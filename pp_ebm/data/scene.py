@@ -4,8 +4,14 @@ import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
+import numpy as np
+import torch
 from torch import Tensor
+
+from pp_ebm.io.labels import Labels
+from pp_ebm.shapes import Shape
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,17 @@ class Scene:
     """The objects (N, 2 + marks)."""
     difficult: Tensor
     """bool (N,): counts neither as an object nor as background."""
+    geometries: np.ndarray
+    """The labels as they were drawn (N,), which evaluation matches against."""
+
+    @classmethod
+    def of(cls, name: str, pixels: Tensor, labels: Labels, shape: type[Shape]) -> Self:
+        rows = shape.fit(labels.geometries)
+        return cls(name, pixels, rows, torch.from_numpy(labels.difficult), labels.geometries)
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.geometries, np.full(len(self.rows), ""), self.difficult.numpy())
 
     @property
     def source(self) -> str:

@@ -1,11 +1,13 @@
 """What the image says, precomputed as rasters, and how terms read it."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from pp_ebm.errors import UserError
 from pp_ebm.shapes import Shape, xp
@@ -28,6 +30,18 @@ class MarkMaps:
         index = torch.zeros(len(birth), 1, 1, dtype=torch.int32, device=birth.device)
         return cls(index, birth.new_ones(1, max(marks, 1), 1), max(birth.shape[1:]))
 
+    def sharpened(self, powers: Sequence[float]) -> Self:
+        """Each mark's histograms raised to a power."""
+        logits = self.table.detach().float().clamp(min=1e-9).log_()
+        table = logits.mul_(logits.new_tensor(powers or [1.0])[:, None]).softmax(2)
+        return type(self)(self.index, table, self.stride)
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self]) -> Self:
+        starts = itertools.accumulate((len(part.table) for part in parts), initial=0)
+        index = _padded([part.index + start for part, start in zip(parts, starts, strict=False)], 0)
+        return cls(index, torch.cat([part.table for part in parts]), parts[0].stride)
+
 
 @dataclass(frozen=True)
 class Maps:
@@ -43,6 +57,13 @@ class Maps:
     def blank(cls, width: int, height: int, intensity: float, device: torch.device | str = "cpu") -> Self:
         """A window with no image, where about `intensity` objects a pixel are expected."""
         return cls(torch.full((1, height, width), intensity, device=device))
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self], absent: float = 0.0) -> Self:
+        """One batch. Smaller images are padded with no birth mass, and with `absent` in each layer."""
+        layers = {name: _padded([part.layers[name] for part in parts], absent) for name in parts[0].layers}
+        marks = [part.marks for part in parts if part.marks]
+        return cls(_padded([part.birth for part in parts], 0.0), layers, MarkMaps.stack(marks) if marks else None)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -95,3 +116,9 @@ class Image:
 
     def _entry(self, table: Any, *place: Scalar) -> Scalar:
         return xp.take(table, self.number, *place)
+
+
+def _padded(rasters: Sequence[Tensor], value: float) -> Tensor:
+    height, width = (max(raster.shape[axis] for raster in rasters) for axis in (1, 2))
+    borders = [(0, 0) * (r.ndim - 3) + (0, width - r.shape[2], 0, height - r.shape[1]) for r in rasters]
+    return torch.cat([functional.pad(r, border, value=value) for r, border in zip(rasters, borders, strict=True)])

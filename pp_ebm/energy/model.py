@@ -42,6 +42,11 @@ class Energy(nn.Module):
         """The longest distance at which two objects interact."""
         return max((t.fixed["reach"] for t in self.terms.values() if isinstance(t, PairTerm)), default=0.0)
 
+    def sharpness(self, name: str) -> float:
+        """The power of a map that proposals should follow (2024, eq. 21): of "position", or of a mark."""
+        weights = [term.settings()["weight"].item() for term in self.terms.values() if term.sharpens == name]
+        return min(max(sum(weights), 0.5), 4.0) if weights else 1.0
+
     def forward(self, objects: Configuration, maps: Maps) -> Tensor:
         """The energy (batch,) of each set."""
         return objects.total(self.per_object(objects, maps).sum(1))

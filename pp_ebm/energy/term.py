@@ -34,6 +34,7 @@ class Fixed:
     """A setting that training leaves alone. A number reaches the kernels as an argument; text is compiled in."""
 
     value: float | str
+    positive: bool = False
 
 
 class Term(nn.Module):
@@ -69,7 +70,7 @@ class Term(nn.Module):
         if isinstance(setting.value, str):
             self.fixed[name] = str(value)
             return
-        positive = isinstance(setting, Learnable) and setting.positive
+        positive = setting.positive
         try:
             number = torch.tensor(value, dtype=torch.float32)
             valid = (
@@ -89,9 +90,13 @@ class Term(nn.Module):
     def settings(self) -> dict[str, Any]:
         """Each setting's current value; the learnable ones are tensors."""
         return self.fixed | {
-            name: stored.exp() if getattr(self.declared[name], "positive", False) else stored
-            for name, stored in self.learned.items()
+            name: stored.exp() if self.declared[name].positive else stored for name, stored in self.learned.items()
         }
+
+    @property
+    def sharpens(self) -> str | None:
+        """The map that this term raises to the power of its weight: "position", or a mark. Proposals follow it."""
+        return None
 
     def to_config(self) -> dict[str, Any]:
         values = {k: v.tolist() if isinstance(v, Tensor) else v for k, v in self.settings().items()}
@@ -110,7 +115,7 @@ class PairTerm(Term):
     """
 
     reduce: ClassVar[Literal["sum", "max", "min"]] = "sum"
-    reach = Fixed(16.0)
+    reach = Fixed(16.0, positive=True)
     applies: Callable[..., Scalar] | None = None
     finish: Callable[..., Scalar] | None = None
 

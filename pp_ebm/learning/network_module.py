@@ -1,24 +1,42 @@
 """The Lightning module that trains the network."""
 
-import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import lightning
 import torch
 from torch import Tensor
+from torch.utils.data import DataLoader
 
+from pp_ebm.data.patches import Patches
+from pp_ebm.data.scene import Scene
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.learning.stage_module import StageModule, StepNumbers
 from pp_ebm.network.losses import mark_loss, pixel_losses
 from pp_ebm.network.network import Network
-from pp_ebm.shapes import ObjectSpace
+from pp_ebm.sampling import Sampler
+from pp_ebm.scoring import Localmax, Scored
 
-WARM_UP = 0.02
 
+class NetworkModule(StageModule):
+    stage = "network"
 
-class NetworkModule(lightning.LightningModule):
-    def __init__(self, network: Network, space: ObjectSpace, learning_rate: float, steps: int) -> None:
-        super().__init__()
+    def __init__(
+        self,
+        network: Network,
+        energy: Energy,
+        scenes: Sequence[Scene],
+        validation: Sequence[Scene],
+        settings: Mapping[str, Any],
+        seed: int,
+    ) -> None:
+        super().__init__(settings, energy.space.shape, validation, seed)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.space, self.learning_rate, self.steps = space, learning_rate, steps
+        self.energy, self.space = energy.requires_grad_(False), energy.space
+        self.patches = Patches(scenes, self.space, settings["patch"], seed)
+
+    def train_dataloader(self) -> DataLoader:
+        workers, pinned = self.settings["workers"], self.device.type == "cuda"
+        return DataLoader(self.patches, batch_sampler=StepNumbers(self), num_workers=workers, pin_memory=pinned)
 
     def training_step(self, batch: dict[str, Tensor]) -> Tensor:
         features = self.network.features(batch["pixels"])
@@ -27,21 +45,19 @@ class NetworkModule(lightning.LightningModule):
         logits = self.network.heads.mark_logits(features.movedim(1, -1)[near])
         losses["marks"] = mark_loss(logits, batch["marks"][near], batch["mark_weight"][near], self.space)
         total = torch.stack(list(losses.values())).sum()
-        self.log_dict({f"network/{name}_loss": value for name, value in losses.items()})
-        self.log("network/loss", total, prog_bar=True)
+        self.report({f"{name}_loss": value for name, value in losses.items()})
+        self.report({"loss": total}, prog_bar=True)
         return total
 
+    def detect(self, item: Scene) -> tuple[Scene, Tensor, Maps, Scored]:
+        pixels = item.pixels[None].to(self.device) / 255
+        maps = self.network(pixels)
+        return item, pixels, maps, Localmax()(self.energy, maps, Sampler())
+
     def configure_optimizers(self) -> Any:
-        weights = list(self.parameters())
+        weights = list(self.network.parameters())
         groups = [
             {"params": [w for w in weights if w.ndim > 1], "weight_decay": 0.05},
             {"params": [w for w in weights if w.ndim <= 1], "weight_decay": 0.0},
         ]
-        optimiser = torch.optim.AdamW(groups, self.learning_rate, fused=True)
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: warm_cosine(step / self.steps))
-        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
-
-
-def warm_cosine(progress: float) -> float:
-    """The share of the peak learning rate at a progress in [0, 1]."""
-    return min(1.0, 0.05 + progress / WARM_UP) * 0.5 * (1 + math.cos(math.pi * min(progress, 1.0)))
+        return self.scheduled(torch.optim.AdamW(groups, self.settings["learning_rate"], fused=True))

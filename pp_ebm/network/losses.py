@@ -28,7 +28,7 @@ def mark_loss(logits: Tensor, units: Tensor, weight: Tensor, space: ObjectSpace)
     """Cross-entropy of logits (N, marks, bins) against a Gaussian around each true mark (N, marks)."""
     bins = logits.shape[-1]
     gap = ((torch.arange(bins, device=logits.device) + 0.5) / bins - units[..., None]).abs()
-    periodic = torch.tensor([mark.periodic for mark in space.ranges], dtype=torch.bool, device=logits.device)
+    periodic = space.periodic[2:].to(logits.device)
     gap = torch.where(periodic[:, None], torch.minimum(gap, 1 - gap), gap)
     soft = torch.softmax(-0.5 * (gap * bins / BIN_SIGMA) ** 2, -1)
     each = -(soft * logits.float().log_softmax(-1)).sum((1, 2))

@@ -31,12 +31,14 @@ class Store:
         self.grid = grid = Grid(*maps.size, bucket_size)
         self.program, values = compile_energy(energy, maps, moves)
         marks = maps.marks or MarkMaps.uniform(maps.birth, len(self.space.ranges))
+        self.proposals = marks.sharpened([energy.sharpness(name) for name in self.space.marks])
         cdf = grid.birth_cdf(maps.birth)
         self.mass = grid.bucket_mass(cdf).repeat_interleave(chains, 0)
         self.fields: dict[str, Any] = {
             **{f"layer_{k}": layer.detach().float().contiguous() for k, layer in enumerate(maps.layers.values())},
             "mark_index": marks.index.contiguous(),
             "mark_table": marks.table.detach().float().contiguous(),
+            "mark_proposals": self.proposals.table,
             "mark_stride": marks.stride,
             "birth_cdf": cdf,
             "values": values,

@@ -1,6 +1,7 @@
 """What a scoring method is."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from torch import Tensor
 
@@ -24,6 +25,9 @@ class Scored:
 
 
 class Method:
+    calibrated: ClassVar[bool] = True
+    """Whether training rescales the scores into probabilities."""
+
     def __init_subclass__(cls) -> None:
         METHODS.add(cls)
 

@@ -4,14 +4,15 @@ import math
 from dataclasses import dataclass
 
 import torch
+from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling import History, Sampler
-from pp_ebm.scoring.averages import embed, mean_rows
 from pp_ebm.scoring.base import Method, Scored
-from pp_ebm.scoring.site_draws import SiteSampler
+from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
 from pp_ebm.scoring.sites import Sites
 from pp_ebm.scoring.suppression import leaders
+from pp_ebm.shapes import ObjectSpace
 
 
 @dataclass(frozen=True)
@@ -26,25 +27,41 @@ class Marginal(Method):
     tries: int = 4
     least_mass: float = 0.004
     overlap: float = 0.4
-    """Sites whose mean objects share more than this are one object, and their frequencies add up."""
+    """Sites whose mean objects share more than this are one object."""
+    caution: float = 6.0
+    """A shift of a mean shape is dropped while its square is under this many times its variance."""
 
     def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
         sites, space = Sites.of(maps.birth, self.least_mass), energy.space
-        site_sampler, chains = SiteSampler(sites, self.tries), sampler.start(energy, maps, seed=seed)
-        histories = [chains.run(math.ceil(self.burn_in * effort), tune=True)]
-        draws, sums = math.ceil(self.draws * effort), torch.zeros(())
-        for number in range(draws):
+        chains = sampler.start(energy, maps, seed=seed)
+        site_sampler = SiteSampler(sites, chains, energy.sharpness("position"), self.tries)
+        histories, draws = [chains.run(math.ceil(self.burn_in * effort), tune=True)], []
+        for number in range(max(math.ceil(self.draws * effort), 2)):
             histories.append(chains.run(1))
-            draw = site_sampler.draw(chains, number)
-            odds = draw.log_weights.logsumexp(1).double()
-            chance = torch.where(draw.crowded, 1.0, odds.sigmoid()).clamp(min=1e-30)
-            values = torch.cat(
-                [torch.ones_like(draw.units[..., :1]), draw.units[..., :2], embed(draw.units[..., 2:]).flatten(2)], 2
-            )
-            sums = sums + chance[:, None] * (draw.log_weights.double().softmax(1)[..., None] * values).sum(1)
-        means = (sums[:, 1:] / sums[:, :1]).float()
-        rows = mean_rows(means[:, :2], means[:, 2:].reshape(len(sites), 3, len(space.ranges)), space)
-        objects, frequency = Configuration(rows, sites.peaks[:, 0], len(maps.birth)), sums[:, 0] / draws
+            draws.append(_summary(site_sampler.draw(number), site_sampler.means, space))
+        chances, shifts = (torch.stack(part) for part in zip(*draws, strict=True))
+        rows = space.from_unit(site_sampler.means + self._mean_shift(chances, shifts))
+        objects, frequency = Configuration(rows, sites.peaks[:, 0], len(maps.birth)), chances.mean(0)
         leader = leaders(objects, frequency, space.shape, self.overlap)
-        scores = torch.zeros_like(frequency).index_add(0, leader, frequency).clamp(max=1)
+        scores = 1 - torch.ones_like(frequency).scatter_reduce(0, leader, 1 - frequency, "prod")
         return Scored(objects, scores, History.join(histories)).select(leader.unique())
+
+    def _mean_shift(self, chances: Tensor, shifts: Tensor) -> Tensor:
+        """The draws' mean shift, shrunk toward 0 by its own Monte Carlo error, which a longer run lowers."""
+        weights = (chances / chances.sum(0)).float()[..., None]
+        mean = (weights * shifts).sum(0)
+        variance = (weights * (shifts - mean)).square().sum(0)
+        return mean * (1 - self.caution * variance / mean.square().clamp(min=1e-12)).clamp(min=0)
+
+
+def _summary(draw: SiteDraw, means: Tensor, space: ObjectSpace) -> tuple[Tensor, Tensor]:
+    """Each site's probability, and how far the energy moves its object from the mean of the proposals.
+
+    That mean is known exactly, so only the difference between weighted and unweighted tries is sampled. The first
+    try is left out: as the occupant it can stay the same for many draws.
+    """
+    chance = torch.where(draw.crowded, 1.0, draw.log_weights.logsumexp(1).double().sigmoid()).clamp(min=1e-30)
+    offsets = draw.units[:, 1:] - means[:, None]
+    offsets = offsets - offsets.round() * space.periodic.to(offsets.device)
+    excess = draw.log_weights[:, 1:].softmax(1) - 1 / offsets.shape[1]
+    return chance, (excess[..., None] * offsets).sum(1)

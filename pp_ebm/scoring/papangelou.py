@@ -20,6 +20,9 @@ from pp_ebm.scoring.pruning_kernel import prune
 
 @dataclass(frozen=True)
 class Papangelou(Method):
+    """A score is λ / (1 + λ)."""
+
+    calibrated = False
     sweeps: int = 40
     schedule: Mapping[str, Any] = field(default_factory=lambda: {"type": "geometric", "start": 1.0, "end": 0.05})
     """A `start` of "auto" is estimated from the energy."""

@@ -27,6 +27,7 @@ def weigh(
     state: State,
     seed: wp.int64,
     draw: int,
+    sharpness: float,
     starts: wp.array[int],
     pixels: wp.array2d[int],
     cdf: wp.array[wp.float64],
@@ -53,5 +54,6 @@ def weigh(
         z = with_marks(state, item, float(pixels[pixel, 2]) + z[0], float(pixels[pixel, 1]) + z[1], z)
     for k in range(DIMENSION):
         samples[site, attempt, k] = z[k]
-    samples[site, attempt, DIMENSION] = wp.log(float(pixel_mass(state, item, z) / mass) * marks_density(state, item, z))
+    density = wp.pow(float(pixel_mass(state, item, z)), sharpness) / float(mass)
+    samples[site, attempt, DIMENSION] = wp.log(density * marks_density(state, item, z))
     samples[site, attempt, DIMENSION + 1] = insertion(state, make_row(state, item, z), occupants[site])

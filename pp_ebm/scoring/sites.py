@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pp_ebm.energy import Configuration
+from pp_ebm.energy import Configuration, MarkMaps
+from pp_ebm.shapes import ObjectSpace
 
 LEAST_PIXEL = 6e-4
 
@@ -44,6 +45,21 @@ class Sites:
     def total(self, values: Tensor) -> Tensor:
         """Sum values (P, ...) over each site."""
         return values.new_zeros(len(self), *values.shape[1:]).index_add(0, self.site, values)
+
+    def means(self, sharpness: float, marks: MarkMaps | None, space: ObjectSpace) -> Tensor:
+        """Each site's mean object (S, 2 + marks) in unit coordinates, under a power of the birth map."""
+        weight = self.birth**sharpness
+        weight = weight / self.total(weight)[self.site]
+        image, row, column = self.pixels.unbind(1)
+        centres = self.total(weight[:, None] * (torch.stack([column, row], 1) + 0.5))
+        if marks is None or not space.ranges:
+            return functional.pad(centres, (0, len(space.ranges)), value=0.5)
+        bins = (torch.arange(marks.table.shape[2], device=centres.device) + 0.5) / marks.table.shape[2]
+        moments = marks.table @ torch.stack([bins, (2 * torch.pi * bins).cos(), (2 * torch.pi * bins).sin()], 1)
+        places = marks.index[image, row // marks.stride, column // marks.stride].long()
+        plain, cos, sin = self.total(weight[:, None, None] * moments[places]).unbind(2)
+        on_circle = torch.atan2(sin, cos) / (2 * torch.pi) % 1
+        return torch.cat([centres, torch.where(space.periodic.to(centres.device)[2:], on_circle, plain)], 1)
 
     def containing(self, objects: Configuration) -> Tensor:
         """Each object's site, or -1. There is one set for each image."""

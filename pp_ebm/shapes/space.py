@@ -91,6 +91,11 @@ class ObjectSpace:
         return {name: mark.scale for name, mark in self.marks.items()}
 
     @property
+    def periodic(self) -> Tensor:
+        """Whether each coordinate of a row wraps around."""
+        return torch.tensor([False, False, *(mark.periodic for mark in self.ranges)])
+
+    @property
     def dimension(self) -> int:
         return 2 + len(self.ranges)
 

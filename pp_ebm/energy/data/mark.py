@@ -15,3 +15,7 @@ class Mark(ObjectTerm):
     @staticmethod
     def energy(a: Shape, image: Image, mark: str) -> Scalar:
         return -xp.log(image.mark_density(mark, a) + 1e-4)
+
+    @property
+    def sharpens(self) -> str:
+        return self.fixed["mark"]

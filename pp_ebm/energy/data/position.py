@@ -10,6 +10,7 @@ class Position(ObjectTerm):
     """Minus the log probability of a centre here, with the logit lowered by `threshold` (2024, eq. 6)."""
 
     data = True
+    sharpens = "position"
     threshold = Learnable(0.0)
 
     @staticmethod

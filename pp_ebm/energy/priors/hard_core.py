@@ -8,7 +8,7 @@ class HardCore(PairTerm):
     """Forbid two centres closer than `reach` (2005, eq. 11)."""
 
     weight = Fixed(FORBIDDEN)
-    reach = Fixed(1.0)
+    reach = Fixed(1.0, positive=True)
 
     @staticmethod
     def energy() -> Scalar:

@@ -11,10 +11,11 @@ from torch import Tensor
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.sampling.compiler.linker import DeviceFunction, Linker, from_source
 from pp_ebm.sampling.compiler.runtime import start_warp
-from pp_ebm.sampling.compiler.trace import Trace
+from pp_ebm.sampling.compiler.trace import Trace, numbers
 from pp_ebm.sampling.kernels import model
 
-_programs: dict[str, "Program"] = {}
+_programs: dict[tuple, "Program"] = {}
+_named: dict[str, "Program"] = {}
 
 
 class Program:
@@ -61,11 +62,29 @@ class Program:
 
 def compile_energy(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> tuple[Program, Tensor]:
     """The program, which is built once a process, and the energy's current numbers."""
+    values = numbers(energy)
+    reaches = [term.fixed.get("reach") for term in energy.terms.values()]
+    structure = (
+        energy.space.shape,
+        *((mark.log, mark.periodic) for mark in energy.space.ranges),
+        *((type(term), *(v for v in term.fixed.values() if isinstance(v, str))) for term in energy.terms.values()),
+        *((key, value.shape) for key, value in values.items()),
+        *map(reaches.index, reaches),
+        *((name, layer.ndim) for name, layer in maps.layers.items()),
+        maps.marks is None,
+        *moves,
+    )
+    if structure not in _programs:
+        _programs[structure] = _build(energy, maps, moves)
+    return _programs[structure], torch.cat([v.flatten().to(maps.birth.device, torch.float32) for v in values.values()])
+
+
+def _build(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> Program:
     start_warp()
     trace = Trace(energy, maps)
     layout = {
         "row_size": energy.space.dimension + 1 + len(trace.features),
-        "periodic": [0.0, 0.0, *(float(mark.periodic) for mark in energy.space.ranges)],
+        "periodic": energy.space.periodic.float().tolist(),
         "empty": [term.empty for term in trace.pair_terms] or [0.0],
         "interacts": bool(trace.pair_terms),
         "cached": any(term.reduce != "sum" or term.finish for term in trace.pair_terms),
@@ -74,6 +93,6 @@ def compile_energy(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) 
     sources = trace.sources()
     move_names = [(move.function.__module__, move.function.__qualname__) for move in moves]
     name = "pp_ebm_" + hashlib.sha256(repr((sources, layout, move_names)).encode()).hexdigest()[:12]
-    if name not in _programs:
-        _programs[name] = Program(name, sources, layout, moves)
-    return _programs[name], torch.cat([v.to(maps.birth.device, torch.float32) for v in trace.values])
+    if name not in _named:  # energies that differ only in their terms' labels share a Warp module
+        _named[name] = Program(name, sources, layout, moves)
+    return _named[name]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -19,20 +19,35 @@ from pp_ebm.sampling.compiler.symbols import CONDITIONS, Graph, Symbol, Table, a
 
 COSTLY = {"sin", "cos", "exp", "log", "sqrt", "tanh", "atan2", "pow"}
 
+Key = tuple[str, str, str]
+
+
+def numbers(energy: Energy) -> dict[Key, Tensor]:
+    """All that the kernels take as arguments, in the order of `state.values`."""
+    values = {
+        ("mark", name, part): getattr(scale, part)
+        for name, scale in energy.space.scales.items()
+        for part in ("origin", "span")
+    }
+    for name, term in energy.terms.items():
+        values |= {("term", name, key): value for key, value in term.settings().items() if not isinstance(value, str)}
+    return {key: torch.as_tensor(value).detach().contiguous() for key, value in values.items()}
+
 
 class Trace:
-    """An energy as symbols. Its numbers become `values`, so that new weights compile nothing.
+    """An energy as symbols. Its `numbers` are arguments, so that new weights compile nothing.
 
     An object is a `Row`: its unit coordinates, its item of the batch, then its *features*. Those are the costly
     values that pair terms take from one object alone, such as a cosine or a map's value; they are computed once.
     """
 
     def __init__(self, energy: Energy, maps: Maps) -> None:
-        self.graph, self.space, self.values = Graph(), energy.space, list[Tensor]()
+        self.graph, self.space = Graph(), energy.space
+        self.arguments = self._arguments(numbers(energy))
         self.a, self.b = ([self.graph.source(f"{o}[{k}]", o) for k in range(self.space.dimension)] for o in "ab")
         self.image = self._image(maps)
         self.reaches: dict[float, Symbol] = {}
-        given = {term: self._settings(term) for term in energy.terms.values()}
+        given = {term: self._settings(name, term) for name, term in energy.terms.items()}
         self.pair_terms = [term for term in given if isinstance(term, PairTerm)]
         self.totals = [self.graph.source(f"totals[{k}]", "totals") for k in range(len(self.pair_terms))]
         self.unary = self.settled = self.graph.lift(0.0)
@@ -109,25 +124,27 @@ class Trace:
         marks = zip(self.image.scales.values(), coordinates[2:], strict=True)
         return self.space.shape(*coordinates[:2], *(scale.from_unit(unit) for scale, unit in marks))
 
-    def _settings(self, term: Term) -> dict[str, Any]:
-        settings = term.settings()
-        given = {k: v if isinstance(v, str) else self._argument(v) for k, v in settings.items()}
+    def _settings(self, name: str, term: Term) -> dict[str, Any]:
+        given = {key: self.arguments.get(("term", name, key), value) for key, value in term.settings().items()}
         if isinstance(term, PairTerm):  # terms of equal reach share one test of the distance
-            given["reach"] = self.reaches.setdefault(settings["reach"], given["reach"])
+            given["reach"] = self.reaches.setdefault(term.fixed["reach"], given["reach"])
         return given
 
-    def _argument(self, value: Tensor | float) -> Any:
-        numbers = torch.as_tensor(value).detach().contiguous()
-        start = sum(map(len, self.values))
-        self.values.append(numbers.flatten())
-        if numbers.ndim == 0:
-            return self.graph.source(f"state.values[{start}]")
-        index = " + ".join(f"{stride} * int({{}})" for stride in numbers.stride())
-        return Table(self.graph, f"state.values[{start} + {index}]", tuple(numbers.shape))
+    def _arguments(self, values: Mapping[Key, Tensor]) -> dict[Key, Any]:
+        arguments: dict[Key, Any] = {}
+        start = 0
+        for key, value in values.items():
+            index = "".join(f" + {stride} * int({{}})" for stride in value.stride())
+            code = f"state.values[{start}{index}]"
+            arguments[key] = Table(self.graph, code, tuple(value.shape)) if value.ndim else self.graph.source(code)
+            start += value.numel()
+        return arguments
 
     def _image(self, maps: Maps) -> Image:
         scales = {
-            name: dataclasses.replace(scale, origin=self._argument(scale.origin), span=self._argument(scale.span))
+            name: dataclasses.replace(
+                scale, **{part: self.arguments["mark", name, part] for part in ("origin", "span")}
+            )
             for name, scale in self.space.scales.items()
         }
         layers = {name: self._array(f"layer_{k}", layer.ndim) for k, (name, layer) in enumerate(maps.layers.items())}

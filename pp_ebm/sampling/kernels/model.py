@@ -69,6 +69,7 @@ def state_fields(row: Any, totals: Any, layer_dimensions: Sequence[int]) -> dict
         "birth_cdf": wp.array(dtype=wp.float64),  # over pixels, bucket by bucket, from 0
         "mark_index": wp.array(dtype=int, ndim=3),
         "mark_table": wp.array(dtype=float, ndim=3),
+        "mark_proposals": wp.array(dtype=float, ndim=3),
         "reach": float,
         **dict.fromkeys(sizes, int),
         **layers,

@@ -73,7 +73,7 @@ def mark_row(state: State, item: int, x: float, y: float) -> int:
 
 @device
 def bin_chance(state: State, row: int, mark: int, which: int) -> float:
-    return (1.0 - EVEN_SHARE) * state.mark_table[row, mark, which] + EVEN_SHARE / float(state.mark_table.shape[2])
+    return (1.0 - EVEN_SHARE) * state.mark_proposals[row, mark, which] + EVEN_SHARE / float(state.mark_table.shape[2])
 
 
 @device

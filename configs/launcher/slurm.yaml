@@ -1,0 +1,13 @@
+# @package _global_
+# One Slurm job for each run of a sweep. It needs the extra `slurm`, and a file system that the nodes share.
+defaults:
+  - override /hydra/launcher: submitit_slurm
+
+hydra:
+  launcher:
+    partition: null
+    timeout_min: 120
+    gpus_per_node: 1
+    cpus_per_task: 8
+    mem_gb: 32
+    array_parallelism: 8

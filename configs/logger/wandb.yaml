@@ -1,0 +1,3 @@
+type: wandb
+project: pp-ebm
+offline: false

@@ -1,0 +1,3 @@
+# @package _global_
+# A starting point for one GPU. It has not been run on one.
+network: {suits: gpu, steps: 30000, batch: 48, patch: 128, workers: 8}

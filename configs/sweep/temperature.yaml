@@ -1,0 +1,13 @@
+# @package _global_
+# Refit the energy by contrastive divergence, with the negatives at each temperature, on the same maps.
+defaults:
+  - override /fit: contrastive
+
+sweep_name: temperature
+stages: [energy, evaluation]
+evaluation: {splits: [tune]}
+fit: {scale: false}
+hydra:
+  sweeper:
+    params:
+      fit.temperatures: "[2.0],[1.0],[0.5],[0.1]"

@@ -1,0 +1,56 @@
+defaults:
+  - _self_
+  - profile: gpu
+  - energy: vehicles
+  - fit: detection
+  - sampler: jump_diffusion
+  - logger: tensorboard
+
+output: outputs/train
+stages: [network, energy, calibration, evaluation]
+start_from: null          # a model folder, or the name of one that ships
+maps_dir: ${output}/maps  # a cache of the network's maps, safe to delete
+seed: 0
+device: auto
+devices: 1                # more run under DDP
+sweep_name: sweep
+
+classes: [object]
+data:
+  root: null              # a folder of labelled images, or one with train/, val/ and test/
+  usual_places: []        # where to look when there is no root
+  synthetic: null
+  classes: null           # [a,b] picks the labels' classes
+  gsd: null               # the images' metres a pixel
+  hold_out_one_in: 8      # scenes kept from the network, for the energy and the calibration
+  tune_one_in: 4          # of those, the scenes kept from the energy too
+
+network:
+  architecture: {encoder: tu-resnet18, decoder: [64, 48], bands: 3, bins: 24}
+  pretrained: true        # start the encoder from ImageNet weights, which are downloaded
+  learning_rate: 0.003
+  validate_every: 1000
+  checkpoint_every: 200
+
+without: []               # terms to leave out of the energy
+fit:
+  noise: [0.0, 0.3]       # each scene is seen at each σ
+  tune_network: false
+  network_learning_rate: 1.0e-5
+  clip: 1.0
+  validate_every: 200
+  checkpoint_every: 20
+
+method: marginal          # the model's default
+methods:
+  marginal: {burn_in: 4, draws: 8, tries: 4}
+  papangelou: {sweeps: 40, schedule: {type: geometric, start: 1.0, end: 0.05}}
+  localmax: {}
+
+evaluation:
+  splits: [tune, val, test]
+  noise: [0.0, 0.3]
+
+hydra:
+  sweep:
+    subdir: ${hydra.job.num}

@@ -1,0 +1,80 @@
+"""`pp-ebm train -m`: a Hydra multirun that ends in one table and plot."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from unittest import mock
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+
+from pp_ebm.cli.config import config_dir, load_config, quote_paths
+from pp_ebm.cli.train import checked
+from pp_ebm.cli.values import plain
+from pp_ebm.errors import UserError
+from pp_ebm.learning.run import Run
+from pp_ebm.report.sweep import write_sweep
+
+
+def sweep(argv: list[str]) -> None:
+    """The runs go to `<output>/sweeps/<name>-<count>/<number>`."""
+    shared = [argument for argument in argv if not _varies(argument)]
+    config = checked(plain(load_config("train", shared)))
+    base, extra = Run(config), []
+    if "network" not in base.stages:
+        extra = [f"start_from={_prepare(config)}"]
+    folder = _new_folder(base.output / "sweeps", config["sweep_name"])
+    arguments = quote_paths([*argv, *extra]) + quote_paths([f"hydra.sweep.dir={folder}"], ["hydra.sweep.dir"])
+    # Hydra reads the process's arguments, and without the variable it would print a user's error as a traceback.
+    with (
+        mock.patch.object(sys, "argv", ["pp-ebm", "--multirun", *arguments]),
+        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+    ):
+        try:
+            hydra.main(str(config_dir()), "train", "1.3")(_job)()
+        except HydraException as error:
+            raise UserError(f"The sweep cannot start: {str(error).splitlines()[0]}") from None
+    jobs = sorted((path.parent for path in folder.glob("*/metrics.json")), key=lambda job: int(job.name))
+    runs = {_label(job, arguments): json.loads((job / "metrics.json").read_text()) for job in jobs}
+    if any(runs.values()):
+        print(write_sweep(runs, folder))
+    print("The sweep is in", folder)
+
+
+def _job(config: DictConfig) -> None:
+    Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir})()
+
+
+def _prepare(config: dict) -> str:
+    """Train the network if there is none, and compute its maps, once for all the runs. Gives the model."""
+    run = Run(config | {"stages": ["network"]})
+    if not config["start_from"] and not run.folder.exists():
+        run()
+    for split in ("fit", "tune"):
+        run.examples(split, config["fit"]["noise"], run.model())
+    return config["start_from"] or str(run.folder)
+
+
+def _varies(argument: str) -> bool:
+    try:
+        return OverridesParser.create().parse_override(quote_paths([argument])[0]).is_sweep_override()
+    except HydraException:
+        return False  # `load_config` explains it
+
+
+def _new_folder(parent: Path, name: str) -> Path:
+    number = 1
+    while (parent / f"{name}-{number}").exists():
+        number += 1
+    return parent / f"{name}-{number}"
+
+
+def _label(job: Path, arguments: list[str]) -> str:
+    """The overrides that are this job's alone."""
+    fixed = {argument.partition("=")[0] for argument in arguments if not _varies(argument)}
+    overrides = OmegaConf.to_container(OmegaConf.load(job / ".hydra" / "overrides.yaml")) or []
+    return " ".join(str(each) for each in overrides if str(each).partition("=")[0] not in fixed) or job.name

@@ -1,0 +1,47 @@
+"""Train a model: the network, the energy and the calibration, then an evaluation.
+
+  pp-ebm train +experiment=synthetic                     needs no data
+  pp-ebm train +experiment=dota05 profile=cpu
+  pp-ebm train +experiment=dota05 stages=[energy,calibration] start_from=vehicles
+  pp-ebm train -m +experiment=dota05 +sweep=priors
+
+Options:
+  data.root=DIR  output=DIR           the model is left in DIR/model; the same command resumes
+  stages=[network,energy,calibration,evaluation]
+  start_from=MODEL                    a model folder, or the name of one that ships
+  profile=gpu|cpu                     the size and length of the network's training
+  energy=vehicles|paper  without=[TERM]  fit=detection|contrastive
+  logger=tensorboard|wandb  devices=N  device=auto|cpu|cuda  seed=0
+  -m +sweep=priors|temperature        many runs; add hydra/launcher=joblib or +launcher=slurm
+"""
+
+from pp_ebm.cli.config import load_config
+from pp_ebm.cli.values import plain, whole_number
+
+MULTIRUN = ("-m", "--multirun")
+
+
+def main(argv: list[str]) -> None:
+    if any(flag in argv for flag in MULTIRUN):
+        from pp_ebm.cli.sweep import sweep
+
+        sweep([argument for argument in argv if argument not in MULTIRUN])
+        return
+    config = checked(plain(load_config("train", argv)))
+    from pp_ebm.learning.run import Run
+
+    run = Run(config)
+    if run.device.type == "cpu" and "network" in run.stages and config["network"]["suits"] == "gpu" and run.scenes:
+        print("These settings suit a GPU and take more than a day on a CPU; profile=cpu takes about an hour.")
+    run()
+    if run.leads and run.folder.exists():
+        print("The model is in", run.folder)
+
+
+def checked(config: dict) -> dict:
+    whole_number("seed", config["seed"], 0)
+    whole_number("devices", config["devices"], 1)
+    for section in ("network", "fit"):
+        for key in ("steps", "batch", "validate_every", "checkpoint_every"):
+            whole_number(f"{section}.{key}", config[section][key], 1)
+    return config

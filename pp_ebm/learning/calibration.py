@@ -1,0 +1,37 @@
+"""Fits a method's calibration and threshold to its matches on held-out scenes."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from pp_ebm.evaluation import Matches, best_f1
+from pp_ebm.evaluation.metrics import ranked
+from pp_ebm.scoring.calibration import Calibration
+
+PULL = 1.0
+"""Toward the identity; it decides only where there are few detections, or no wrong ones."""
+
+
+def fit_calibration(matches: Sequence[Matches], rescale: bool = True) -> Calibration:
+    """Platt scaling, then the threshold of the best F1."""
+    calibration = Calibration(0.5, *_platt(*ranked(matches)[:2])) if rescale else Calibration()
+    rescaled = [dataclasses.replace(m, scores=calibration(torch.from_numpy(m.scores)).numpy()) for m in matches]
+    best = best_f1(rescaled)
+    return dataclasses.replace(calibration, threshold=best.threshold) if best.f1 > 0 else calibration
+
+
+def _platt(scores: np.ndarray, right: np.ndarray) -> tuple[float, float]:
+    logits = logit(scores.clip(1e-4, 1 - 1e-4))
+
+    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
+        fitted, away = line[0] * logits + line[1], line - (1, 0)
+        error = expit(fitted) - right
+        value = np.sum(np.logaddexp(0, fitted) - right * fitted) + PULL * away @ away
+        return value, np.array([error @ logits, error.sum()]) + 2 * PULL * away
+
+    slope, offset = minimize(loss, (1.0, 0.0), jac=True, bounds=[(0.05, None), (None, None)]).x
+    return float(slope), float(offset)

@@ -1,0 +1,111 @@
+"""What the Lightning modules share: counted steps, a learning-rate schedule, and validation over ranks."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import lightning
+import torch
+from torch import Tensor, distributed
+from torch.utils.data import Sampler
+
+from pp_ebm.data.scene import Scene
+from pp_ebm.energy import Maps
+from pp_ebm.errors import UserError
+from pp_ebm.evaluation import average_precision
+from pp_ebm.learning.dashboard import log_pictures, maps_picture, objects_picture
+from pp_ebm.learning.judging import IOUS, match_scene
+from pp_ebm.scoring import Scored
+from pp_ebm.shapes import Shape
+
+CHECKPOINT_VERSION = 1
+WARM_UP = 0.02
+
+
+class StageModule(lightning.LightningModule):
+    """A step's data and random numbers follow from the seed and the step's number, so a resumed run repeats them.
+
+    `settings` has `steps`, `batch`, `learning_rate` and `validate_every`.
+    """
+
+    stage: str
+
+    def __init__(self, settings: Mapping[str, Any], shape: type[Shape], validation: Sequence[Any], seed: int) -> None:
+        super().__init__()
+        self.settings, self.shape, self.validation, self.seed = settings, shape, validation, seed
+
+    def detect(self, item: Any) -> tuple[Scene, Tensor, Maps, Scored]:
+        """One validation item's scene, pixels, maps and detections."""
+        raise NotImplementedError
+
+    def scheduled(self, optimiser: torch.optim.Optimizer) -> Any:
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: warm_cosine(step / self.settings["steps"]))
+        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def report(self, values: Mapping[str, Tensor | float], prog_bar: bool = False) -> None:
+        self.log_dict({f"{self.stage}/{name}": value for name, value in values.items()}, prog_bar, batch_size=1)
+
+    def gathered(self, items: list[Any]) -> list[Any]:
+        """Every rank's items, in the order of the ranks."""
+        if self.trainer.world_size == 1:
+            return items
+        parts: list[Any] = [None] * self.trainer.world_size
+        distributed.all_gather_object(parts, items)
+        return [item for part in parts for item in part]
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        if self.validation and (
+            self.global_step % self.settings["validate_every"] == 0 or self.global_step == self.settings["steps"]
+        ):
+            self.validate()
+
+    @torch.no_grad()
+    def validate(self) -> None:
+        """Each rank takes its own items, unpadded, so none counts twice."""
+        modes = {module: module.training for module in self.modules()}
+        self.eval()
+        matches = []
+        for number in range(self.global_rank, len(self.validation), self.trainer.world_size):
+            scene, pixels, maps, found = self.detect(self.validation[number])
+            matches.append(match_scene(found, scene, self.shape))
+            if number == 0:
+                self._show(scene, pixels, maps, found)
+        for module, mode in modes.items():
+            module.training = mode
+        matches = self.gathered(matches)
+        values = {
+            f"validation_ap_{iou}": average_precision([each[k] for each in matches]) for k, iou in enumerate(IOUS)
+        }
+        values |= {"validation_images": len(matches)}
+        for logger in self.loggers:
+            logger.log_metrics({f"{self.stage}/{name}": value for name, value in values.items()}, self.global_step)
+
+    def _show(self, scene: Scene, pixels: Tensor, maps: Maps, found: Scored) -> None:
+        detections = objects_picture(pixels, self.shape, scene.rows, found.objects.rows[found.scores > 0.4])
+        log_pictures(self, {f"{self.stage}/maps": maps_picture(maps), f"{self.stage}/detections": detections})
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["format_version"] = CHECKPOINT_VERSION
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if checkpoint["format_version"] > CHECKPOINT_VERSION:
+            raise UserError(f"{self.trainer.ckpt_path}: it is from a newer pp-ebm. Upgrade, or choose another output=.")
+
+
+class StepNumbers(Sampler):
+    """The numbers of each step's items on this rank, from wherever the run stands."""
+
+    def __init__(self, module: StageModule) -> None:
+        self.module = module
+
+    def __iter__(self) -> Iterator[list[int]]:
+        module, size = self.module, self.module.settings["batch"]
+        for step in itertools.count(module.global_step):
+            first = (step * module.trainer.world_size + module.global_rank) * size
+            yield list(range(first, first + size))
+
+
+def warm_cosine(progress: float) -> float:
+    """The share of the peak learning rate at a progress in [0, 1]."""
+    return min(1.0, 0.05 + progress / WARM_UP) * 0.5 * (1 + math.cos(math.pi * min(progress, 1.0)))

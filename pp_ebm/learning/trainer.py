@@ -1,0 +1,109 @@
+"""A Lightning trainer for one stage, which resumes from its own checkpoint."""
+
+import hashlib
+import json
+import logging
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
+from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
+
+from pp_ebm.errors import UserError
+from pp_ebm.learning.stage_module import StageModule
+from pp_ebm.network.network import has_bfloat16
+
+NOT_RESULTS = ("workers", "validate_every", "checkpoint_every")
+"""Settings that may change when a run resumes."""
+
+
+def make_logger(config: Mapping[str, Any], output: Path) -> Logger:
+    settings = dict(config)
+    kind = settings.pop("type")
+    if kind == "tensorboard":
+        return TensorBoardLogger(output, name="logs", version="", default_hp_metric=False)
+    if kind == "wandb":
+        return WandbLogger(save_dir=output, **settings)
+    raise UserError(f"There is no logger '{kind}'; choose tensorboard or wandb.")
+
+
+def run_stage(
+    module: StageModule, inputs: object, output: Path, logger: Logger, device: torch.device, devices: int, mixed: bool
+) -> lightning.Trainer:
+    """Train to the last step. The checkpoint's name digests the settings and `inputs`, so runs never mix."""
+    settings = module.settings
+    described = json.dumps(
+        [{k: v for k, v in settings.items() if k not in NOT_RESULTS}, inputs, module.seed], sort_keys=True
+    )
+    path = output / "checkpoints" / f"{module.stage}-{hashlib.sha256(described.encode()).hexdigest()[:12]}.ckpt"
+    _quieten()
+    trainer = lightning.Trainer(
+        accelerator=device.type,
+        devices=[device.index] if device.type == "cuda" and devices == 1 else devices,
+        strategy="auto" if devices == 1 else "ddp_find_unused_parameters_true",
+        precision="bf16-mixed"
+        if mixed and has_bfloat16(device)
+        else "16-mixed"
+        if mixed and device.type == "cuda"
+        else 32,
+        gradient_clip_val=settings.get("clip"),
+        max_steps=settings["steps"],
+        logger=logger,
+        log_every_n_steps=min(10, settings["steps"]),
+        callbacks=[Checkpoint(path, settings["checkpoint_every"]), Progress(module.stage)],
+        use_distributed_sampler=False,
+        enable_model_summary=False,
+    )
+    if path.exists() and trainer.is_global_zero:
+        print(f"Going on from {path}")
+    trainer.fit(module, ckpt_path=path if path.exists() else None, weights_only=True)
+    return trainer
+
+
+class Checkpoint(ModelCheckpoint):
+    """One file a stage, written every few steps and at the end."""
+
+    def __init__(self, path: Path, every: int) -> None:
+        super().__init__(path.parent, path.stem, every_n_train_steps=every, enable_version_counter=False)
+        self.path = path
+
+    def on_train_end(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
+        trainer.save_checkpoint(self.path, weights_only=False)
+
+
+class Progress(TQDMProgressBar):
+    """Counts the stage's steps; there are no epochs."""
+
+    def __init__(self, stage: str) -> None:
+        super().__init__()
+        self.stage = stage
+
+    def on_train_epoch_start(self, trainer: lightning.Trainer, *_: Any) -> None:
+        bar = self.train_progress_bar
+        bar.reset(trainer.max_steps)
+        bar.initial = bar.n = bar.last_print_n = trainer.global_step
+        bar.set_description(self.stage)
+
+    def on_train_batch_end(self, trainer: lightning.Trainer, module: lightning.LightningModule, *_: Any) -> None:
+        bar = self.train_progress_bar
+        bar.set_postfix(trainer.progress_bar_metrics, refresh=False)
+        bar.update(trainer.global_step - bar.n)
+
+
+def _quieten() -> None:
+    """Lightning's advice on epochs and workers does not fit stages that count steps."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    for advice in (
+        "many workers",
+        "exists and is not empty",
+        "before the epoch ended",
+        "in eval mode",
+        "LeafSpec",
+        "sync_dist",
+    ):
+        warnings.filterwarnings("ignore", f".*{advice}")

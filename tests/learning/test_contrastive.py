@@ -1,0 +1,76 @@
+"""Contrastive divergence recovers the parameters of patterns simulated with them."""
+
+import math
+
+import lightning
+import numpy as np
+import pytest
+import torch
+
+from pp_ebm.data.scene import Scene
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.learning import Contrastive
+from pp_ebm.learning.examples import Example
+from pp_ebm.sampling import Sampler
+from tests.support import MARKS
+
+PLAIN = {"optimiser": "adam", "validate_every": 10**6, "sweeps": 3, "temperatures": [1.0], "scale": False, "reuse": 1.0,
+         "label_noise": 0.0, "energy_penalty": 0.0, "weight_penalty": 0.0}  # fmt: skip
+
+
+def recovered(truth, start, intensity, **settings):
+    sampler, maps = Sampler(moves_per_object=16), Maps.blank(96, 96, intensity)
+    chains = sampler.start(truth, maps, chains=128, seed=7)
+    chains.run(100)
+    pixels = torch.zeros(3, 96, 96, dtype=torch.uint8)
+    scenes = [
+        Scene("", pixels, rows, torch.zeros(len(rows), dtype=torch.bool), np.empty(0))
+        for rows in chains.objects().sets()
+    ]
+    module = Contrastive(start, sampler, [Example(scene, maps) for scene in scenes], PLAIN | settings)
+    lightning.Trainer(max_steps=settings["steps"], accelerator="cpu", barebones=True).fit(module)
+    true, found = (energy.to_config()["terms"] for energy in (truth, start))
+    print({name: {k: round(v, 3) for k, v in term.items() if k != "type"} for name, term in found.items()})
+    return true, found
+
+
+def test_weights_alone():
+    def model(constant, strauss, area):
+        terms = {
+            "constant": {"weight": constant},
+            "strauss": {"weight": strauss, "reach": 8},
+            "area": {"weight": area, "mean": 30},
+        }
+        return Energy.from_config({"shape": "rectangle", "marks": MARKS, "terms": terms})
+
+    true, found = recovered(
+        model(5.5, -math.log(0.3), 1.5),
+        model(4.5, 0.2, 0.2),
+        0.005,
+        learn="weights",
+        steps=300,
+        batch=8,
+        learning_rate=0.06,
+    )
+    for name in true:
+        assert found[name] == pytest.approx(true[name], rel=0.1)
+    assert found["area"]["mean"] == pytest.approx(30, rel=1e-6)
+
+
+def test_every_parameter():
+    def model(constant, weight, mean, spread, alignment):
+        terms = {"constant": {"weight": constant}, "area": {"weight": weight, "mean": mean, "spread": spread},
+                 "alignment": {"weight": alignment, "reach": 8}, "hard_core": {"reach": 4}}  # fmt: skip
+        return Energy.from_config({"shape": "rectangle", "marks": MARKS, "terms": terms})
+
+    true, found = recovered(
+        model(7.0, 2.0, 40, 10, 0.8),
+        model(6.0, 1.0, 50, 16, 0.2),
+        0.005,
+        learn="all",
+        steps=400,
+        batch=8,
+        learning_rate=0.04,
+    )
+    for name in true:
+        assert found[name] == pytest.approx(true[name], rel=0.1, abs=0.05)

@@ -1,0 +1,50 @@
+"""Every shipped configuration compiles to cubins. This needs no GPU, and runs nothing on one."""
+
+import pytest
+import torch
+import warp as wp
+
+from pp_ebm import Detector
+from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the processes)
+from pp_ebm.cli.config import config_dir, load_config
+from pp_ebm.cli.values import plain
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.kernels.loading import complete, probe
+from pp_ebm.sampling.kernels.sweep import visit
+from pp_ebm.scoring.pruning_kernel import prune
+from pp_ebm.scoring.site_kernel import weigh
+from tests.support import rough_maps
+
+
+def choices(group):
+    return sorted(path.stem for path in (config_dir() / group).glob("*.yaml"))
+
+
+def assert_compiles(program, kernels, folder, architectures=(80,)):
+    for code in kernels:
+        paths = wp.compile_aot_module(program.kernel(code).module, arch=architectures, module_dir=folder, use_ptx=False)
+        assert len(paths) == len(architectures)
+        assert all(path.suffix == ".cubin" and path.read_bytes().startswith(b"\x7fELF") for path in paths)
+
+
+@pytest.mark.parametrize("name", choices("process"))
+def test_processes(name, tmp_path):
+    config = plain(load_config("simulate", [f"process={name}"]))
+    chains = Sampler.from_config(config["sampler"]).start(
+        Energy.from_config(config["process"]["energy"]), Maps.blank(8, 8, 0.01)
+    )
+    assert_compiles(chains.store.program, [visit], tmp_path)
+
+
+@pytest.mark.parametrize("name", choices("energy"))
+def test_energies(name, tmp_path):
+    config = plain(load_config("train", [f"energy={name}"]))
+    chains = Sampler.from_config(config["sampler"]).start(Energy.from_config(config["energy"]), rough_maps())
+    assert_compiles(chains.store.program, [visit, complete, weigh, prune], tmp_path)
+
+
+def test_the_shipped_model(tmp_path):
+    detector = Detector.load("vehicles", device="cpu")
+    chains = detector.sampler.start(detector.energy, detector.network(torch.zeros(1, 3, 8, 8)))
+    assert_compiles(chains.store.program, [visit, weigh, probe], tmp_path, (80, 90))

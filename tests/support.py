@@ -1,0 +1,72 @@
+"""Small models and maps that several test files share. Sharing them keeps the number of kernels to compile low."""
+
+import math
+
+import pytest
+import torch
+from torch.nn import functional
+
+from pp_ebm.cli.config import load_config
+from pp_ebm.cli.values import plain
+from pp_ebm.energy import Energy, Maps, MarkMaps
+from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.temperature import random_objects
+
+on_each_device = pytest.mark.parametrize("device", ["cpu", *(["cuda"] if torch.cuda.is_available() else [])])
+
+MARKS = {"width": {"low": 3, "high": 7, "log": True}, "length": {"low": 6, "high": 14, "log": True}}
+
+
+def every_term(device="cpu"):
+    """Rectangles under every kind of term, with tables that are not flat."""
+    generator = torch.Generator().manual_seed(1)
+    terms = {
+        "constant": {"weight": 3.0},
+        "position": {"weight": 0.7, "threshold": 0.3},
+        "presence": {"weight": 0.3},
+        **{name: {"type": "mark", "mark": name, "weight": 0.6} for name in ("width", "length", "angle")},
+        "ratio": {},
+        "area": {"weight": 0.5},
+        "area_ratio": {},
+        "size_table": {"table": torch.randn(4, 2, generator=generator).mul(0.3).tolist()},
+        "overlap": {"weight": 2.0, "allowed": 0.05},
+        "summed_overlap": {"weight": 3.0, "allowed": 0.1},
+        "alignment": {"offset": 0.4},
+        "repulsion": {"threshold": 0.1},
+        "attraction": {"threshold": 0.2},
+        "no_neighbour": {"weight": 0.8, "reach": 9},
+        "crowd": {"reach": 20, "table": torch.randn(5, 3, generator=generator).mul(0.3).tolist()},
+        "pair_table": {"reach": 20, "table": torch.randn(4, 4, 3, generator=generator).tolist()},
+    }
+    return Energy.from_config({"shape": "rectangle", "marks": MARKS, "terms": terms}).to(device)
+
+
+def rough_maps(images=2, width=70, height=50, device="cpu"):
+    generator = torch.Generator().manual_seed(2)
+
+    def smooth():
+        coarse = torch.randn(images, 1, height // 5, width // 5, generator=generator)
+        return functional.interpolate(coarse, (height, width), mode="bicubic")[:, 0]
+
+    index = torch.randint(30, (images, -(-height // 2), -(-width // 2)), generator=generator, dtype=torch.int32)
+    marks = MarkMaps(index, torch.randn(30, 3, 8, generator=generator).softmax(-1), 2)
+    position = 2 * smooth() - 1
+    return Maps(0.02 * position.sigmoid(), {"position": position, "presence": 3 * smooth()}, marks).to(device)
+
+
+def scattered(energy, maps, counts, seed=0):
+    return random_objects(energy, maps, torch.tensor(counts), torch.Generator().manual_seed(seed))
+
+
+def strauss(beta=0.008, gamma=0.3, radius=8):
+    terms = {"constant": {"weight": -math.log(beta)}, "strauss": {"weight": -math.log(gamma), "reach": radius}}
+    return Energy.from_config({"shape": "point", "terms": terms})
+
+
+def every_move(**settings):
+    return Sampler.from_config(plain(load_config("simulate", []).sampler) | settings)
+
+
+def z_scores(sample, mean, sd, size):
+    """Of the sample's column means, against a reference of that mean, spread and size."""
+    return (sample.mean(0) - mean) / (sample.var(0) / len(sample) + sd**2 / size).sqrt()
