@@ -35,14 +35,14 @@ class Sampler:
         moves = {name: move for name, move in self.moves.items() if move.suits(energy.space)}
         if not moves or not self.moves_per_object > 0:
             raise UserError("The sampler has no moves for this shape; add birth_death, with moves_per_object above 0.")
-        store = Store(energy, maps, [move.apply for move in moves.values()], chains, self._bucket_size(energy))
+        store = Store(energy, maps, [move.apply for move in moves.values()], chains, self.bucket_size(energy))
         running = Chains(store, moves, self.moves_per_object, self.adaptive_proposals, seed)
         if objects is not None:
             store.load(objects)
             running.energy += energy(store.objects(), maps).detach()
         return running
 
-    def _bucket_size(self, energy: Energy) -> int:
+    def bucket_size(self, energy: Energy) -> int:
         least = max(math.ceil(energy.reach), 1)
         if self.cell_size is None:
             return max(least, SMALLEST_BUCKET)

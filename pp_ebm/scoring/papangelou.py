@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pp_ebm.energy import Configuration, Energy, Maps
-from pp_ebm.sampling import Sampler
+from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.schedules import SCHEDULES
 from pp_ebm.sampling.store import Store
 from pp_ebm.sampling.temperature import starting_temperature
@@ -33,10 +33,14 @@ class Papangelou(Method):
             schedule["start"] = starting_temperature(energy, maps, seed)
         chains = sampler.start(energy, maps, seed=seed)
         history = chains.run(math.ceil(self.sweeps * effort), SCHEDULES.create(schedule), tune=True, keep_best=True)
-        objects, log_intensity = pruning_sequence(chains.store)
-        # With the running maximum, every threshold leaves one of the sequence's configurations.
-        rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
-        return Scored(objects, rising.double().sigmoid(), history)
+        return pruning_scores(chains.store, history)
+
+
+def pruning_scores(store: Store, history: History) -> Scored:
+    objects, log_intensity = pruning_sequence(store)
+    # With the running maximum, every threshold leaves one of the sequence's configurations.
+    rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
+    return Scored(objects, rising.double().sigmoid(), history)
 
 
 def pruning_sequence(store: Store) -> tuple[Configuration, Tensor]:

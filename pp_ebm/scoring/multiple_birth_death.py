@@ -1,0 +1,24 @@
+"""The 2007 paper's optimiser, with the 2024 paper's scores."""
+
+import math
+from dataclasses import dataclass
+
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.multiple import Cooling, Generations
+from pp_ebm.scoring.base import Method, Scored
+from pp_ebm.scoring.papangelou import pruning_scores
+
+
+@dataclass(frozen=True)
+class MultipleBirthDeath(Method):
+    """The settings are those of `Cooling`. It makes no use of the sampler's moves."""
+
+    rounds: int = Cooling.rounds
+    births: tuple[float, float] = Cooling.births
+    temperature: tuple[float, float] = Cooling.temperature
+
+    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+        generations = Generations(energy, maps, seed=seed)
+        history = generations.run(Cooling(math.ceil(self.rounds * effort), self.births, self.temperature))
+        return pruning_scores(generations.store, history)
