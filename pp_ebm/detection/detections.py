@@ -38,6 +38,10 @@ class Detections:
     classes: np.ndarray
     class_names: tuple[str, ...]
     extras: dict[str, np.ndarray] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What a model with no training estimated from the image, by the name of the option that overrides it."""
+    missing: Detections | None = None
+    """The empty sites of a plantation's lattice, as points."""
 
     def __post_init__(self) -> None:
         if self.shape not in MARKS or not {*MARKS[self.shape]} <= {*self.marks}:

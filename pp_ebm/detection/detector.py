@@ -1,8 +1,9 @@
 """From an image to its objects."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -10,38 +11,68 @@ from torch import Tensor
 
 from pp_ebm.detection.detections import Detections
 from pp_ebm.detection.model import Model
+from pp_ebm.detection.setup import Bands, Finder, Setup
 from pp_ebm.detection.tiling import SEAM, Tile, cut
-from pp_ebm.energy import Configuration, Maps
+from pp_ebm.detection.trained import Trained
+from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import Frame, Raster, open_raster, resampled
-from pp_ebm.sampling import History
+from pp_ebm.io.rasters import Frame, open_raster
+from pp_ebm.network.network import Network
+from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.scoring import Scored
 from pp_ebm.scoring.suppression import leaders
+from pp_ebm.shapes import Point, Shape
 
 Picture = str | Path | np.ndarray | Tensor
 QUALITIES = {"fast": 0.5, "default": 1.0, "best": 4.0}
 """Each quality's length of run, as a multiple of the model's."""
-TILE_SIDE = 1536
+CLASSICAL = ("discs", "crowns", "plantation", "contours")
+"""The models that need no training."""
 SAME_OBJECT = 0.4
 
 
 class Detector:
     """`Detector.load("vehicles")("lot.tif")` gives `Detections`."""
 
-    def __init__(self, model: Model, method: str | None = None, quality: str = "default", device: str = "auto") -> None:
+    # A trained model's parts. The other models build theirs for each image.
+    network: Network
+    energy: Energy
+    sampler: Sampler
+
+    def __init__(
+        self, model: Model | Finder, method: str | None = None, quality: str = "default", device: str = "auto"
+    ) -> None:
         if not isinstance(quality, str) or quality not in QUALITIES:
             raise UserError(f"There is no quality '{quality}'; choose one of {', '.join(QUALITIES)}.")
         self.model, self.device, self.effort = model, pick_device(device), QUALITIES[quality]
-        self.method, self.calibration = model.build_method(str(method or model.method))
-        self.network, self.energy = model.build_network().to(self.device), model.build_energy().to(self.device)
-        self.sampler, self.tile_side = model.build_sampler(), TILE_SIDE
+        self.finder: Finder = Trained(model, self.device) if isinstance(model, Model) else model
+        if isinstance(self.finder, Trained):
+            self.network, self.energy, self.sampler = self.finder.network, self.finder.energy, self.finder.sampler
+        self.method, self.calibration = self.finder.build_method(str(method) if method else None)
+        self.tile_side = self.finder.tile_side
 
     @classmethod
     def load(
-        cls, model: str | Path = "vehicles", method: str | None = None, quality: str = "default", device: str = "auto"
+        cls,
+        model: str | Path = "vehicles",
+        method: str | None = None,
+        quality: str = "default",
+        device: str = "auto",
+        **options: Any,
     ) -> Self:
-        """`model` is the name of one that ships, or a model folder."""
+        """`model` is the name of one that ships, or a model folder.
+
+        A model that needs no training takes options: `Detector.load("discs", radius=(4, 9), polarity="bright")`.
+        """
+        if model in CLASSICAL:
+            from pp_ebm.detection.classical import create
+
+            return cls(create(str(model), options), method, quality, device)
+        if options:
+            raise UserError(
+                f"model.{next(iter(options))} does not suit a trained model; it is for {', '.join(CLASSICAL)}."
+            )
         return cls(Model.load(model), method, quality, device)
 
     def __call__(
@@ -50,7 +81,7 @@ class Detector:
         threshold: float | None = None,
         seed: int = 0,
         gsd: float | None = None,
-        bands: Sequence[int | str] | None = None,
+        bands: Bands = None,
     ) -> Detections:
         """The objects that score `threshold` or more, best first; by default the model's threshold.
 
@@ -59,80 +90,73 @@ class Detector:
         """
         threshold = self.calibration.threshold if threshold is None else threshold
         check_options(threshold, seed)
-        with open_raster(_readable(image), bands, gsd) as raster:
-            view = self._view(raster)
-            tiles = self._tiles(view)
-            parts = [self._find(view, tile, seed + 1_000_003 * number) for number, tile in enumerate(tiles)]
-        rows, scores = self._join(parts)
-        rows = self.energy.space.shape.transform(rows.double(), torch.from_numpy(view.to_source).double())
-        return self._detections(rows, scores, raster.frame).above(threshold)
+        with open_raster(as_source(image), self.finder.bands(bands), gsd) as raster:
+            setup = self.finder.prepare(raster, self.device)
+            parts = [self._find(setup, tile, seed + 1_000_003 * k) for k, tile in enumerate(self._tiles(setup))]
+            rows, scores = _join(parts, setup.shape)
+            rows, scores = rows[scores >= threshold], scores[scores >= threshold]
+            gaps = setup.gaps(rows[:, :2]) if setup.gaps else None
+        found = self._detections(setup, setup.shape, rows, scores, raster.frame)
+        missing = None if gaps is None else self._detections(setup, Point, *gaps, raster.frame)
+        return replace(found, settings=setup.settings, missing=missing)
 
     def diagnose(
-        self,
-        image: Picture,
-        chains: int = 4,
-        seed: int = 0,
-        gsd: float | None = None,
-        bands: Sequence[int | str] | None = None,
+        self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None
     ) -> History:
         """The history of several independent runs of the method, on the image's middle tile."""
-        with open_raster(_readable(image), bands, gsd) as raster:
-            view = self._view(raster)
-            tiles = self._tiles(view)
-            maps = self._maps(view, tiles[len(tiles) // 2])
-        runs = [self.score(maps, seed + chain).history for chain in range(chains)]
+        with open_raster(as_source(image), self.finder.bands(bands), gsd) as raster:
+            setup = self.finder.prepare(raster, self.device)
+            tiles = self._tiles(setup)
+            maps = self._maps(setup, tiles[len(tiles) // 2])
+        runs = [self.score(maps, seed + chain, setup).history for chain in range(chains)]
         if runs[0] is None:
             raise UserError("This method runs no sampler, so it has no diagnostics; choose another method=.")
         return History.join([run for run in runs if run], axis=1)
 
     @torch.no_grad()
-    def score(self, maps: Maps, seed: int = 0) -> Scored:
-        """Every candidate of some maps, with its calibrated score."""
-        found = self.method(self.energy, maps, self.sampler, seed, self.effort)
+    def score(self, maps: Maps, seed: int = 0, setup: Setup | None = None) -> Scored:
+        """Every candidate of some maps, with its calibrated score. Only a trained model needs no `setup`."""
+        parts = setup or self
+        found = self.method(parts.energy, maps, parts.sampler, seed, self.effort)
         return Scored(found.objects, self.calibration(found.scores), found.history)
 
-    def _view(self, raster: Raster) -> Raster:
-        if raster.band_count != (wanted := self.model.architecture["bands"]):
-            raise UserError(
-                f"{raster.frame.name}: {raster.band_count} bands are chosen and the model takes {wanted}; change bands=."
-            )
-        return resampled(raster, self.model.gsd) if self.model.gsd else raster
-
-    def _tiles(self, view: Raster) -> list[Tile]:
-        return cut(view.frame.width, view.frame.height, self.tile_side, self.network.sight + self.energy.reach)
+    def _tiles(self, setup: Setup) -> list[Tile]:
+        return cut(setup.view.frame.width, setup.view.frame.height, self.tile_side, setup.sight + setup.energy.reach)
 
     @torch.no_grad()
-    def _maps(self, view: Raster, tile: Tile) -> Maps:
+    def _maps(self, setup: Setup, tile: Tile) -> Maps:
         left, top, right, bottom = tile.window
-        pixels, valid = (
-            torch.from_numpy(a)[None].to(self.device) for a in view.read(left, top, right - left, bottom - top)
-        )
-        return self.network(pixels, valid)
+        window = setup.view.read(left, top, right - left, bottom - top)
+        return setup.maps(*(torch.from_numpy(each)[None].to(self.device) for each in window))
 
-    def _find(self, view: Raster, tile: Tile, seed: int) -> tuple[Tensor, Tensor, Tensor]:
+    def _find(self, setup: Setup, tile: Tile, seed: int) -> tuple[Tensor, Tensor, Tensor]:
         """A tile's rows, their scores, and whether they lie on a seam."""
-        found = self.score(self._maps(view, tile), seed)
-        rows = found.objects.rows.cpu().double()
+        maps = self._maps(setup, tile)
+        found = self.score(maps, seed, setup)
+        rows = setup.expansion[1](found.objects.rows, maps) if setup.expansion else found.objects.rows
+        rows = rows.cpu().double()
         rows[:, :2] += rows.new_tensor(tile.window[:2])
         depth = tile.depth(rows[:, :2])
         kept = depth > -SEAM
         return rows[kept], found.scores.cpu()[kept], depth[kept] < 2 * SEAM
 
-    def _join(self, parts: Sequence[tuple[Tensor, Tensor, Tensor]]) -> tuple[Tensor, Tensor]:
-        """All tiles' objects, best first, with those that two tiles found kept once."""
-        rows, scores, on_seam = map(torch.cat, zip(*parts, strict=True))
-        leader = leaders(Configuration.of([rows[on_seam]]), scores[on_seam], self.energy.space.shape, SAME_OBJECT)
-        kept = torch.ones_like(on_seam).masked_scatter(on_seam, leader == torch.arange(len(leader)))
-        order = scores[kept].argsort(descending=True, stable=True)
-        return rows[kept][order], scores[kept][order]
-
-    def _detections(self, rows: Tensor, scores: Tensor, frame: Frame) -> Detections:
-        shape = self.energy.space.shape
-        marks = dict(zip(shape.mark_names(), rows[:, 2:].numpy().T, strict=True))
-        outlines, classes = shape.from_rows(rows).outline().numpy(), np.full(len(rows), self.model.classes[0])
+    def _detections(self, setup: Setup, shape: type[Shape], rows: Tensor, scores: Tensor, frame: Frame) -> Detections:
+        """From rows in the view's pixels."""
+        rows, names = shape.transform(rows, torch.from_numpy(setup.view.to_source).double()), self.finder.classes
+        marks = dict(zip(shape.mark_names(), rows[:, 2:].numpy().T, strict=False))
+        outlines, classes = shape.from_rows(rows).outline().numpy(), np.full(len(rows), names[0])
         return Detections(
-            shape.name, rows[:, :2].numpy(), scores.numpy(), marks, outlines, frame, classes, tuple(self.model.classes)
+            shape.name, rows[:, :2].numpy(), scores.numpy(), marks, outlines, frame, classes, tuple(names)
         )
+
+
+def _join(parts: Sequence[tuple[Tensor, Tensor, Tensor]], shape: type[Shape]) -> tuple[Tensor, Tensor]:
+    """All tiles' objects, best first, with those that two tiles found kept once."""
+    rows, scores, on_seam = map(torch.cat, zip(*parts, strict=True))
+    leader = leaders(Configuration.of([rows[on_seam]]), scores[on_seam], shape, SAME_OBJECT)
+    kept = torch.ones_like(on_seam).masked_scatter(on_seam, leader == torch.arange(len(leader)))
+    order = scores[kept].argsort(descending=True, stable=True)
+    return rows[kept][order], scores[kept][order]
 
 
 def check_options(threshold: object, seed: object) -> None:
@@ -142,7 +166,7 @@ def check_options(threshold: object, seed: object) -> None:
         raise UserError(f"seed={seed} is not a whole number; give one such as seed=0.")
 
 
-def _readable(image: Picture) -> str | Path | np.ndarray:
+def as_source(image: Picture) -> str | Path | np.ndarray:
     if not isinstance(image, Tensor):
         return image
     image = image.detach().cpu()

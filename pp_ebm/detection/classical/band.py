@@ -1,0 +1,43 @@
+"""The one band that a classical model sees, in which its objects are bright."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_ebm.io.rasters import Raster
+
+DARKEST = 0.05
+"""Added to the sums that indices divide by, so that the noise of deep shadows is not blown up."""
+
+
+class Index(NamedTuple):
+    bands: tuple[str, ...]
+    value: Callable[..., np.ndarray]
+    """From those bands to [0, 1]."""
+
+
+EXCESS_GREEN = Index(("red", "green", "blue"), lambda r, g, b: (1 + (2 * g - r - b) / (r + g + b + DARKEST)) / 3)
+INDICES = {
+    "exg": EXCESS_GREEN,
+    "excess_green": EXCESS_GREEN,
+    "ndvi": Index(("nir", "red"), lambda nir, red: (1 + (nir - red) / (nir + red + DARKEST)) / 2),
+}
+
+
+class OneBand(Raster):
+    """An index of a raster's bands, or else their mean; turned over if the objects are dark."""
+
+    band_count = 1
+
+    def __init__(self, source: Raster, index: Index | None, dark: bool) -> None:
+        self._source, self._index, self._dark = source, index, dark
+        self.frame, self.to_source = source.frame, source.to_source
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        pixels, valid = self._source.read(x, y, width, height)
+        band = self._index.value(*pixels) if self._index else pixels.mean(0)
+        return ((1 - band if self._dark else band) * valid)[None], valid

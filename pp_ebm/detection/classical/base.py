@@ -1,0 +1,97 @@
+"""What the classical models share: their options, their band and their working scale."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import torch
+
+from pp_ebm.detection.classical.band import INDICES, OneBand
+from pp_ebm.detection.classical.options import Length, check_choice, check_positive, in_pixels, is_pair, parse_length
+from pp_ebm.detection.classical.survey import Survey
+from pp_ebm.detection.setup import Bands, Setup
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters import Frame, Raster, rescaled
+from pp_ebm.scoring import METHODS, Method
+from pp_ebm.scoring.calibration import Calibration
+
+SMALLEST_RADIUS, WIDEST_RANGE = 1.0, 12.0
+
+
+@dataclass(frozen=True)
+class Classical:
+    """An option left at None is estimated from each image."""
+
+    radius: Any = None
+    """The smallest and the largest, each a `Length`."""
+    polarity: str = "bright"
+    band: str | int | None = None
+    """A band's name or number, or an index; by default the mean of the colours."""
+    noise: float | None = None
+    """The standard deviation of the band's noise, on its scale of 0 to 1."""
+
+    classes: ClassVar[tuple[str, ...]] = ("object",)
+    tile_side: ClassVar[int] = 1024
+    working_radius: ClassVar[float] = 5.0
+    """An image is reduced until the smallest radius is no more than this, as finer pixels only cost time."""
+    methods: ClassVar[Mapping[str, Mapping[str, Any]]]
+    """The settings of each method that suits the model. The first is the default."""
+
+    def __post_init__(self) -> None:
+        if not is_pair(self.radius):
+            raise UserError("model.radius needs the smallest and the largest radius, such as [4,9] or [1.5m,3m].")
+        (low, low_unit), (high, high_unit) = (parse_length("radius", value) for value in self.radius)
+        if not 0 < low <= high <= WIDEST_RANGE * low or low_unit != high_unit:
+            raise UserError(
+                f"model.radius={self._typed_radius} is not usable; give two radii above 0 in one unit, "
+                f"the smaller first and the larger at most {WIDEST_RANGE:g} times it."
+            )
+        check_choice("polarity", self.polarity, ("bright", "dark"))
+        check_positive("noise", self.noise)
+
+    def build_method(self, name: str | None) -> tuple[Method, Calibration]:
+        name = name or next(iter(self.methods))
+        if name not in self.methods:
+            raise UserError(f"method={name} does not suit this model; choose one of {', '.join(self.methods)}.")
+        return METHODS.create(self.methods[name], name), Calibration()
+
+    def bands(self, asked: Bands) -> Bands:
+        """For an index, `bands=` says which bands hold its inputs."""
+        if index := INDICES.get(str(self.band).lower()):
+            if asked is not None and (isinstance(asked, int | str) or len(asked) != len(index.bands)):
+                raise UserError(f"model.band={self.band} reads {', '.join(index.bands)}; give those as bands=.")
+            return asked or index.bands
+        if self.band is not None and asked is not None:
+            raise UserError("model.band= and bands= both choose the band; give only one.")
+        return asked if self.band is None else [self.band]
+
+    @torch.no_grad()
+    def prepare(self, raster: Raster, device: torch.device) -> Setup:
+        low, high = self._radii(raster.frame)
+        scale = 1.0 if low <= 1.25 * self.working_radius else self.working_radius / low
+        stretch = math.sqrt(size[0] / size[1]) if (size := raster.frame.pixel_size) else 1.0
+        factors = (scale, scale) if abs(stretch - 1) < 0.01 else (scale * stretch, scale / stretch)
+        view = rescaled(OneBand(raster, INDICES.get(str(self.band).lower()), self.polarity == "dark"), factors)
+        return self.configure(Survey(view, raster.frame, (low * scale, high * scale), scale, self.noise, device))
+
+    def configure(self, survey: Survey) -> Setup:
+        """The model's shape, terms, moves and maps for this image."""
+        raise NotImplementedError
+
+    def _radii(self, frame: Frame) -> tuple[float, float]:
+        lengths: list[Length] = self.radius
+        low, high = (in_pixels("radius", length, frame) for length in lengths)
+        given = f"{frame.name}: model.radius={self._typed_radius}"
+        if low < SMALLEST_RADIUS:
+            raise UserError(f"{given} starts at {low:.2g} px, too small to see; give 1 px or more, or metres as 1.5m.")
+        if 2 * high > min(frame.width, frame.height):
+            raise UserError(
+                f"{given} reaches {2 * high:.0f} px across, which cannot fit in {frame.width}×{frame.height} px; "
+                "give a smaller radius."
+            )
+        return min(low, high / 1.05), high
+
+    @property
+    def _typed_radius(self) -> str:
+        return f"[{self.radius[0]},{self.radius[1]}]"

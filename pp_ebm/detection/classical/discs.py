@@ -1,0 +1,104 @@
+"""`model=discs`: separate, roughly round objects that stand out from the ground around them (2007)."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from torch import Tensor
+
+from pp_ebm.detection.classical.base import Classical
+from pp_ebm.detection.classical.options import Length, check_positive, parse_length
+from pp_ebm.detection.classical.peaks import (
+    birth_map,
+    find_peaks,
+    neighbour_distances,
+    size_proposals,
+    typical_height,
+    valley,
+)
+from pp_ebm.detection.classical.survey import Survey
+from pp_ebm.detection.setup import Setup
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.energy.contrast import contrast_stack, outer_radius, radii, step_stack
+from pp_ebm.energy.filters import blurred
+from pp_ebm.sampling import Sampler
+
+FLOOR_SHARE = 0.6
+"""Of the objects' typical step in brightness. Without a floor, a faint speck on smooth ground outscores a bird."""
+BLUR_SHARE = 0.2
+"""Of the mean radius. Objects are not exact discs, and a narrow peak of contrast is more often clutter."""
+DATA_WEIGHT, OVERLAP_WEIGHT, CROWDING_WEIGHT = 10.0, 10.0, 2.0
+CROWDED_SHARE = 0.6
+"""The highest threshold, as a share of the typical contrast, where the spacing already keeps clutter out."""
+FEWEST_FOR_SPACING, WIDEST_SPACING = 10, 3.0
+UNREACHABLE = 1.0
+"""The threshold where nothing stands out from the noise."""
+
+
+@dataclass(frozen=True)
+class Discs(Classical):
+    floor: float | None = None
+    """Added to the standard deviations of the disc and of its ring."""
+    contrast: float | None = None
+    """The Bhattacharyya distance from which a disc counts as an object."""
+    spacing: Length | None = None
+    """Objects closer than this need more contrast. 0 leaves only the penalty on overlap."""
+
+    methods: ClassVar[dict[str, Any]] = {
+        "papangelou": {"sweeps": 20, "schedule": {"type": "geometric", "start": 0.5, "end": 0.002}},
+        "multiple_birth_death": {"rounds": 40, "temperature": (0.5, 0.002)},
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive("floor", self.floor)
+        check_positive("contrast", self.contrast)
+        if self.spacing is not None:
+            check_positive("spacing", parse_length("spacing", self.spacing)[0], zero=True)
+
+    def configure(self, survey: Survey) -> Setup:
+        (low, high), sizes = survey.radii, radii(*survey.radii)
+        floor, middle = self.floor or _floor(survey), (low * high) ** 0.5
+
+        def stack_of(band: Tensor, valid: Tensor) -> Tensor:
+            return blurred(contrast_stack(band, valid, sizes, survey.noise, floor), BLUR_SHARE * middle).mul_(valid)
+
+        found = [find_peaks(stack_of(*window), sizes) for window in survey.windows]
+        typical = typical_height(found)
+        root = self.contrast**0.5 if self.contrast else valley(found, typical) if typical else UNREACHABLE
+        spacing = self._spacing(survey, neighbour_distances(found, root))
+        if spacing and typical and not self.contrast:
+            root = min(root, CROWDED_SHARE * typical)
+
+        def maps(pixels: Tensor, valid: Tensor) -> Maps:
+            stack = stack_of(pixels[0, 0], valid[0])
+            birth = birth_map(stack.amax(0) / root, low)
+            return Maps(
+                birth[None], {"contrast": stack.permute(1, 2, 0)[None].contiguous()}, size_proposals(stack, 1, 1)
+            )
+
+        terms = {
+            "bhattacharyya": {"weight": DATA_WEIGHT, "threshold": root**2, "smallest": low, "largest": high},
+            "summed_overlap": {"weight": OVERLAP_WEIGHT, "reach": 2 * high},
+            "crowding": {"weight": CROWDING_WEIGHT, "reach": max(spacing, 2 * low)},
+        }
+        space = {"shape": "disc", "marks": {"radius": {"low": low, "high": high, "log": True}}}
+        moves = {"birth_death": {"weight": 2}, "translation": {"size": 0.4 * low}, "dilation": {"size": 0.4}}
+        settings = {"noise": survey.noise, "floor": floor, "contrast": root**2, "spacing": spacing / survey.scale}
+        energy = Energy.from_config(space | {"terms": terms}).to(survey.device)
+        return Setup(
+            survey.view, energy, Sampler.from_config({"moves": moves}), maps, outer_radius(high) + middle, settings
+        )
+
+    def _spacing(self, survey: Survey, distances: np.ndarray) -> float:
+        """By default the usual distance from an object to its nearest neighbour."""
+        if self.spacing is not None:
+            return min(survey.length("spacing", self.spacing), max(survey.view.frame.width, survey.view.frame.height))
+        usual = float(np.median(distances)) if len(distances) >= FEWEST_FOR_SPACING else 0.0
+        return min(usual, WIDEST_SPACING * survey.radii[1])
+
+
+def _floor(survey: Survey) -> float:
+    sizes = radii(*survey.radii)[::2]
+    step = typical_height([find_peaks(step_stack(*window, sizes, survey.noise), sizes) for window in survey.windows])
+    return FLOOR_SHARE * step if step else survey.noise

@@ -1,0 +1,53 @@
+"""Checks of the classical models' options. Each error names the option as a user types it."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters import Frame
+
+Length = float | str
+"""Pixels of the input image, or metres as text such as "2.5m"."""
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_pair(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | dict) and len(value) == 2
+
+
+def check_positive(option: str, value: Any, zero: bool = False) -> None:
+    """None, which asks for an estimate, passes."""
+    if value is not None and not (is_number(value) and (value > 0 or (zero and value == 0))):
+        raise UserError(f"model.{option}={value} is not usable; give a number {'of 0 or more' if zero else 'above 0'}.")
+
+
+def check_choice(option: str, value: Any, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise UserError(f"model.{option}={value} is not a choice; give one of {', '.join(choices)}.")
+
+
+def parse_length(option: str, value: Any) -> tuple[float, bool]:
+    """The number, and whether it is in metres."""
+    text = str(value).strip()
+    try:
+        number = float(text.removesuffix("m"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise UserError(f"model.{option}: {value} is not a length; give pixels such as 4, or metres such as 1.5m.")
+    return number, text.endswith("m")
+
+
+def in_pixels(option: str, value: Length, frame: Frame) -> float:
+    """A pixel that is not square counts as the square of its area."""
+    number, metres = parse_length(option, value)
+    if not metres:
+        return number
+    if frame.pixel_size is None:
+        raise UserError(f"{frame.name}: model.{option} is in metres, and the image has no ground size; give gsd=.")
+    return number / math.sqrt(math.prod(frame.pixel_size))

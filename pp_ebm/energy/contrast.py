@@ -1,0 +1,103 @@
+"""The contrast between a disc and the ring around it, at every pixel and for several radii (2007, eq. 25 to 27)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+RADIUS_STEP = 1.2
+"""The largest ratio between two radii of a stack."""
+RING_SHARE, THINNEST_RING = 0.7, 2.0
+SIGNIFICANT = 5.0
+LEAST_SEEN = 0.25
+"""The share of a disc, and of its ring, that must lie on valid ground: what a corner of the image leaves."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """The valid pixels of one footprint, centred on each pixel."""
+
+    mean: Tensor
+    variance: Tensor
+    seen: Tensor
+    """The valid share of the footprint."""
+
+
+def radii(low: float, high: float) -> list[float]:
+    """Even on a logarithmic scale, so that channel k of n is the unit mark k / (n - 1)."""
+    steps = max(math.ceil(math.log(high / low) / math.log(RADIUS_STEP)), 2)
+    return [low * (high / low) ** (k / steps) for k in range(steps + 1)]
+
+
+def outer_radius(radius: float) -> float:
+    return radius + max(RING_SHARE * radius, THINNEST_RING)
+
+
+def discs_and_rings(band: Tensor, valid: Tensor, sizes: Sequence[float]) -> Iterator[tuple[Region, Region]]:
+    """For each radius, the statistics (H, W) of the disc and of its ring. Rim pixels count by their share."""
+    margin = math.ceil(outer_radius(max(sizes))) + 1
+    height, width = band.shape
+    padded = (_fast_length(height + margin), _fast_length(width + margin))
+    seen = valid.float()
+    centred = (band - (band * seen).sum() / seen.sum().clamp(min=1)) * seen  # keeps float32 variances exact
+    spectra = torch.fft.rfft2(torch.stack([centred, centred.square(), seen]), padded)
+
+    def region(footprint: Tensor) -> Region:
+        gain = _gain(footprint / footprint.sum(), padded)
+        first, second, share = (torch.fft.irfft2(each * gain, padded)[:height, :width] for each in spectra)
+        divisor = share.clamp(min=1e-3)
+        mean = first / divisor
+        return Region(mean, (second / divisor).sub_(mean.square()).clamp_(min=0), share)
+
+    offsets = torch.arange(-margin, margin + 1, device=band.device)
+    distance = torch.hypot(offsets[:, None].float(), offsets.float())
+    for radius in sizes:
+        disc, whole = ((edge + 0.5 - distance).clamp(0, 1) for edge in (radius, outer_radius(radius)))
+        yield region(disc), region(whole - disc)
+
+
+def bhattacharyya(disc: Region, ring: Region, floor: float) -> Tensor:
+    """The distance between the two Gaussians, with `floor` added to each standard deviation in quadrature."""
+    first, second = disc.variance + floor**2, ring.variance + floor**2
+    total = first + second
+    return (disc.mean - ring.mean).square() / (4 * total) - 0.25 * (4 * first * second / total.square()).log()
+
+
+def step_stack(band: Tensor, valid: Tensor, sizes: Sequence[float], noise: float) -> Tensor:
+    """(radii, H, W): how much brighter the disc is than its ring; 0 where noise could explain it."""
+    pairs = zip(sizes, discs_and_rings(band, valid, sizes), strict=True)
+    return torch.stack([(d.mean - r.mean) * _significant(d, r, size, noise) * valid for size, (d, r) in pairs])
+
+
+def contrast_stack(band: Tensor, valid: Tensor, sizes: Sequence[float], noise: float, floor: float) -> Tensor:
+    """(radii, H, W): the root of the distance, which grows like the step; 0 unless the disc is clearly brighter."""
+    stack = band.new_empty(len(sizes), *band.shape)
+    for layer, size, (disc, ring) in zip(stack, sizes, discs_and_rings(band, valid, sizes), strict=True):
+        torch.mul(
+            bhattacharyya(disc, ring, floor).clamp_(min=0).sqrt_(), _significant(disc, ring, size, noise), out=layer
+        )
+    return stack
+
+
+def _significant(disc: Region, ring: Region, radius: float, noise: float) -> Tensor:
+    """Rises from 0 to 1 as the step passes SIGNIFICANT standard errors. The distance itself has no sign."""
+    inner, outer = math.pi * radius**2, math.pi * (outer_radius(radius) ** 2 - radius**2)
+    error = (noise**2 / inner / disc.seen.clamp(min=1e-3)).add_(noise**2 / outer / ring.seen.clamp(min=1e-3)).sqrt_()
+    passed = (disc.mean - ring.mean).div_(error).sub_(SIGNIFICANT - 0.5).clamp_(0, 1)
+    return passed.mul_(torch.minimum(disc.seen, ring.seen) >= LEAST_SEEN)
+
+
+def _gain(footprint: Tensor, size: tuple[int, int]) -> Tensor:
+    """The spectrum of a footprint that is even in x and in y: two small products of cosines."""
+    offsets = torch.arange(len(footprint), device=footprint.device) - len(footprint) // 2
+    down = torch.fft.fftfreq(size[0], device=footprint.device)[:, None] * offsets
+    across = torch.fft.rfftfreq(size[1], device=footprint.device)[:, None] * offsets
+    return (2 * torch.pi * down).cos() @ footprint @ (2 * torch.pi * across).cos().T
+
+
+def _fast_length(least: int) -> int:
+    """The next length whose only factors are 2, 3 and 5."""
+    odd = (1, 3, 5, 9, 15, 25, 27, 45, 75)
+    return min(factor * 2 ** max(math.ceil(math.log2(least / factor)), 1) for factor in odd)
