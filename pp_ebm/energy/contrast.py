@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from pp_ebm.energy.filters import blurred, fast_length, gradients
+
 RADIUS_STEP = 1.2
 """The largest ratio between two radii of a stack."""
 RING_SHARE, THINNEST_RING = 0.7, 2.0
@@ -39,7 +41,7 @@ def discs_and_rings(band: Tensor, valid: Tensor, sizes: Sequence[float]) -> Iter
     """For each radius, the statistics (H, W) of the disc and of its ring. Rim pixels count by their share."""
     margin = math.ceil(outer_radius(max(sizes))) + 1
     height, width = band.shape
-    padded = (_fast_length(height + margin), _fast_length(width + margin))
+    padded = (fast_length(height + margin), fast_length(width + margin))
     seen = valid.float()
     centred = (band - (band * seen).sum() / seen.sum().clamp(min=1)) * seen  # keeps float32 variances exact
     spectra = torch.fft.rfft2(torch.stack([centred, centred.square(), seen]), padded)
@@ -58,7 +60,7 @@ def discs_and_rings(band: Tensor, valid: Tensor, sizes: Sequence[float]) -> Iter
         yield region(disc), region(whole - disc)
 
 
-def bhattacharyya(disc: Region, ring: Region, floor: float) -> Tensor:
+def bhattacharyya(disc: Region, ring: Region, floor: float | Tensor) -> Tensor:
     """The distance between the two Gaussians, with `floor` added to each standard deviation in quadrature."""
     first, second = disc.variance + floor**2, ring.variance + floor**2
     total = first + second
@@ -71,7 +73,7 @@ def step_stack(band: Tensor, valid: Tensor, sizes: Sequence[float], noise: float
     return torch.stack([(d.mean - r.mean) * _significant(d, r, size, noise) * valid for size, (d, r) in pairs])
 
 
-def contrast_stack(band: Tensor, valid: Tensor, sizes: Sequence[float], noise: float, floor: float) -> Tensor:
+def contrast_stack(band: Tensor, valid: Tensor, sizes: Sequence[float], noise: float, floor: float | Tensor) -> Tensor:
     """(radii, H, W): the root of the distance, which grows like the step; 0 unless the disc is clearly brighter."""
     stack = band.new_empty(len(sizes), *band.shape)
     for layer, size, (disc, ring) in zip(stack, sizes, discs_and_rings(band, valid, sizes), strict=True):
@@ -79,6 +81,12 @@ def contrast_stack(band: Tensor, valid: Tensor, sizes: Sequence[float], noise: f
             bhattacharyya(disc, ring, floor).clamp_(min=0).sqrt_(), _significant(disc, ring, size, noise), out=layer
         )
     return stack
+
+
+def contrast_layers(band: Tensor, blur: float = 0.7) -> dict[str, Tensor]:
+    """The maps that the t-test and the gradient contrast read, from one band (B, H, W)."""
+    across, down = gradients(blurred(band, blur)).unbind(-1)
+    return {"band": band, "slope_x": across, "slope_y": down}
 
 
 def _significant(disc: Region, ring: Region, radius: float, noise: float) -> Tensor:
@@ -95,9 +103,3 @@ def _gain(footprint: Tensor, size: tuple[int, int]) -> Tensor:
     down = torch.fft.fftfreq(size[0], device=footprint.device)[:, None] * offsets
     across = torch.fft.rfftfreq(size[1], device=footprint.device)[:, None] * offsets
     return (2 * torch.pi * down).cos() @ footprint @ (2 * torch.pi * across).cos().T
-
-
-def _fast_length(least: int) -> int:
-    """The next length whose only factors are 2, 3 and 5."""
-    odd = (1, 3, 5, 9, 15, 25, 27, 45, 75)
-    return min(factor * 2 ** max(math.ceil(math.log2(least / factor)), 1) for factor in odd)

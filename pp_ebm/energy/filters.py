@@ -6,12 +6,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+LONGEST_DIRECT = 8
+
 
 def blurred(values: Tensor, sigma: float) -> Tensor:
     """A Gaussian blur; the edges are repeated outward."""
     if sigma <= 0:
         return values
     reach = math.ceil(2.5 * sigma)
+    if reach > LONGEST_DIRECT:
+        return _blurred_by_spectrum(values, sigma, reach)
     weights = [math.exp(-0.5 * (k / sigma) ** 2) for k in range(-reach, reach + 1)]
     return _separable(values, [weight / sum(weights) for weight in weights])
 
@@ -40,6 +44,21 @@ def gradients(values: Tensor) -> Tensor:
     """Central differences along x and along y, on a new last axis."""
     across, down = _padded(values, 1, -1), _padded(values, 1, -2)
     return 0.5 * torch.stack([across[..., 2:] - across[..., :-2], down[..., 2:, :] - down[..., :-2, :]], -1)
+
+
+def fast_length(least: int) -> int:
+    """The next length whose only factors are 2, 3 and 5, which suits the FFT."""
+    odd = (1, 3, 5, 9, 15, 25, 27, 45, 75)
+    return min(factor * 2 ** max(math.ceil(math.log2(least / factor)), 1) for factor in odd)
+
+
+def _blurred_by_spectrum(values: Tensor, sigma: float, reach: int) -> Tensor:
+    for axis in (-1, -2):
+        length = fast_length(values.shape[axis] + 2 * reach)
+        gain = torch.exp(-2 * (torch.pi * sigma * torch.fft.rfftfreq(length, device=values.device)) ** 2)
+        spectrum = torch.fft.rfft(_padded(values, reach, axis), length, axis) * (gain if axis == -1 else gain[:, None])
+        values = torch.fft.irfft(spectrum, length, axis).narrow(axis, reach, values.shape[axis])
+    return values.contiguous()
 
 
 def _separable(values: Tensor, weights: list[float]) -> Tensor:

@@ -1,8 +1,7 @@
 """What the classical models share: their options, their band and their working scale."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import torch
@@ -12,7 +11,7 @@ from pp_ebm.detection.classical.options import Length, check_choice, check_posit
 from pp_ebm.detection.classical.survey import Survey
 from pp_ebm.detection.setup import Bands, Setup
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import Frame, Raster, rescaled
+from pp_ebm.io.rasters import Frame, Raster
 from pp_ebm.scoring import METHODS, Method
 from pp_ebm.scoring.calibration import Calibration
 
@@ -70,10 +69,10 @@ class Classical:
     def prepare(self, raster: Raster, device: torch.device) -> Setup:
         low, high = self._radii(raster.frame)
         scale = 1.0 if low <= 1.25 * self.working_radius else self.working_radius / low
-        stretch = math.sqrt(size[0] / size[1]) if (size := raster.frame.pixel_size) else 1.0
-        factors = (scale, scale) if abs(stretch - 1) < 0.01 else (scale * stretch, scale / stretch)
-        view = rescaled(OneBand(raster, INDICES.get(str(self.band).lower()), self.polarity == "dark"), factors)
-        return self.configure(Survey(view, raster.frame, (low * scale, high * scale), scale, self.noise, device))
+        band = OneBand(raster, INDICES.get(str(self.band).lower()), self.polarity == "dark")
+        survey = Survey(band, (low, high), scale, self.noise, device)
+        setup = self.configure(survey)
+        return replace(setup, energy=setup.energy.to(device), settings=survey.settings | setup.settings)
 
     def configure(self, survey: Survey) -> Setup:
         """The model's shape, terms, moves and maps for this image."""

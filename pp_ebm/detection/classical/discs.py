@@ -84,8 +84,8 @@ class Discs(Classical):
         }
         space = {"shape": "disc", "marks": {"radius": {"low": low, "high": high, "log": True}}}
         moves = {"birth_death": {"weight": 2}, "translation": {"size": 0.4 * low}, "dilation": {"size": 0.4}}
-        settings = {"noise": survey.noise, "floor": floor, "contrast": root**2, "spacing": spacing / survey.scale}
-        energy = Energy.from_config(space | {"terms": terms}).to(survey.device)
+        settings = {"floor": floor, "contrast": root**2, "spacing": spacing / survey.scale}
+        energy = Energy.from_config(space | {"terms": terms})
         return Setup(
             survey.view, energy, Sampler.from_config({"moves": moves}), maps, outer_radius(high) + middle, settings
         )

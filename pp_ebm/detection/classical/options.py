@@ -43,11 +43,11 @@ def parse_length(option: str, value: Any) -> tuple[float, bool]:
     return number, text.endswith("m")
 
 
-def in_pixels(option: str, value: Length, frame: Frame) -> float:
-    """A pixel that is not square counts as the square of its area."""
+def in_pixels(option: str, value: Length, frame: Frame, axis: int | None = None) -> float:
+    """Unless the length lies along an axis, a pixel that is not square counts as the square of its area."""
     number, metres = parse_length(option, value)
     if not metres:
         return number
     if frame.pixel_size is None:
         raise UserError(f"{frame.name}: model.{option} is in metres, and the image has no ground size; give gsd=.")
-    return number / math.sqrt(math.prod(frame.pixel_size))
+    return number / (math.sqrt(math.prod(frame.pixel_size)) if axis is None else frame.pixel_size[axis])

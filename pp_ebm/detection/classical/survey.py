@@ -1,6 +1,7 @@
 """The sample of an image from which a model's settings are estimated, once for all tiles."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from torch.nn import functional
 
 from pp_ebm.detection.classical.options import Length, in_pixels
 from pp_ebm.energy.filters import box_sum
-from pp_ebm.io.rasters import Frame, Raster
+from pp_ebm.io.rasters import Raster, rescaled
 
 WINDOW_SIDE, WINDOWS_KEPT, WINDOWS_A_SIDE = 384, 8, 12
+FINE_SIDE = 1024
 LEAST_NOISE = 0.4 / 255
 """About the rounding error of 8 bits."""
 MEDIAN_DEVIATION = 0.6745
@@ -30,37 +32,53 @@ class Survey:
     """
 
     def __init__(
-        self,
-        view: Raster,
-        frame: Frame,
-        radii: tuple[float, float],
-        scale: float,
-        noise: float | None,
-        device: torch.device,
+        self, band: Raster, radii: tuple[float, float], scale: float, noise: float | None, device: torch.device
     ) -> None:
-        self.view, self.frame, self.radii, self.scale, self.device = view, frame, radii, scale, device
-        self.windows = self._windows()
-        self.noise = noise or noise_level(self.windows, radii[0])
+        """`band` is the input image's, and `radii` are given in its pixels."""
+        self.frame, self.radii, self.scale, self.device = (
+            band.frame,
+            (radii[0] * scale, radii[1] * scale),
+            scale,
+            device,
+        )
+        stretch = math.sqrt(size[0] / size[1]) if (size := band.frame.pixel_size) else 1.0
+        self.view = rescaled(band, scale if abs(stretch - 1) < 0.01 else (scale * stretch, scale / stretch))
+        boxes = self._boxes()
+        self.windows = [self._read(self.view, *box) for box in boxes]
+        # Measured before any reduction, after which leaves and feathers would pass for noise.
+        noise = noise or noise_level([self._finely(band, *box) for box in boxes], radii[0])
+        self.noise, self.settings = noise * scale, {"noise": noise}
 
     def length(self, option: str, value: Length) -> float:
         """A user's length in the view's pixels."""
         return in_pixels(option, value, self.frame) * self.scale
 
+    def step(self, option: str, value: Sequence[Length]) -> np.ndarray:
+        """A user's vector, along the image's x and y, in the view's pixels."""
+        along = [in_pixels(option, length, self.frame, axis) for axis, length in enumerate(value)]
+        return np.array(along) / self.view.to_source.diagonal()
+
     def pixels(self) -> Tensor:
         """The valid values, flat."""
         return torch.cat([band[valid] for band, valid in self.windows])
 
-    def _windows(self) -> list[Window]:
+    def _boxes(self) -> list[tuple[int, int, int, int]]:
         width, height = self.view.frame.width, self.view.frame.height
         if width * height <= WINDOWS_KEPT * WINDOW_SIDE**2:
-            return [self._read(0, 0, width, height)]
+            return [(0, 0, width, height)]
         across, down = min(WINDOW_SIDE, width), min(WINDOW_SIDE, height)
-        windows = [self._read(x, y, across, down) for y in _starts(height, down) for x in _starts(width, across)]
-        return sorted(windows, key=self._spottiness, reverse=True)[:WINDOWS_KEPT]
+        boxes = [(x, y, across, down) for y in _starts(height, down) for x in _starts(width, across)]
+        return sorted(boxes, key=lambda box: -self._spottiness(self._read(self.view, *box)))[:WINDOWS_KEPT]
 
-    def _read(self, x: int, y: int, width: int, height: int) -> Window:
-        pixels, valid = self.view.read(x, y, width, height)
+    def _read(self, raster: Raster, x: int, y: int, width: int, height: int) -> Window:
+        pixels, valid = raster.read(x, y, width, height)
         return Window(torch.from_numpy(pixels[0]).to(self.device), torch.from_numpy(valid).to(self.device))
+
+    def _finely(self, band: Raster, x: int, y: int, width: int, height: int) -> Window:
+        """The middle of a window of the view, in the input image's own pixels."""
+        middle, size = np.array([[x + width / 2, y + height / 2], [width, height]]) * self.view.to_source.diagonal()
+        size = size.clip(max=FINE_SIDE)
+        return self._read(band, *(middle - size / 2).astype(int).tolist(), *size.astype(int).tolist())
 
     def _spottiness(self, window: Window) -> float:
         coarse, whole = _binned(window, max(round(math.sqrt(math.prod(self.radii))), 1))

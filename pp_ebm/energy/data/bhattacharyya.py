@@ -1,8 +1,8 @@
 """The contrast term of the 2007 paper."""
 
 from pp_ebm.energy.maps import Image
+from pp_ebm.energy.probes import layer
 from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar
 
@@ -28,9 +28,7 @@ class Bhattacharyya(ObjectTerm):
 
 def _contrast(image: Image, column: Scalar, row: Scalar, size: Scalar) -> Scalar:
     """Quadratic along each axis. Linear interpolation would put every optimum on a pixel's centre."""
-    if "contrast" not in image.layers:
-        raise UserError("A term reads the map 'contrast', which this model lacks; leave the term out.")
-    table = image.layers["contrast"]
+    table = layer(image, "contrast")
     _, rows, columns, sizes = table.shape
     down, across, through = _spline(row, rows), _spline(column, columns), _parabola(size * (sizes - 1.0), sizes)
     return sum(
