@@ -1,10 +1,11 @@
 """Shapes: marks, area, overlap and outline."""
 
 from pp_ebm.shapes.base import Shape
+from pp_ebm.shapes.contour import Contour
 from pp_ebm.shapes.disc import Disc
 from pp_ebm.shapes.ellipse import Ellipse
 from pp_ebm.shapes.point import Point
 from pp_ebm.shapes.rectangle import Rectangle
 from pp_ebm.shapes.space import ANGLE, SHAPES, MarkRange, ObjectSpace
 
-__all__ = ["ANGLE", "SHAPES", "Disc", "Ellipse", "MarkRange", "ObjectSpace", "Point", "Rectangle", "Shape"]
+__all__ = ["ANGLE", "SHAPES", "Contour", "Disc", "Ellipse", "MarkRange", "ObjectSpace", "Point", "Rectangle", "Shape"]

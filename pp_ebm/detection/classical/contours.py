@@ -1,0 +1,98 @@
+"""`model=contours`: free-form outlines, born as circles and evolved as active contours (2010)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pp_ebm.detection.classical.base import Classical
+from pp_ebm.detection.classical.options import Length, check_positive, parse_length
+from pp_ebm.detection.classical.peaks import find_peaks, typical_height
+from pp_ebm.detection.classical.pool import Evolution, Pool, contour_rows, site_maps
+from pp_ebm.detection.classical.survey import Survey
+from pp_ebm.detection.setup import Setup
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.energy.contrast import radii, step_stack
+from pp_ebm.energy.snakes import Weights
+from pp_ebm.sampling import Sampler
+from pp_ebm.shapes import Contour
+
+FIT_WEIGHT, OVERLAP_WEIGHT, ALLOWED_OVERLAP = 25.0, 40.0, 0.12
+STEP_SHARE = 0.22
+"""The faintest object, as a share of the typical step in brightness."""
+LEAST_EDGE, ROUGHNESS_COST, CONCAVITY_COST = 0.55, 0.2, 2.0
+SIZE_POWER = 0.4
+"""A contour's worth grows as this power of its area: a whole beats a speck in it, and two objects beat their union."""
+CLEAR_EDGE = 0.85
+
+
+@dataclass(frozen=True)
+class Contours(Classical):
+    size: Length | None = None
+    """The typical radius."""
+    step: float | None = None
+    """The least difference in brightness between an object and the background."""
+    concavity: float | None = None
+    """The share of its convex hull that an outline may leave empty at no cost."""
+    smoothness: float = Weights.smoothness
+    gradient: float = Weights.gradient
+
+    tile_side: ClassVar[int] = 768
+    working_radius: ClassVar[float] = 10.0
+    methods: ClassVar[dict[str, Any]] = {
+        "multiple_birth_death": {"rounds": 40, "births": (1.0, 2.0), "temperature": (4.0, 0.1)},
+        "papangelou": {"sweeps": 100, "schedule": {"type": "geometric", "start": 4.0, "end": 0.1}},
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive("step", self.step)
+        check_positive("smoothness", self.smoothness or 0)
+        check_positive("gradient", "null" if self.gradient is None else self.gradient, zero=True)
+        check_positive("concavity", self.concavity, zero=True)
+        if self.size is not None:
+            check_positive("size", parse_length("size", self.size)[0])
+
+    def configure(self, survey: Survey) -> Setup:
+        evolution, high = self._evolution(survey), survey.radii[1]
+        concavity = _usual_concavity(survey, evolution) if self.concavity is None else self.concavity
+
+        def maps(pixels: Tensor, valid: Tensor) -> Maps:
+            pool = evolution(pixels[0, 0], valid[0])
+            return site_maps(pool.curves, -_worth(pool, evolution.typical_radius, concavity), valid[0])
+
+        overlap = {"weight": OVERLAP_WEIGHT, "allowed": ALLOWED_OVERLAP, "reach": 4 * high}
+        terms = {"contour_fit": {"weight": FIT_WEIGHT}, "contour_overlap": overlap}
+        energy = Energy.from_config({"shape": "point", "terms": terms})
+        size = evolution.typical_radius / survey.scale
+        settings = {"size": size, "step": evolution.least_step, "concavity": concavity}
+        sampler = Sampler.from_config({"moves": {"birth_death": {}, "exchange": {"size": 2 * high}}})
+        return Setup(survey.view, energy, sampler, maps, 2 * high, settings, (Contour, contour_rows))
+
+    def _evolution(self, survey: Survey) -> Evolution:
+        low, high = survey.radii
+        sizes = np.geomspace(low, high, len(radii(low, high)) // 2 + 1).tolist()
+        found = [find_peaks(step_stack(*window, sizes, survey.noise), sizes) for window in survey.windows]
+        step = typical_height(found) or 1.0
+        _, sized, heights = map(np.concatenate, zip(*found, strict=True))
+        weights = heights * sized * (heights > 0.3 * step)
+        size = math.exp(np.average(np.log(sized), weights=weights)) if weights.any() else math.sqrt(low * high)
+        size = size if self.size is None else min(survey.length("size", self.size), 4 * high)
+        return Evolution(sizes, size, self.step or STEP_SHARE * step, survey.noise, Weights(self.smoothness, self.gradient))
+
+
+def _worth(pool: Pool, radius: float, concavity: float) -> Tensor:
+    """The gradient and smoothness energies with their scale taken out, so that dim and bright objects compare."""
+    quality = pool.edge - LEAST_EDGE - ROUGHNESS_COST * (pool.roughness - 3 * concavity).clamp(min=0)
+    quality -= CONCAVITY_COST * (pool.concavity - concavity).clamp(min=0)
+    return quality * (pool.area / (math.pi * radius**2)) ** SIZE_POWER
+
+
+def _usual_concavity(survey: Survey, evolution: Evolution) -> float:
+    """Among round objects a waist marks two that touch; among lobed ones it does not."""
+    pools = [evolution(*window) for window in survey.windows[:2]]
+    clear = torch.cat([pool.concavity[pool.edge > CLEAR_EDGE] for pool in pools])
+    return max(2 * float(clear.median()), 0.0) if len(clear) else 0.0

@@ -1,0 +1,139 @@
+"""The contours that circles evolve into on one tile, and the maps through which the sampler sees them.
+
+Births depend on neither the temperature nor the current objects, so all can be evolved ahead, in one batch. Many
+circles end as the same contour, and what remains is a small discrete set (2010, section 2).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+import torch
+from torch import Tensor
+
+from pp_ebm.energy import Maps
+from pp_ebm.energy.contrast import step_stack
+from pp_ebm.energy.filters import blurred, blurred_where, box_maximum
+from pp_ebm.energy.snakes import VERTICES, Snakes, Weights, area, circles, roughness
+
+STAGES = (15, 20, 45)
+"""Steps of descent. Each curve's brightness is measured anew after a stage, and all stages but the first are kept."""
+PACE, BLUR = 0.1, 0.15
+"""As shares of the typical radius."""
+SMALLEST_AREA = 8.0
+BATCH = 4096
+NO_SITE = 100.0
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Simple curves (N, K) of negative energy, with what judges each."""
+
+    curves: Tensor
+    area: Tensor
+    edge: Tensor
+    roughness: Tensor
+    """Over that of the circle of the same area, less 1."""
+    concavity: Tensor
+
+
+@dataclass(frozen=True)
+class Evolution:
+    sizes: list[float]
+    """The radii at birth."""
+    typical_radius: float
+    least_step: float
+    noise: float
+    weights: Weights
+
+    def __call__(self, band: Tensor, valid: Tensor) -> Pool:
+        snakes = Snakes(_foreground(band, valid, self.sizes[-1]), max(BLUR * self.typical_radius, 1.0), self.weights)
+        born = self._circles(band, valid)
+        curves = torch.cat([born[:0], *(self._evolved(snakes, batch) for batch in born.split(BATCH) if len(batch))])
+        curves = curves[_distinct(curves, self.typical_radius)]
+        polygons = _polygons(curves)
+        simple = shapely.is_valid(polygons)
+        curves, hulls = curves[torch.from_numpy(simple)], shapely.area(shapely.convex_hull(polygons[simple]))
+        areas, edge = area(curves), snakes.edge(curves, snakes.brightness(curves))
+        return Pool(curves, areas, edge, roughness(curves) / areas - 1, 1 - areas / areas.new_tensor(hulls))
+
+    def _circles(self, band: Tensor, valid: Tensor) -> Tensor:
+        """One wherever a disc of one of the radii stands out best."""
+        stack = step_stack(band, valid, self.sizes, self.noise)
+        tops = torch.stack([box_maximum(layer, max(round(r / 3), 1)) for layer, r in zip(stack, self.sizes, strict=True)])
+        which, y, x = ((stack == tops) & (stack > 0.35 * self.least_step)).nonzero().T
+        return circles(torch.stack([x, y], 1) + 0.5, band.new_tensor(self.sizes)[which])
+
+    def _evolved(self, snakes: Snakes, curves: Tensor) -> Tensor:
+        """The curves that are worth keeping, those of the lowest energy for their area first."""
+        stages = []
+        for steps in STAGES:
+            brightness = snakes.brightness(curves).clamp(min=0.1 * self.least_step)
+            curves = snakes.evolve(curves, brightness, steps, PACE * self.typical_radius)
+            curves = curves[area(curves) > SMALLEST_AREA]
+            stages.append(curves)
+            if len(curves) == 0:
+                break
+        curves = torch.cat([curves[:0], *stages[1:]])
+        brightness = snakes.brightness(curves)
+        energy, order = (snakes.energy(curves, brightness) / area(curves)).sort(stable=True)
+        return curves[order][(energy < 0) & (brightness[order] > self.least_step)]
+
+
+def site_maps(curves: Tensor, energies: Tensor, valid: Tensor) -> Maps:
+    """Give each contour of negative energy the pixel of its centroid as its site; of two there, the better."""
+    height, width = valid.shape
+    order = energies.argsort(stable=True)[: int((energies < 0).sum())].cpu().numpy()
+    polygons = _polygons(curves[order])
+    centres = shapely.get_coordinates(shapely.centroid(polygons))
+    x, y = centres.clip(0, (width - 1, height - 1)).astype(int).T
+    sites, best = np.unique(y * width + x, return_index=True)
+    overlaps = torch.from_numpy(_banded_overlaps(polygons[best])).to(energies)
+    places, centre = torch.from_numpy(sites).to(valid.device), energies.new_tensor(centres[best])
+
+    def raster(values: Tensor, elsewhere: float) -> Tensor:
+        return energies.new_full((height * width,), elsewhere).index_copy(0, places, values).view(1, height, width)
+
+    offsets = torch.view_as_real(curves[order[best]]) - centre[:, None]
+    layers = {
+        "fit": raster(energies[order[best]], NO_SITE),
+        "contour": raster(torch.arange(1.0, len(sites) + 1, device=valid.device), 0),
+        "overlaps": overlaps[None],
+        "rows": torch.cat([centre.new_zeros(1, 2 + 2 * VERTICES), torch.cat([centre, offsets.flatten(1)], 1)])[None],
+    }
+    return Maps(raster(1 / overlaps[1:].sum(1), 0), layers)
+
+
+def contour_rows(sites: Tensor, maps: Maps) -> Tensor:
+    """The rows of `Contour` for sampled points (N, 2)."""
+    x, y = sites.long().T
+    return maps.layers["rows"][0, maps.layers["contour"][0, y, x].long()]
+
+
+def _banded_overlaps(polygons: np.ndarray) -> np.ndarray:
+    """The table that `ContourOverlap` reads. Row 0 stands for no contour."""
+    i, j = shapely.STRtree(polygons).query(polygons)
+    i, j, areas = i[i < j], j[i < j], shapely.area(polygons)
+    shares = shapely.area(shapely.intersection(polygons[i], polygons[j])) / np.minimum(areas[i], areas[j])
+    middle = int((j - i).max(initial=0)) + 1
+    table = np.zeros((len(polygons) + 1, 2 * middle + 1), np.float32)
+    table[1:, middle], table[i + 1, middle + j - i], table[j + 1, middle + i - j] = 1, shares, shares
+    return table
+
+
+def _foreground(band: Tensor, valid: Tensor, largest: float) -> Tensor:
+    """The band above its background, which is what is left of it when all that is as small as an object is shaved."""
+    reach = round(3 * largest)
+    lowest = -box_maximum(torch.where(valid, -blurred_where(band, valid, 2.0), -1.0), reach)
+    background = blurred(box_maximum(torch.where(valid, lowest, 0.0), reach), 2.0)
+    return (band - blurred_where(background, valid, largest)) * valid
+
+
+def _distinct(curves: Tensor, radius: float) -> Tensor:
+    """The index of the first of each group of curves with about one centre and one area."""
+    keys = torch.cat([torch.view_as_real(curves.mean(1)) / radius, area(curves).log()[:, None]], 1)
+    return torch.from_numpy(np.unique((4 * keys).round().cpu().numpy(), axis=0, return_index=True)[1])
+
+
+def _polygons(curves: Tensor) -> np.ndarray:
+    return shapely.polygons(torch.view_as_real(curves).cpu().numpy()) if len(curves) else np.empty(0, object)

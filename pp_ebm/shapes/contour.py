@@ -1,0 +1,52 @@
+"""Free-form outlines: cells, and crowns that are far from round."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import shapely
+import torch
+from torch import Tensor
+
+from pp_ebm.shapes.base import Shape
+
+
+@dataclass
+class Contour(Shape):
+    """A row is the centroid, then each vertex's x and y from there. Kernels see a contour only as its site."""
+
+    offsets: Tensor
+    """(N, K, 2)."""
+
+    name = "contour"
+
+    @classmethod
+    def mark_names(cls) -> tuple[str, ...]:
+        return ()
+
+    @classmethod
+    def from_rows(cls, rows: Tensor) -> Self:
+        return cls(rows[:, 0], rows[:, 1], rows[:, 2:].unflatten(1, (-1, 2)))
+
+    @classmethod
+    def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
+        offsets = cls.from_rows(rows).offsets @ matrix[:, :2].T
+        return torch.cat([super().transform(rows, matrix)[:, :2], offsets.flatten(1)], 1)
+
+    @property
+    def area(self) -> Tensor:
+        return self.x.new_tensor(shapely.area(self.polygons()))
+
+    def outline(self) -> Tensor:
+        return torch.stack([self.x, self.y], -1)[:, None] + self.offsets
+
+    def polygons(self) -> np.ndarray:
+        return shapely.polygons(self.outline().cpu().numpy()) if len(self.x) else np.empty(0, object)
+
+    def may_touch(self, other: Shape) -> Tensor:
+        mine, theirs = self.outline(), other.outline()
+        return ((mine.amin(1) < theirs.amax(1)) & (theirs.amin(1) < mine.amax(1))).all(1)
+
+    def intersection(self, other: "Contour") -> Tensor:
+        shared = shapely.intersection(shapely.make_valid(self.polygons()), shapely.make_valid(other.polygons()))
+        return self.x.new_tensor(shapely.area(shared))
