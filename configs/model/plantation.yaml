@@ -8,3 +8,6 @@ noise: null       # standard deviation, on the scale of 0 to 1
 lattice: null     # two steps between neighbours, as [[9m,0],[4.5m,7.8m]] with y down; none leaves that prior out
 contrast: null    # the Bhattacharyya distance from which a lone crown counts
 spokes: null      # how much fronds must point at a centre; 0 for crowns that have none
+data: contrast    # or likelihood, which needs ground of another tone between the crowns
+inside: null      # for the likelihood: the band's mean and standard deviation in the crowns
+outside: null     # the same on the ground

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from pp_ebm.energy.configuration import Configuration, close_pairs
+from pp_ebm.energy.coverage import Coverage, CoverageTerm
 from pp_ebm.energy.maps import Maps
 from pp_ebm.energy.neighbourhood import Evaluation, Neighbourhood
 from pp_ebm.energy.term import TERMS, PairTerm, Term, call
@@ -40,7 +41,7 @@ class Energy(nn.Module):
     @property
     def reach(self) -> float:
         """The longest distance at which two objects interact."""
-        return max((t.fixed["reach"] for t in self.terms.values() if isinstance(t, PairTerm)), default=0.0)
+        return max((t.fixed["reach"] for t in self.terms.values() if "reach" in t.fixed), default=0.0)
 
     def sharpness(self, name: str) -> float:
         """The power of a map that proposals should follow (2024, eq. 21): of "position", or of a mark."""
@@ -58,6 +59,8 @@ class Energy(nn.Module):
             [
                 Neighbourhood(evaluation, objects, pairs).energies()
                 if isinstance(evaluation.term, PairTerm)
+                else Coverage(evaluation, objects).energies()
+                if isinstance(evaluation.term, CoverageTerm)
                 else _alone(evaluation, objects)
                 for evaluation in self._evaluations(objects, maps)
             ],
@@ -77,6 +80,8 @@ class Energy(nn.Module):
             [
                 Neighbourhood(evaluation, objects, pairs).insertion(added, (new[kept], old[kept]), without)
                 if isinstance(evaluation.term, PairTerm)
+                else Coverage(evaluation, objects).insertion(added, without)
+                if isinstance(evaluation.term, CoverageTerm)
                 else _alone(evaluation, added)
                 for evaluation in self._evaluations(objects, maps)
             ],

@@ -6,11 +6,12 @@ from typing import Any
 
 from pp_ebm.detection.classical.base import Classical
 from pp_ebm.detection.classical.contours import Contours
+from pp_ebm.detection.classical.crowns import Crowns
 from pp_ebm.detection.classical.discs import Discs
 from pp_ebm.detection.classical.plantation import Plantation
 from pp_ebm.errors import UserError
 
-MODELS: dict[str, type[Classical]] = {model.__name__.lower(): model for model in (Discs, Contours, Plantation)}
+MODELS: dict[str, type[Classical]] = {model.__name__.lower(): model for model in (Discs, Crowns, Plantation, Contours)}
 
 
 def create(name: str, options: Mapping[str, Any]) -> Classical:

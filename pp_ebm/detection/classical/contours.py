@@ -43,8 +43,8 @@ class Contours(Classical):
     tile_side: ClassVar[int] = 768
     working_radius: ClassVar[float] = 10.0
     methods: ClassVar[dict[str, Any]] = {
-        "multiple_birth_death": {"rounds": 40, "births": (1.0, 2.0), "temperature": (4.0, 0.1)},
-        "papangelou": {"sweeps": 100, "schedule": {"type": "geometric", "start": 4.0, "end": 0.1}},
+        "papangelou": {"sweeps": 100, "schedule": {"type": "geometric", "start": 3.0, "end": 0.3}},
+        "multiple_birth_death": {"rounds": 40, "births": (1.0, 2.0), "temperature": (3.0, 0.1)},
     }
 
     def __post_init__(self) -> None:
@@ -81,7 +81,9 @@ class Contours(Classical):
         weights = heights * sized * (heights > 0.3 * step)
         size = math.exp(np.average(np.log(sized), weights=weights)) if weights.any() else math.sqrt(low * high)
         size = size if self.size is None else min(survey.length("size", self.size), 4 * high)
-        return Evolution(sizes, size, self.step or STEP_SHARE * step, survey.noise, Weights(self.smoothness, self.gradient))
+        return Evolution(
+            sizes, size, self.step or STEP_SHARE * step, survey.noise, Weights(self.smoothness, self.gradient)
+        )
 
 
 def _worth(pool: Pool, radius: float, concavity: float) -> Tensor:

@@ -15,6 +15,7 @@ from pp_ebm.detection.classical.lattice import TOLERANCE, find_gaps, find_lattic
 from pp_ebm.detection.classical.options import check_choice, check_positive, is_pair, parse_length
 from pp_ebm.detection.classical.peaks import find_peaks
 from pp_ebm.detection.classical.survey import Survey
+from pp_ebm.detection.classical.tones import ToneEvidence, check_tones
 from pp_ebm.detection.setup import Setup
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.energy.filters import blurred
@@ -39,6 +40,9 @@ class Plantation(Classical):
     """The Bhattacharyya distance from which a lone crown counts."""
     spokes: float | None = None
     """How much fronds must point at a centre to count for it. 0 suits crowns that have none."""
+    inside: Any = None
+    """For the likelihood: the band's mean and standard deviation in the crowns."""
+    outside: Any = None
 
     classes: ClassVar[tuple[str, ...]] = ("tree",)
     working_radius: ClassVar[float] = 14.0
@@ -52,6 +56,7 @@ class Plantation(Classical):
         check_choice("data", self.data, ("contrast", "likelihood"))
         check_positive("contrast", self.contrast)
         check_positive("spokes", self.spokes, zero=True)
+        check_tones(self.inside, self.outside)
         if is_pair(self.lattice) and all(map(is_pair, self.lattice)):
             for length in (*self.lattice[0], *self.lattice[1]):
                 parse_length("lattice", length)
@@ -60,7 +65,11 @@ class Plantation(Classical):
 
     def configure(self, survey: Survey) -> Setup:
         (low, high), basis = survey.radii, self._basis(survey)
-        evidence = ContrastEvidence(survey, self.contrast, self.spokes, basis is not None)
+        evidence = (
+            ContrastEvidence(survey, self.contrast, self.spokes, basis is not None)
+            if self.data == "contrast"
+            else ToneEvidence(survey, self.inside, self.outside, self.polarity == "dark", 3)
+        )
 
         def maps(pixels: Tensor, valid: Tensor) -> Maps:
             own = evidence.maps(pixels[0, 0], valid[0])

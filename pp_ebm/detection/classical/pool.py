@@ -60,7 +60,9 @@ class Evolution:
     def _circles(self, band: Tensor, valid: Tensor) -> Tensor:
         """One wherever a disc of one of the radii stands out best."""
         stack = step_stack(band, valid, self.sizes, self.noise)
-        tops = torch.stack([box_maximum(layer, max(round(r / 3), 1)) for layer, r in zip(stack, self.sizes, strict=True)])
+        tops = torch.stack(
+            [box_maximum(layer, max(round(r / 3), 1)) for layer, r in zip(stack, self.sizes, strict=True)]
+        )
         which, y, x = ((stack == tops) & (stack > 0.35 * self.least_step)).nonzero().T
         return circles(torch.stack([x, y], 1) + 0.5, band.new_tensor(self.sizes)[which])
 

@@ -36,6 +36,7 @@ class Program:
             "DIMENSION": len(layout["periodic"]),
             "CHANNELS": self.channels,
             "INTERACTS": layout["interacts"],
+            "COVERS": layout["covers"],
             "CACHED": layout["cached"],
             "EMPTY": totals(*layout["empty"]),
             "PERIODIC": coordinates(*layout["periodic"]),
@@ -87,6 +88,7 @@ def _build(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> Progr
         "periodic": energy.space.periodic.float().tolist(),
         "empty": [term.empty for term in trace.pair_terms] or [0.0],
         "interacts": bool(trace.pair_terms),
+        "covers": trace.covers,
         "cached": any(term.reduce != "sum" or term.finish for term in trace.pair_terms),
         "layers": [layer.ndim for layer in maps.layers.values()],
     }

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Energy, Image, Maps, PairTerm, Term
+from pp_ebm.energy.coverage import CoverageTerm, chord, half_height
 from pp_ebm.energy.term import call
 from pp_ebm.errors import UserError
 from pp_ebm.sampling.compiler.derivatives import gradient
@@ -50,16 +51,24 @@ class Trace:
         given = {term: self._settings(name, term) for name, term in energy.terms.items()}
         self.pair_terms = [term for term in given if isinstance(term, PairTerm)]
         self.totals = [self.graph.source(f"totals[{k}]", "totals") for k in range(len(self.pair_terms))]
-        self.unary = self.settled = self.graph.lift(0.0)
+        self.covers = any(isinstance(term, CoverageTerm) for term in given)
+        self.pixel = {name: self.graph.source(name, "pixel") for name in ("x", "y", "count")}
+        self.unary = self.settled = self.rise = self.graph.lift(0.0)
         self.outward: list[tuple[Symbol, Symbol]] = []
         self.inward: list[tuple[Symbol, Symbol]] = []
         for name, term in energy.terms.items():
             _explained(name, term, lambda term=term: self._record(term, given[term]))  # type: ignore[misc]
-        self.features = self._features([s for pair in self.outward + self.inward for s in pair] + [self.settled])
+        self.chord = list(chord(self._shape(self.a), self.pixel["y"])) if self.covers else []
+        pairs = [symbol for pair in self.outward + self.inward for symbol in pair]
+        self.features = self._features([*pairs, self.settled, *self.chord])
 
     def _record(self, term: Term, given: dict[str, Any]) -> None:
         a, b = self._shape(self.a), self._shape(self.b)
         given = given | {"a": a, "image": self.image}
+        if isinstance(term, CoverageTerm):
+            before, after = (call(term.energy, given | self.pixel | {"count": self.pixel["count"] + k}) for k in (0, 1))
+            self.rise += given["weight"] * (after - before)
+            return
         if not isinstance(term, PairTerm):
             self.unary += given["weight"] * call(term.energy, given)
             return
@@ -90,6 +99,16 @@ class Trace:
                 two + ", outward: Totals, inward: Totals",
                 "Coordinates()",
                 self._pair_gradient(),
+            ),
+        }
+        height = half_height(self._shape(self.a)) if self.covers else self.graph.lift(0.0)
+        functions |= {
+            "half_height": (one, "float(0.0)", [(None, [("result = {}", height)])]),
+            "chord": (one + ", y: float", "wp.vec2()", _filled(self.chord)),
+            "pixel_rise": (
+                one + ", x: float, y: float, count: float",
+                "float(0.0)",
+                [(None, [("result = {}", self.rise)])],
             ),
         }
         return {

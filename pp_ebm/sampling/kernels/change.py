@@ -4,8 +4,10 @@ import warp as wp
 
 from pp_ebm.sampling.compiler.linker import device, shared_device
 from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, next_neighbour
+from pp_ebm.sampling.kernels.coverage import coverage_change
 from pp_ebm.sampling.kernels.model import (
     CHANNELS,
+    COVERS,
     EMPTY,
     INTERACTS,
     Coordinates,
@@ -25,6 +27,8 @@ from pp_ebm.sampling.kernels.totals import joined, pair_values, totals_without
 def insertion(state: State, a: Row, skip: int) -> float:
     """U(y ∪ a) - U(y), where y is the current objects without the one in slot `skip`; -1 skips none."""
     change = unary(state, a)
+    if wp.static(COVERS):
+        change += coverage_change(state, a, skip)
     if wp.static(INTERACTS):
         own = Totals(EMPTY)
         home = bucket_of(state, a)

@@ -5,7 +5,7 @@ import warp as wp
 from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_cell, make_row, member, population
 from pp_ebm.sampling.kernels.change import holding, insertion
-from pp_ebm.sampling.kernels.model import Coordinates, State, unary
+from pp_ebm.sampling.kernels.model import COVERS, Coordinates, State, unary
 from pp_ebm.sampling.kernels.proposals import draw_pixel, marks_density, pixel_mass, with_marks
 from pp_ebm.sampling.kernels.random import fine_uniform, fork, uniform, uniforms
 from pp_ebm.sampling.kernels.totals import add, remove
@@ -76,6 +76,8 @@ def cull(state: State, cell: Cell, plan: Round, key: wp.uint64) -> wp.vec4:
     for rank in range(count):
         slot = member(state, cell, rank)
         plan.turn_to_die[slot] = unary(state, state.rows[slot])
+        if wp.static(COVERS):  # an object's fit then depends on what the others cover
+            plan.turn_to_die[slot] = holding(state, slot)
     for number in range(count):
         slot = next_to_judge(state, cell, plan)
         energy = holding(state, slot)

@@ -21,6 +21,8 @@ State: Any = Late("State")
 DIMENSION: Any = Late("DIMENSION")
 CHANNELS: Any = Late("CHANNELS")
 INTERACTS: Any = Late("INTERACTS")
+COVERS: Any = Late("COVERS")
+"""Whether a term counts the objects over each pixel."""
 CACHED: Any = Late("CACHED")
 """Whether objects keep their totals. Plain sums need none."""
 EMPTY: Any = Late("EMPTY")
@@ -44,6 +46,12 @@ own_gradient: Any = Late("own_gradient")
 """(state, a, totals) -> the gradient of `unary + settle` in a's coordinates, at fixed totals."""
 pair_gradient: Any = Late("pair_gradient")
 """(state, a, b, outward, inward) -> the gradient of outward·pair(a, b) + inward·pair(b, a) in a's coordinates."""
+half_height: Any = Late("half_height")
+"""(state, a) -> how far a reaches above and below its centre."""
+chord: Any = Late("chord")
+"""(state, a, y) -> the first column that a covers on a line, and the one after the last."""
+pixel_rise: Any = Late("pixel_rise")
+"""(state, a, x, y, count) -> the change in the coverage terms when a covers a pixel that `count` others do."""
 
 
 def state_fields(row: Any, totals: Any, layer_dimensions: Sequence[int]) -> dict[str, Any]:

@@ -1,0 +1,43 @@
+"""The change in the coverage terms that one object brings.
+
+The counts are rebuilt from the neighbours, a run of pixels at a time, so there is no raster to keep true.
+"""
+
+import warp as wp
+
+from pp_ebm.sampling.compiler.linker import device, shared_device
+from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, next_neighbour
+from pp_ebm.sampling.kernels.model import Row, State, chord, half_height, pixel_rise
+
+RUN = 32
+Steps = wp.types.vector(RUN + 1, wp.int32)
+
+
+@device
+def run_change(state: State, a: Row, skip: int, y: float, first: int, end: int) -> float:
+    steps = Steps()  # how the count changes from each pixel to the next
+    home = bucket_of(state, a)
+    cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)
+    while cursor[1] >= 0:
+        other = chord(state, state.rows[cursor[1]], y)
+        steps[wp.clamp(int(other[0]) - first, 0, RUN)] += 1
+        steps[wp.clamp(int(other[1]) - first, 0, RUN)] -= 1
+        cursor = next_neighbour(state, a, home, cursor, skip)
+    change = float(0.0)
+    count = int(0)
+    for x in range(first, end):
+        count += steps[x - first]
+        change += pixel_rise(state, a, float(x) + 0.5, y, float(count))
+    return change
+
+
+@shared_device
+def coverage_change(state: State, a: Row, skip: int) -> float:
+    change = float(0.0)
+    reach = half_height(state, a)
+    for row in range(wp.max(int(a[1] - reach), 0), wp.min(int(a[1] + reach) + 1, state.height)):
+        own = chord(state, a, float(row) + 0.5)
+        end = wp.min(int(own[1]), state.width)
+        for first in range(wp.max(int(own[0]), 0), end, RUN):
+            change += run_change(state, a, skip, float(row) + 0.5, first, wp.min(first + RUN, end))
+    return change
