@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
@@ -73,6 +74,8 @@ class Detector:
             raise UserError(
                 f"model.{next(iter(options))} does not suit a trained model; it is for {', '.join(CLASSICAL)}."
             )
+        if isinstance(model, str) and not Path(model).exists() and (meant := get_close_matches(model, CLASSICAL, 1)):
+            raise UserError(f"There is no model '{model}'; did you mean model={meant[0]}?")
         return cls(Model.load(model), method, quality, device)
 
     def __call__(

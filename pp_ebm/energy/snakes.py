@@ -70,8 +70,8 @@ class Snakes:
         """Over the inside of each curve, by Green's theorem on the running sums along the rows."""
         running = values.double().cumsum(1) - 0.5 * values
         edges = curves.roll(-1, 1) - curves
-        along = sum(self._read(running, (curves + share * edges).cdouble()) for share in (1 / 6, 1 / 2, 5 / 6))
-        return (along * edges.imag / 3).sum(1).to(values.dtype)
+        along = [self._read(running, (curves + k / 6 * edges).to(torch.complex128)) for k in (1, 3, 5)]
+        return (torch.stack(along).mean(0) * edges.imag).sum(1).to(values.dtype)
 
     def _read(self, values: Tensor, points: Tensor) -> Tensor:
         grid = (torch.view_as_real(points) + MARGIN) * (2 / values.new_tensor(values.shape[::-1])) - 1

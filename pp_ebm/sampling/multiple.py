@@ -92,7 +92,7 @@ class Generations:
         scratch = self.mass.new_zeros(slots), self.cells.new_zeros(slots)
         plan.cells, plan.mass, plan.pace = map(wp.from_torch, (self.cells, self.mass, self._pace))
         plan.turn_to_die, plan.newborn = map(wp.from_torch, scratch)
-        plan.report, plan.seed = wp.from_torch(self._report, dtype=wp.vec4), self.seed % 2**64
+        plan.report, plan.seed = wp.from_torch(self._report, dtype=wp.vec4), wp.uint64(self.seed % 2**64)
         return Launcher(self.store.program.kernel(renew), [0, self.store.state, plan], self.store.device, self.lanes)
 
 

@@ -113,7 +113,7 @@ def _peaks(correlation: np.ndarray, shortest: float, longest: float) -> list[np.
     clear = correlation > ndimage.minimum_filter(correlation, 2 * math.ceil(shortest / 1.5) + 1) + LEAST_ORDER
     rows, columns = np.nonzero((correlation == ndimage.maximum_filter(correlation, 3)) & clear)
     found = []
-    for row, column in zip(rows, columns, strict=True):
+    for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
         if shortest <= math.hypot(row - reach, column - reach) <= longest and (row, column) > (reach, reach):
             lines = correlation[row, column - 1 : column + 2], correlation[row - 1 : row + 2, column]
             shift = [0.5 * (low - high) / min(low - 2 * top + high, -1e-9) for low, top, high in lines]

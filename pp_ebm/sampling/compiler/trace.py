@@ -84,7 +84,7 @@ class Trace:
         stored |= {self.graph.substitute(f, swap): f"b[{first + k}]" for k, f in enumerate(self.features)}
         one, settle = "state: State, a: Row", "state: State, a: Row, totals: Totals"
         two = "state: State, a: Row, b: Row"
-        functions = {
+        functions: dict[str, tuple[str, str, list[Block]]] = {
             "describe": (one, "Row(a)", _filled(self.features, first)),
             "unary": (one, "float(0.0)", [(None, [("result = {}", self.unary)])]),
             "pair": (
