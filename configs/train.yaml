@@ -7,7 +7,7 @@ defaults:
   - logger: tensorboard
 
 output: outputs/train
-stages: [network, energy, calibration, evaluation]
+stages: [network, mining, energy, calibration, evaluation]
 start_from: null          # a model folder, or the name of one that ships
 maps_dir: ${output}/maps  # a cache of the network's maps, safe to delete
 seed: 0
@@ -31,6 +31,9 @@ network:
   learning_rate: 0.003
   validate_every: 1000
   checkpoint_every: 200
+
+mining:                   # a second round on the network's false alarms; 0 steps leave it out
+  learning_rate: 0.001
 
 without: []               # terms to leave out of the energy
 fit:

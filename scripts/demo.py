@@ -22,7 +22,9 @@ def demo(output: Path) -> None:
     with Image.open(overlay) as opened:
         picture = opened.convert("RGB")
     caption = "Synthetic car park, drawn by PP-EBM's generator"
-    ImageDraw.Draw(picture).text((14, 10), caption, "white", ImageFont.load_default(28), stroke_width=3, stroke_fill="black")
+    ImageDraw.Draw(picture).text(
+        (14, 10), caption, "white", ImageFont.load_default(28), stroke_width=3, stroke_fill="black"
+    )
     picture.save(overlay)
     print("Look at", overlay)
 

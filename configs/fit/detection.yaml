@@ -6,7 +6,8 @@ batch: 8
 optimiser: adam
 learning_rate: 0.04
 sweeps: 6             # from empty, for the sample that the sites are conditioned on
-tries: 8              # importance samples a site
+tries: 4              # importance samples a site
+lone_tries: 32        # and those for its object terms alone
 least_mass: 0.01      # fainter sites are left out
 loose_credit: 0.6     # the target of an object that is right at IoU 0.25 and not at 0.5
 roughness: 0.0003     # the weight of the steps within learned tables

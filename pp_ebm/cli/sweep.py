@@ -51,7 +51,7 @@ def _job(config: DictConfig) -> None:
 
 def _prepare(config: dict) -> str:
     """Train the network if there is none, and compute its maps, once for all the runs. Gives the model."""
-    run = Run(config | {"stages": ["network"]})
+    run = Run(config | {"stages": ["network", "mining"]})
     if not config["start_from"] and not run.folder.exists():
         run()
     for split in ("fit", "tune"):

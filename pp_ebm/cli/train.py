@@ -7,7 +7,7 @@
 
 Options:
   data.root=DIR  output=DIR           the model is left in DIR/model; the same command resumes
-  stages=[network,energy,calibration,evaluation]
+  stages=[network,mining,energy,calibration,evaluation]
   start_from=MODEL                    a model folder, or the name of one that ships
   profile=gpu|cpu                     the size and length of the network's training
   energy=vehicles|paper  without=[TERM]  fit=detection|contrastive

@@ -13,18 +13,24 @@ from pp_ebm.network.targets import build_targets
 from pp_ebm.shapes import ObjectSpace
 
 NEAR_OBJECT = 0.7
+NEAR_ALARM = 0.25
 MARGIN = 16
 
 
 class Patches(Dataset):
     """Patch `index` depends only on the seed and the index, so a resumed run sees the same data."""
 
-    def __init__(self, scenes: Sequence[Scene], space: ObjectSpace, size: int, seed: int) -> None:
+    def __init__(
+        self, scenes: Sequence[Scene], space: ObjectSpace, size: int, seed: int, alarms: Sequence[Tensor] = ()
+    ) -> None:
+        """`alarms` has each scene's false alarms (N, 3) as x, y and score; a quarter of the patches then show one."""
         self.scenes, self.space, self.size, self.seed = scenes, space, size, seed
         # Roots keep a few crowded or large scenes from filling every batch.
         by_count = np.array([int((~scene.difficult).sum()) for scene in scenes]) ** 0.6
         by_area = np.array([scene.pixels[0].numel() for scene in scenes]) ** 0.5
         self.by_count, self.by_area = by_count / by_count.sum(), by_area / by_area.sum()
+        self.alarms = [each.double().numpy() for each in alarms]
+        self.by_alarms = np.array([each[:, 2].sum() for each in self.alarms]) ** 0.7
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         random = np.random.default_rng([self.seed, index])
@@ -36,6 +42,11 @@ class Patches(Dataset):
         return {"pixels": recolour(crop(scene.pixels, view, self.size), random), **targets}
 
     def _pick(self, random: np.random.Generator) -> tuple[Scene, np.ndarray]:
+        if self.by_alarms.any() and random.random() < NEAR_ALARM:
+            which = random.choice(len(self.scenes), p=self.by_alarms / self.by_alarms.sum())
+            alarms = self.alarms[which]
+            centre = random.choice(alarms[:, :2], p=alarms[:, 2] / alarms[:, 2].sum())
+            return self.scenes[which], centre + random.uniform(-0.3, 0.3, 2) * self.size
         if random.random() < NEAR_OBJECT:
             scene = self.scenes[random.choice(len(self.scenes), p=self.by_count)]
             centre = random.choice(scene.rows[~scene.difficult, :2].numpy())

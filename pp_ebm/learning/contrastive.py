@@ -41,7 +41,7 @@ class Contrastive(EnergyModule):
         return max(sum(len(example.scene.rows) for example in self.examples) / len(self.examples), 1.0)
 
     def _positives(self, batch: Batch, generator: torch.Generator) -> Configuration:
-        """The labels, with noise in pixels on the centres and sizes; an angle's noise moves the object's ends as far."""
+        """The labels, with noise in pixels on centres and sizes. An angle's noise moves the object's ends as far."""
         labels, space = batch.labels.select(~batch.difficult), self.energy.space
         noise = self.settings["label_noise"] * torch.randn(labels.rows.shape, generator=generator).to(labels.rows)
         for k, mark in enumerate(space.ranges, 2):

@@ -26,8 +26,8 @@ class Detection(EnergyModule):
             sites = Sites.of(batch.maps.birth, self.settings["least_mass"])
             chains = self.sampler.start(self.energy, batch.maps, seed=seed)
             history = chains.run(self.settings["sweeps"])
-            site_sampler = SiteSampler(sites, chains, self.energy.sharpness("position"), self.settings["tries"])
-            context, draw = chains.objects(), site_sampler.draw(0)
+            site_sampler = SiteSampler(sites, chains, self.energy.sharpness("position"), self.settings["lone_tries"])
+            context, draw = chains.objects(), site_sampler.draw(0, self.settings["tries"])
             found = Configuration(self.energy.space.from_unit(site_sampler.means), sites.peaks[:, 0], context.batch)
             target, counted = self._targets(found, draw, context, batch)
         self.report_negatives(indices[0], context, history)
@@ -40,12 +40,12 @@ class Detection(EnergyModule):
         return fit / (SITES_AN_IMAGE * len(indices)) + self.settings["roughness"] * self._roughness()
 
     def _log_weights(self, draw: SiteDraw, sites: Sites, context: Configuration, batch: Batch) -> Tensor:
-        """The draw's weights again, in torch, for their gradient."""
+        """The draw's weights, with the gradient that the torch model gives them."""
         tries = draw.units.shape[1]
         rows = self.energy.space.from_unit(draw.units.flatten(0, 1))
         added = Configuration(rows, sites.peaks[:, 0].repeat_interleave(tries), context.batch)
         insertion = self.energy.insertion(added, context, batch.maps, draw.occupant.repeat_interleave(tries)).sum(1)
-        return draw.log_weights + draw.insertion - insertion.view(-1, tries)
+        return draw.log_weights + (insertion.detach() - insertion).view(-1, tries)
 
     def _targets(
         self, found: Configuration, draw: SiteDraw, context: Configuration, batch: Batch

@@ -28,11 +28,12 @@ class NetworkModule(StageModule):
         validation: Sequence[Scene],
         settings: Mapping[str, Any],
         seed: int,
+        alarms: Sequence[Tensor] = (),
     ) -> None:
         super().__init__(settings, energy.space.shape, validation, seed)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.energy, self.space = energy.requires_grad_(False), energy.space
-        self.patches = Patches(scenes, self.space, settings["patch"], seed)
+        self.patches = Patches(scenes, self.space, settings["patch"], seed, alarms)
 
     def train_dataloader(self) -> DataLoader:
         workers, pinned = self.settings["workers"], self.device.type == "cuda"

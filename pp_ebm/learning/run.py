@@ -9,6 +9,7 @@ from typing import Any
 
 import lightning
 from lightning.pytorch.loggers import Logger
+from torch import Tensor
 
 from pp_ebm.data.loading import load_split
 from pp_ebm.data.scene import Scene, split_scenes
@@ -22,6 +23,7 @@ from pp_ebm.learning.calibration import fit_calibration
 from pp_ebm.learning.energy_module import OBJECTIVES
 from pp_ebm.learning.examples import Example, digest, make_examples
 from pp_ebm.learning.judging import IOUS, match_scene
+from pp_ebm.learning.mining import false_alarms
 from pp_ebm.learning.network_module import NetworkModule
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
@@ -32,7 +34,9 @@ from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.scoring import METHODS
 
-STAGES = ("network", "energy", "calibration", "evaluation")
+STAGES = ("network", "mining", "energy", "calibration", "evaluation")
+TRAINED = STAGES[:3]
+"""The stages in which every rank takes part."""
 VALIDATION_SCENES = 48
 
 
@@ -60,7 +64,7 @@ class Run:
 
     def __call__(self) -> None:
         for stage in STAGES:
-            if stage in self.stages and (self.leads or stage == "energy"):
+            if stage in self.stages and (self.leads or stage in TRAINED):
                 getattr(self, f"_{stage}_stage")()
 
     @functools.cached_property
@@ -71,7 +75,7 @@ class Run:
         fit, tune = split_scenes(held_out, data["tune_one_in"])
         if not all(any(not scene.difficult.all() for scene in part) for part in (train, held_out)):
             raise UserError(
-                "Too few labelled images: training needs objects both in the scenes that it keeps and in those that it holds out. Label more images."
+                "Training needs objects in the scenes that it keeps and in those that it holds out. Label more images."
             )
         return {"train": train, "held_out": held_out, "fit": fit or held_out, "tune": tune}
 
@@ -83,9 +87,12 @@ class Run:
             raise UserError(f"{self.folder}: there is no model yet. Run the stage network first, or give start_from=.")
         return Model.load(self.folder)
 
+    def split(self, name: str) -> list[Scene]:
+        return load_split(self.config["data"], name, self.shape) if name in ("val", "test") else self.scenes[name]
+
     def examples(self, split: str, noises: Sequence[float], model: Model) -> list[Example]:
-        scenes = load_split(self.config["data"], split, self.shape) if split in ("val", "test") else self.scenes[split]
-        return make_examples(scenes, noises, model, Path(self.config["maps_dir"]).expanduser(), self.device, self.seed)
+        cache = Path(self.config["maps_dir"]).expanduser()
+        return make_examples(self.split(split), noises, model, cache, self.device, self.seed)
 
     def matches(
         self, model: Model, method: str, examples: Sequence[Example], ious: Sequence[float] = IOUS
@@ -98,19 +105,35 @@ class Run:
         return [[each[k] for each in found] for k in range(len(ious))]
 
     def _network_stage(self) -> None:
-        settings, scenes = self.config["network"], self.scenes
+        settings, start = self.config["network"], self.model() if self.config["start_from"] else None
         lightning.seed_everything(self.seed, verbose=False)
-        start = self.model() if self.config["start_from"] else None
-        energy = self._new_energy()
+        marks = len(self._new_energy().space.ranges)
         network = (
-            self._trainable(start)
-            if start
-            else new_network(settings["architecture"], len(energy.space.ranges), settings["pretrained"])
+            self._trainable(start) if start else new_network(settings["architecture"], marks, settings["pretrained"])
         )
-        steps = record_steps(network.trunk)
+        self._train_network(network, settings, "network", self.seed, start)
+
+    def _mining_stage(self) -> None:
+        """A shorter second round, in which some patches show what the first round's network got wrong."""
+        if self.config["mining"]["steps"]:
+            start, settings = self.model(), self.config["network"] | self.config["mining"]
+            alarms = false_alarms(start.build_network(), start.build_energy(), self.scenes["train"], self.device)
+            self._train_network(self._trainable(start), settings, "mining", self.seed + 1, start, alarms)
+
+    def _train_network(
+        self,
+        network: Network,
+        settings: Mapping[str, Any],
+        stage: str,
+        seed: int,
+        start: Model | None,
+        alarms: Sequence[Tensor] = (),
+    ) -> None:
+        energy, scenes, steps = self._new_energy(), self.scenes, record_steps(network.trunk)
         module = NetworkModule(
-            network, energy, scenes["train"], scenes["tune"][:VALIDATION_SCENES], settings, self.seed
+            network, energy, scenes["train"], scenes["tune"][:VALIDATION_SCENES], settings, seed, alarms
         )
+        module.stage = stage
         self._train(
             module, [energy.space.to_config(), _described(scenes["train"]), start and digest(start.weights)], mixed=True
         )

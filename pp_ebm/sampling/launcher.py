@@ -47,7 +47,8 @@ class Launcher:
     """A kernel with its arguments packed. Its first two are `first`, the lane's first task, and `lane`."""
 
     def __init__(self, kernel: wp.Kernel, arguments: Sequence[Any], device: torch.device, lanes: int) -> None:
-        self.device = device
+        # Sharing torch's stream orders the kernel with tensor operations, with no wait on the host.
+        self.stream = wp.stream_from_torch(device) if device.type == "cuda" else None
         self.arguments = [wp.from_torch(a) if isinstance(a, Tensor) else a for a in arguments]  # keeps them alive
         self.commands = [
             wp.launch(
@@ -70,12 +71,10 @@ class Launcher:
                 for index, value in ((0, start), *enumerate(leading, 2)):
                     command.set_param_at_index(index, value)
                 ready.append(command)
-        # Sharing torch's stream orders the kernel with tensor operations, with no wait on the host.
-        stream = wp.stream_from_torch(torch.cuda.current_stream(self.device)) if self.device.type == "cuda" else None
         others = [_pool(os.getpid()).submit(command.launch) for command in ready[1:]]
         try:
             for command in ready[:1]:
-                command.launch(stream)
+                command.launch(self.stream)
         finally:
             for other in others:
                 other.result()

@@ -29,6 +29,10 @@ class Store:
         self.space, self.device = energy.space, maps.birth.device
         self.items = len(maps.birth) * chains
         self.grid = grid = Grid(*maps.size, bucket_size)
+        if max(len(maps.birth) * bucket_size**2, self.items * 8) * grid.rows * grid.columns > MOST_SLOTS:
+            raise UserError(
+                f"{self.items} chains of {grid.width}×{grid.height} px pass the kernels' 32-bit indices; run fewer."
+            )
         self.program, values = compile_energy(energy, maps, moves)
         marks = maps.marks or MarkMaps.uniform(maps.birth, len(self.space.ranges))
         self.proposals = marks.sharpened([energy.sharpness(name) for name in self.space.marks])

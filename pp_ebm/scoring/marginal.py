@@ -25,6 +25,8 @@ class Marginal(Method):
     burn_in: int = 4
     draws: int = 8
     tries: int = 4
+    """Importance samples of each site at each draw; `lone_tries` are those for its object terms."""
+    lone_tries: int = 48
     least_mass: float = 0.004
     overlap: float = 0.4
     """Sites whose mean objects share more than this are one object."""
@@ -34,11 +36,13 @@ class Marginal(Method):
     def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
         sites, space = Sites.of(maps.birth, self.least_mass), energy.space
         chains = sampler.start(energy, maps, seed=seed)
-        site_sampler = SiteSampler(sites, chains, energy.sharpness("position"), self.tries)
+        site_sampler = SiteSampler(
+            sites, chains, energy.sharpness("position"), 2 * math.ceil(self.lone_tries * effort / 2)
+        )
         histories, draws = [chains.run(math.ceil(self.burn_in * effort), tune=True)], []
         for number in range(max(math.ceil(self.draws * effort), 2)):
             histories.append(chains.run(1))
-            draws.append(_summary(site_sampler.draw(number), site_sampler.means, space))
+            draws.append(_summary(site_sampler.draw(number, self.tries), site_sampler.means, space))
         chances, shifts = (torch.stack(part) for part in zip(*draws, strict=True))
         rows = space.from_unit(site_sampler.means + self._mean_shift(chances, shifts))
         objects, frequency = Configuration(rows, sites.peaks[:, 0], len(maps.birth)), chances.mean(0)
@@ -57,11 +61,10 @@ class Marginal(Method):
 def _summary(draw: SiteDraw, means: Tensor, space: ObjectSpace) -> tuple[Tensor, Tensor]:
     """Each site's probability, and how far the energy moves its object from the mean of the proposals.
 
-    That mean is known exactly, so only the difference between weighted and unweighted tries is sampled. The first
-    try is left out: as the occupant it can stay the same for many draws.
+    That mean is known exactly, so only the difference between weighted and unweighted tries is sampled.
     """
     chance = torch.where(draw.crowded, 1.0, draw.log_weights.logsumexp(1).double().sigmoid()).clamp(min=1e-30)
-    offsets = draw.units[:, 1:] - means[:, None]
+    offsets = draw.units - means[:, None]
     offsets = offsets - offsets.round() * space.periodic.to(offsets.device)
-    excess = draw.log_weights[:, 1:].softmax(1) - 1 / offsets.shape[1]
+    excess = draw.log_weights.softmax(1) - 1 / offsets.shape[1]
     return chance, (excess[..., None] * offsets).sum(1)

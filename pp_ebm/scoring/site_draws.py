@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pp_ebm.sampling import Chains
-from pp_ebm.scoring.site_kernel import weigh
+from pp_ebm.scoring.site_kernel import ALONE, weigh
 from pp_ebm.scoring.sites import Sites
 
 
@@ -18,42 +18,48 @@ class SiteDraw:
 
     units: Tensor
     """(S, tries, 2 + marks), in unit coordinates."""
-    log_density: Tensor
-    """(S, tries): of the proposal."""
-    insertion: Tensor
-    """(S, tries): the energy that each would add."""
+    log_weights: Tensor
+    """(S, tries). Their exponentials sum to the odds of one object against none."""
     occupant: Tensor
     """(S,): the index of the site's object among the chains' objects, or -1."""
     crowded: Tensor
     """(S,): whether the site holds several."""
 
-    @property
-    def log_weights(self) -> Tensor:
-        """(S, tries). Their exponentials sum to the odds of one object against none."""
-        return -self.insertion - self.log_density - math.log(self.units.shape[1])
-
 
 class SiteSampler:
-    """With the occupant among the tries, odds / (1 + odds) has the site's posterior frequency as its exact mean."""
+    """The odds are the Papangelou intensity integrated over the site, in two factors.
 
-    def __init__(self, sites: Sites, chains: Chains, sharpness: float, tries: int) -> None:
+    That of the object terms is the same in every state, so it is integrated once, from many cheap tries. That of
+    the neighbours varies little within a site, so a few tries in each state suffice.
+    """
+
+    def __init__(self, sites: Sites, chains: Chains, sharpness: float, lone_tries: int) -> None:
         """Centres are proposed from the birth map to the power `sharpness`."""
-        self.sites, self.chains, self.sharpness, self.tries = sites, chains, sharpness, tries
-        self.means = sites.means(sharpness, chains.store.proposals, chains.store.space)
-        """(S, 2 + marks): the mean of each site's proposals, in unit coordinates."""
+        self.sites, self.chains, self.sharpness = sites, chains, sharpness
         self.starts = functional.pad(torch.bincount(sites.site, minlength=len(sites)).cumsum(0), (1, 0)).int()
         self.cdf = functional.pad((sites.birth.double() ** sharpness).cumsum(0), (1, 0))
         self.pixels = sites.pixels.int().contiguous()
+        self.means = sites.means(sharpness, chains.store.proposals, chains.store.space)
+        """(S, 2 + marks): the mean of each site's proposals, in unit coordinates."""
+        _, lone_weights, _ = self._weigh(0, lone_tries, torch.full_like(self.starts[1:], ALONE))
+        self.lone_odds = lone_weights.logsumexp(1, keepdim=True) - math.log(lone_tries)
+        """(S, 1): the log odds under the object terms alone."""
 
-    def draw(self, number: int) -> SiteDraw:
+    def draw(self, number: int, tries: int) -> SiteDraw:
         store, count = self.chains.store, len(self.sites)
         slots = store.slots()
         place = self.sites.containing(store.objects(slots)) + 1
         order = torch.arange(len(slots), device=store.device)
         occupant = slots.new_full((count + 1,), -1).scatter_reduce(0, place, order, "amax")[1:]
-        occupant_slots = functional.pad(slots, (0, 1), value=-1)[occupant].int()
-        samples = torch.empty(count, self.tries, store.space.dimension + 2, device=store.device)
-        arguments = (self.chains.seed % 2**63, number, self.sharpness, self.starts, self.pixels, self.cdf)
-        store.launch(weigh, count * self.tries, *arguments, occupant_slots, samples)
+        units, lone_weights, pair_energy = self._weigh(number, tries, functional.pad(slots, (0, 1), value=-1)[occupant])
         crowded = torch.bincount(place, minlength=count + 1)[1:] > 1
-        return SiteDraw(samples[..., :-2], samples[..., -2], samples[..., -1], occupant, crowded)
+        return SiteDraw(units, self.lone_odds + lone_weights.log_softmax(1) - pair_energy, occupant, crowded)
+
+    def _weigh(self, number: int, tries: int, occupants: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The tries, their log weights under the object terms, and the energy of their pair terms."""
+        store = self.chains.store
+        samples = torch.zeros(len(self.sites), tries, store.space.dimension + 3, device=store.device)
+        arguments = (self.chains.seed % 2**63, number, self.sharpness, self.starts, self.pixels, self.cdf)
+        store.launch(weigh, len(self.sites) * tries, *arguments, occupants.int(), samples)
+        log_density, alone, whole = samples[..., -3:].unbind(2)
+        return samples[..., :-3], -alone - log_density, whole - alone

@@ -37,7 +37,9 @@ def against_localmax(options: Namespace) -> Iterator[str]:
     detectors |= {"papangelou": Detector.load(method="papangelou", device="cpu")}
     for name, image in images(options).items():
         seconds = medians([functools.partial(detector, image) for detector in detectors.values()], 3)
-        figures = (f"{key} {each:.2f} s ({each / seconds[0]:.2f})" for key, each in zip(detectors, seconds, strict=True))
+        figures = (
+            f"{key} {each:.2f} s ({each / seconds[0]:.2f})" for key, each in zip(detectors, seconds, strict=True)
+        )
         yield f"{name}, {len(detectors['default'](image))} vehicles: {', '.join(figures)}"
 
 

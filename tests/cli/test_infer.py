@@ -63,8 +63,19 @@ def test_diagnostics(folder, tmp_path):
 
 @pytest.mark.parametrize(
     "option",
-    ["image=absent.png", f"image={__file__}", "colour=red", "method=guess", "quality=9", "threshold=2", "seed=x", "device=tpu",
-     "formats=[doc]", "model_dir=absent", "gsd=-1"],
+    [
+        "image=absent.png",
+        f"image={__file__}",
+        "colour=red",
+        "method=guess",
+        "quality=9",
+        "threshold=2",
+        "seed=x",
+        "device=tpu",
+        "formats=[doc]",
+        "model_dir=absent",
+        "gsd=-1",
+    ],
 )
 def test_bad_input_gets_one_line(option, folder, tmp_path, capsys):
     with pytest.raises(SystemExit, match="1"):

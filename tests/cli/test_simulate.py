@@ -38,7 +38,9 @@ def test_vehicle_priors_keep_cars_apart_and_aligned(tmp_path):
     assert np.mean(np.cos(rows["angle"] - rows["angle"][nearest]) ** 2) > 0.7
 
 
-@pytest.mark.parametrize("option", ["process=cox", "process.beta=-1", "window=128", "samples=0", "sampler.cell_size=4", "process.radius=-3"])
+@pytest.mark.parametrize(
+    "option", ["process=cox", "process.beta=-1", "window=128", "samples=0", "sampler.cell_size=4", "process.radius=-3"]
+)
 def test_bad_input_gets_one_line(option, tmp_path, capsys):
     with pytest.raises(SystemExit, match="1"):
         main(["simulate", option, f"output={tmp_path}"])

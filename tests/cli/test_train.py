@@ -31,7 +31,13 @@ def train(output, *options):
 
 def train_apart(output, *options):
     environment = os.environ | {"OMP_NUM_THREADS": "1", "WANDB_ERROR_REPORTING": "false"}
-    done = subprocess.run([sys.executable, SCRIPT, *TINY, f"output={output}", *options], capture_output=True, text=True, env=environment, cwd=output.parent)
+    done = subprocess.run(
+        [sys.executable, SCRIPT, *TINY, f"output={output}", *options],
+        capture_output=True,
+        text=True,
+        env=environment,
+        cwd=output.parent,
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -53,7 +59,9 @@ def test_the_synthetic_experiment_learns_to_find_vehicles(tmp_path):
     assert {"network/maps", "energy/negatives", "energy/detections"} <= set(tags["images"])
 
 
-@pytest.mark.parametrize("options", [["stages=[network]"], SHIPPED, [*SHIPPED, "fit=contrastive", "fit.temperatures=[1.0,0.1]"]])
+@pytest.mark.parametrize(
+    "options", [["stages=[network]"], SHIPPED, [*SHIPPED, "fit=contrastive", "fit.temperatures=[1.0,0.1]"]]
+)
 def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
     whole, steps = train(tmp_path / "whole", *options), []
 
@@ -73,7 +81,9 @@ def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
 
 
 def test_the_network_can_be_tuned_with_the_energy(tmp_path):
-    tuned = train(tmp_path, *SHIPPED, "fit=contrastive", "fit.tune_network=true", "fit.optimiser=sgd", "fit.learn=weights")
+    tuned = train(
+        tmp_path, *SHIPPED, "fit=contrastive", "fit.tune_network=true", "fit.optimiser=sgd", "fit.learn=weights"
+    )
     shipped = Model.load("vehicles").weights
     assert not torch.equal(tuned.weights["heads.pixels.weight"], shipped["heads.pixels.weight"])
     assert all(torch.equal(tuned.weights[name], shipped[name]) for name in shipped if "running" in name)
@@ -81,7 +91,16 @@ def test_the_network_can_be_tuned_with_the_energy(tmp_path):
 
 def test_two_processes_share_one_run(tmp_path):
     output = tmp_path / "run"
-    train_apart(output, "devices=2", "device=cpu", "fit=contrastive", "fit.temperatures=[1.0]", "fit.steps=1", "fit.batch=1", "stages=[network,energy]")
+    train_apart(
+        output,
+        "devices=2",
+        "device=cpu",
+        "fit=contrastive",
+        "fit.temperatures=[1.0]",
+        "fit.steps=1",
+        "fit.batch=1",
+        "stages=[network,energy]",
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["run"] and Model.load(output / "model")
     (checkpoint,) = (output / "checkpoints").glob("energy-*")
     assert len(torch.load(checkpoint, weights_only=True)["replay_buffer"]) == 2  # one image from each rank
@@ -96,7 +115,13 @@ def test_weights_and_biases_offline(tmp_path):
     assert list(run.glob("files/media/images/**/detections*"))
 
 
-@pytest.mark.parametrize(("options", "runs"), [(["+sweep=temperature"], 4), (["+sweep=priors", "without=[],[size_table]", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], 2)])
+@pytest.mark.parametrize(
+    ("options", "runs"),
+    [
+        (["+sweep=temperature"], 4),
+        (["+sweep=priors", "without=[],[size_table]", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], 2),
+    ],
+)
 def test_a_sweep_ends_in_one_table(options, runs, tmp_path):
     output = tmp_path / "my run, 1"
     printed = train_apart(output, "-m", "start_from=vehicles", "fit.steps=2", "evaluation.splits=[tune]", *options)
@@ -115,13 +140,22 @@ def test_the_slurm_config_composes():
     with initialize_config_dir(str(config_dir()), version_base="1.3"):
         config = compose("train", ["+experiment=dota05", "+sweep=priors", "+launcher=slurm"], return_hydra_config=True)
     assert config.hydra.launcher._target_.endswith("SlurmLauncher") and config.hydra.launcher.gpus_per_node == 1
-    assert load_config("train", ["+experiment=dota05", "profile=cpu"]).network.architecture == Model.load("vehicles").architecture
+    assert (
+        load_config("train", ["+experiment=dota05", "profile=cpu"]).network.architecture
+        == Model.load("vehicles").architecture
+    )
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["+experiment=dota05"], "data/README.md"), (["+experiment=synthetic", "stages=[energy]"], "no model yet"),
-     (["stages=[rest]"], "no stage"), (["without=[luck]"], "luck"), (["fit.steps=0"], "fit.steps"), (["colour=red"], "colour")],
+    [
+        (["+experiment=dota05"], "data/README.md"),
+        (["+experiment=synthetic", "stages=[energy]"], "no model yet"),
+        (["stages=[rest]"], "no stage"),
+        (["without=[luck]"], "luck"),
+        (["fit.steps=0"], "fit.steps"),
+        (["colour=red"], "colour"),
+    ],
 )
 def test_bad_input_gets_one_line(options, message, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,0 +1,27 @@
+"""Finds what a network takes for objects and is not: boats, roof fittings, lorries' cabs."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from pp_ebm.data.scene import Scene
+from pp_ebm.energy import Energy
+from pp_ebm.learning.judging import IOUS, match_scene
+from pp_ebm.network.network import Network
+from pp_ebm.sampling import Sampler
+from pp_ebm.scoring import Localmax
+
+LEAST_SCORE = 0.2
+
+
+@torch.no_grad()
+def false_alarms(network: Network, energy: Energy, scenes: Sequence[Scene], device: torch.device) -> list[Tensor]:
+    """For each scene, the x, y and score (N, 3) of the wrong detections."""
+    network, alarms = network.to(device), []
+    for scene in scenes:
+        found = Localmax(least_mass=0.05)(energy, network(scene.pixels[None].to(device) / 255), Sampler())
+        (matches,) = match_scene(found, scene, energy.space.shape, IOUS[:1])
+        wrong = torch.from_numpy(~matches.true_positive & ~matches.ignored & (matches.scores > LEAST_SCORE))
+        alarms.append(torch.cat([found.objects.rows[:, :2], found.scores[:, None]], 1).cpu()[wrong])
+    return alarms
