@@ -46,7 +46,7 @@ fit:
 
 method: marginal          # the model's default
 methods:
-  marginal: {burn_in: 4, draws: 8, tries: 4}
+  marginal: {burn_in: 3, draws: 6, tries: 2}
   papangelou: {sweeps: 40, schedule: {type: geometric, start: 1.0, end: 0.05}}
   localmax: {}
 

@@ -1,8 +1,8 @@
 # The 2024 paper's births from the maps, deaths and Langevin diffusion, with a cheap move that renews marks.
 moves:
-  birth_death: {weight: 0.82}
-  redraw: {weight: 0.15, size: 1.0}
-  langevin: {weight: 0.03, size: 0.6}
-moves_per_object: 4
+  birth_death: {weight: 0.88}
+  redraw: {weight: 0.1, size: 1.0}
+  langevin: {weight: 0.02, size: 0.6}
+moves_per_object: 3
 cell_size: null
 adaptive_proposals: true

@@ -12,6 +12,8 @@ from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
 from pp_ebm.scoring.sites import Sites
 
 SITES_AN_IMAGE = 100
+BLOCKED = -20.0
+"""A lower logit comes from a hard core, which nothing learnable can lift."""
 
 
 class Detection(EnergyModule):
@@ -36,7 +38,8 @@ class Detection(EnergyModule):
         self.report(
             {"positive_energy": -_mean(odds[counted & right]), "negative_energy": -_mean(odds[counted & ~right])}
         )
-        fit = functional.binary_cross_entropy_with_logits(odds, target, counted.float(), reduction="sum")
+        logits = (self.settings["slope"] * odds).clamp(min=BLOCKED)
+        fit = functional.binary_cross_entropy_with_logits(logits, target, counted.float(), reduction="sum")
         return fit / (SITES_AN_IMAGE * len(indices)) + self.settings["roughness"] * self._roughness()
 
     def _log_weights(self, draw: SiteDraw, sites: Sites, context: Configuration, batch: Batch) -> Tensor:

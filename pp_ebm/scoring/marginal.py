@@ -22,9 +22,9 @@ class Marginal(Method):
     The mean is the same frequency, and a few draws rank faint and sure objects as well as thousands of counts.
     """
 
-    burn_in: int = 4
-    draws: int = 8
-    tries: int = 4
+    burn_in: int = 3
+    draws: int = 6
+    tries: int = 2
     """Importance samples of each site at each draw; `lone_tries` are those for its object terms."""
     lone_tries: int = 48
     least_mass: float = 0.004

@@ -15,12 +15,13 @@ from pp_ebm.sampling.kernels.model import (
     State,
     Totals,
     own_gradient,
+    pair,
     pair_gradient,
     settle,
     settle_slopes,
     unary,
 )
-from pp_ebm.sampling.kernels.totals import joined, pair_values, totals_without
+from pp_ebm.sampling.kernels.totals import joined, totals_without
 
 
 @shared_device
@@ -35,9 +36,9 @@ def insertion(state: State, a: Row, skip: int) -> float:
         cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)
         while cursor[1] >= 0:
             b = state.rows[cursor[1]]
-            own = joined(own, pair_values(state, a, b))
+            own = joined(own, pair(state, a, b))
             before = totals_without(state, cursor[1], skip)
-            change += settle(state, b, joined(before, pair_values(state, b, a))) - settle(state, b, before)
+            change += settle(state, b, joined(before, pair(state, b, a))) - settle(state, b, before)
             cursor = next_neighbour(state, a, home, cursor, skip)
         change += settle(state, a, own)
     return change
@@ -56,16 +57,16 @@ def insertion_gradient(state: State, a: Row, skip: int) -> Coordinates:
     home = bucket_of(state, a)
     cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)
     while cursor[1] >= 0:
-        own = joined(own, pair_values(state, a, state.rows[cursor[1]]))
+        own = joined(own, pair(state, a, state.rows[cursor[1]]))
         cursor = next_neighbour(state, a, home, cursor, skip)
     gradient = own_gradient(state, a, own)
     slopes = settle_slopes(state, a, own)
     cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)
     while cursor[1] >= 0:
         b = state.rows[cursor[1]]
-        values = pair_values(state, b, a)
+        values = pair(state, b, a)
         after = joined(totals_without(state, cursor[1], skip), values)
-        outward = where_counted(slopes, pair_values(state, a, b), own)
+        outward = where_counted(slopes, pair(state, a, b), own)
         inward = where_counted(settle_slopes(state, b, after), values, after)
         gradient += pair_gradient(state, a, b, outward, inward)
         cursor = next_neighbour(state, a, home, cursor, skip)

@@ -7,11 +7,6 @@ from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, in_reach, n
 from pp_ebm.sampling.kernels.model import CACHED, CHANNELS, EMPTY, Row, State, Totals, pair
 
 
-@shared_device
-def pair_values(state: State, a: Row, b: Row) -> Totals:
-    return pair(state, a, b)
-
-
 @device
 def joined(totals: Totals, values: Totals) -> Totals:
     """Totals with one more neighbour."""
@@ -40,7 +35,7 @@ def totals_without(state: State, slot: int, skip: int) -> Totals:
         return state.totals[slot]
     if not in_reach(state, state.rows[slot], state.rows[skip]):
         return state.totals[slot]
-    return parted(state.totals[slot], state.seconds[slot], pair_values(state, state.rows[slot], state.rows[skip]))
+    return parted(state.totals[slot], state.seconds[slot], pair(state, state.rows[slot], state.rows[skip]))
 
 
 @device
@@ -58,7 +53,7 @@ def recompute(state: State, slot: int) -> None:
     state.seconds[slot] = EMPTY
     cursor = next_neighbour(state, a, home, BEFORE_FIRST, slot)
     while cursor[1] >= 0:
-        include(state, slot, pair_values(state, a, state.rows[cursor[1]]))
+        include(state, slot, pair(state, a, state.rows[cursor[1]]))
         cursor = next_neighbour(state, a, home, cursor, slot)
 
 
@@ -76,7 +71,7 @@ def add(state: State, a: Row) -> int:
         recompute(state, slot)
         cursor = next_neighbour(state, a, home, BEFORE_FIRST, slot)
         while cursor[1] >= 0:
-            include(state, cursor[1], pair_values(state, state.rows[cursor[1]], a))
+            include(state, cursor[1], pair(state, state.rows[cursor[1]], a))
             cursor = next_neighbour(state, a, home, cursor, slot)
     return slot
 
@@ -96,7 +91,7 @@ def remove(state: State, slot: int) -> None:
         state.seconds[slot] = state.seconds[last]
         cursor = next_neighbour(state, a, home, BEFORE_FIRST, -1)
         while cursor[1] >= 0:
-            exclude(state, cursor[1], pair_values(state, state.rows[cursor[1]], a))
+            exclude(state, cursor[1], pair(state, state.rows[cursor[1]], a))
             cursor = next_neighbour(state, a, home, cursor, -1)
 
 
