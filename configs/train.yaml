@@ -46,9 +46,13 @@ fit:
 
 method: marginal          # the model's default
 methods:
-  marginal: {burn_in: 3, draws: 6, tries: 2}
-  papangelou: {sweeps: 40, schedule: {type: geometric, start: 1.0, end: 0.05}}
-  localmax: {}
+  marginal: {burn_in: 3, draws: 6, tries: 2, overlap: 0.55}
+  papangelou:
+    sweeps: 40
+    schedule: {type: geometric, start: 1.0, end: 0.05}
+    bonus: 3.0            # keeps faint objects through the annealing, to be scored
+    moves: {birth_death: {weight: 0.6}, redraw: {weight: 0.15}, langevin: {weight: 0.25}}
+  localmax: {presence_share: 0.6, overlap: 0.55}
 
 evaluation:
   splits: [tune, val, test]

@@ -16,17 +16,13 @@ class Localmax(Method):
     """Each peak's centre and marks are means over its basin, so they are finer than pixels and bins."""
 
     least_mass: float = 0.004
-    sharpness: float = 2.0
-    """The power of the birth map that weights the means."""
-    mark_sharpness: float = 1.0
-    presence_share: float = 0.5
+    presence_share: float = 0.6
     """The score is a weighted geometric mean of the presence map and the peak's height."""
-    overlap: float = 0.4
+    overlap: float = 0.55
 
     def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
         sites, space = Sites.of(maps.birth, self.least_mass), energy.space
-        marks = maps.marks and maps.marks.sharpened([self.mark_sharpness] * len(space.ranges))
-        rows = space.from_unit(sites.means(self.sharpness, marks, space))
+        rows = space.from_unit(sites.means(1.0, maps.marks, space))
         objects = Configuration(rows, sites.peaks[:, 0], len(maps.birth))
         presence = Image(maps.layers, None, {}, objects.item).evidence(space.shape.from_rows(objects.rows))
         height = maps.layers["position"][sites.peaks.unbind(1)].sigmoid()

@@ -28,7 +28,7 @@ class Marginal(Method):
     """Importance samples of each site at each draw; `lone_tries` are those for its object terms."""
     lone_tries: int = 48
     least_mass: float = 0.004
-    overlap: float = 0.4
+    overlap: float = 0.55
     """Sites whose mean objects share more than this are one object."""
     caution: float = 6.0
     """A shift of a mean shape is dropped while its square is under this many times its variance."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
@@ -10,7 +10,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.energy.priors.constant import Constant
 from pp_ebm.sampling import History, Sampler
+from pp_ebm.sampling.moves import MOVES
 from pp_ebm.sampling.schedules import SCHEDULES
 from pp_ebm.sampling.store import Store
 from pp_ebm.sampling.temperature import starting_temperature
@@ -26,21 +28,29 @@ class Papangelou(Method):
     sweeps: int = 40
     schedule: Mapping[str, Any] = field(default_factory=lambda: {"type": "geometric", "start": 1.0, "end": 0.05})
     """A `start` of "auto" is estimated from the energy."""
+    bonus: float = 0.0
+    """Lowers each object's energy while annealing, so that faint ones stay to be scored. Scores leave it out."""
+    moves: Mapping[str, Any] | None = None
+    """In place of the sampler's. One configuration must place its objects well, which takes more local moves."""
 
     def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
         schedule = dict(self.schedule)
         if schedule.get("start") == "auto":
             schedule["start"] = starting_temperature(energy, maps, seed)
+        if self.bonus:
+            energy = Energy(energy.space, energy.terms | {"bonus": Constant(weight=-self.bonus).to(maps.birth.device)})
+        if self.moves:
+            sampler = replace(sampler, moves=MOVES.create_all(self.moves))
         chains = sampler.start(energy, maps, seed=seed)
         history = chains.run(math.ceil(self.sweeps * effort), SCHEDULES.create(schedule), tune=True, keep_best=True)
-        return pruning_scores(chains.store, history)
+        return pruning_scores(chains.store, history, self.bonus)
 
 
-def pruning_scores(store: Store, history: History) -> Scored:
+def pruning_scores(store: Store, history: History, bonus: float = 0.0) -> Scored:
     objects, log_intensity = pruning_sequence(store)
     # With the running maximum, every threshold leaves one of the sequence's configurations.
     rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
-    return Scored(objects, rising.double().sigmoid(), history)
+    return Scored(objects, (rising.double() - bonus).sigmoid(), history)
 
 
 def pruning_sequence(store: Store) -> tuple[Configuration, Tensor]:

@@ -57,4 +57,4 @@ def against_yolo(options: Namespace) -> Iterator[str]:
         with mock.patch.object(network, "has_bfloat16", return_value=precision == "bfloat16"):
             for name, image in pictures.items():
                 (seconds,) = medians([functools.partial(detector, image)], 3)
-                yield f"  {name}: {seconds:.2f} s, {seconds / enlarged:.2f} of the first, {seconds / plain:.2f} of the second"
+                yield f"  {name}: {seconds:.2f} s, {seconds / enlarged:.2f} and {seconds / plain:.2f} times those"

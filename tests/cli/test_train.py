@@ -14,13 +14,16 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from pp_ebm import Detector
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.main import main
+from pp_ebm.data import patches
+from pp_ebm.data.augmentation import random_view
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.detection.model import Model
 from pp_ebm.learning.stage_module import StageModule
 
 SCRIPT = Path(__file__).parents[2] / "train.py"
-TINY = ["+experiment=synthetic", "data.synthetic={size:64,train:12,val:2}", "data.hold_out_one_in=2", "data.tune_one_in=2",
-        "network.steps=6", "network.batch=2", "network.checkpoint_every=2", "fit.steps=6", "fit.checkpoint_every=2"]  # fmt: skip
+TINY = ["+experiment=synthetic", "data.synthetic={size:64,train:12,val:2}", "data.hold_out_one_in=2",
+        "data.tune_one_in=2", "network.steps=6", "network.batch=2", "network.checkpoint_every=2",
+        "fit.steps=6", "fit.checkpoint_every=2"]  # fmt: skip
 SHIPPED = ["start_from=vehicles", "stages=[energy]"]
 
 
@@ -78,6 +81,15 @@ def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
     assert resumed.energy == whole.energy
     assert all(torch.equal(resumed.weights[name], weight) for name, weight in whole.weights.items())
     assert train(tmp_path / "killed", *options).energy == whole.energy and len(steps) == 8
+
+
+def test_mining_starts_from_the_false_alarms(tmp_path, monkeypatch):
+    alarms, seen = torch.tensor([[5.0, 60, 0.9]]), []
+    monkeypatch.setattr("pp_ebm.learning.run.false_alarms", lambda _, __, scenes, ___: [alarms] * len(scenes))
+    monkeypatch.setattr(patches, "random_view", lambda centre, *rest: seen.append(centre) or random_view(centre, *rest))
+    mined = train(tmp_path, "start_from=vehicles", "stages=[mining]", "mining.steps=20", "network.patch=16")
+    assert sum(abs(centre - (5, 60)).max() < 5 for centre in seen) >= 4
+    assert not torch.equal(mined.weights["heads.pixels.weight"], Model.load("vehicles").weights["heads.pixels.weight"])
 
 
 def test_the_network_can_be_tuned_with_the_energy(tmp_path):

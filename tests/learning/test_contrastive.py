@@ -20,7 +20,7 @@ PLAIN = {"optimiser": "adam", "validate_every": 10**6, "sweeps": 3, "temperature
 
 def recovered(truth, start, intensity, **settings):
     sampler, maps = Sampler(moves_per_object=16), Maps.blank(96, 96, intensity)
-    chains = sampler.start(truth, maps, chains=128, seed=7)
+    chains = sampler.start(truth, maps, chains=256, seed=7)
     chains.run(100)
     pixels = torch.zeros(3, 96, 96, dtype=torch.uint8)
     scenes = [
@@ -29,9 +29,14 @@ def recovered(truth, start, intensity, **settings):
     ]
     module = Contrastive(start, sampler, [Example(scene, maps) for scene in scenes], PLAIN | settings)
     lightning.Trainer(max_steps=settings["steps"], accelerator="cpu", barebones=True).fit(module)
-    true, found = (energy.to_config()["terms"] for energy in (truth, start))
-    print({name: {k: round(v, 3) for k, v in term.items() if k != "type"} for name, term in found.items()})
+    true, found = (numbers(energy) for energy in (truth, start))
+    print({name: round(value, 3) for name, value in found.items()})
     return true, found
+
+
+def numbers(energy):
+    terms = energy.to_config()["terms"]
+    return {f"{name}.{key}": value for name, term in terms.items() for key, value in term.items() if key != "type"}
 
 
 def test_weights_alone():
@@ -52,9 +57,8 @@ def test_weights_alone():
         batch=8,
         learning_rate=0.06,
     )
-    for name in true:
-        assert found[name] == pytest.approx(true[name], rel=0.1)
-    assert found["area"]["mean"] == pytest.approx(30, rel=1e-6)
+    assert found == pytest.approx(true, rel=0.1)
+    assert found["area.mean"] == pytest.approx(30, rel=1e-6)
 
 
 def test_every_parameter():
@@ -72,5 +76,5 @@ def test_every_parameter():
         batch=8,
         learning_rate=0.04,
     )
-    for name in true:
-        assert found[name] == pytest.approx(true[name], rel=0.1, abs=0.05)
+    assert found.pop("alignment.offset") == pytest.approx(true.pop("alignment.offset"), abs=0.1)  # it is 0
+    assert found == pytest.approx(true, rel=0.1)

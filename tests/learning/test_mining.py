@@ -1,0 +1,18 @@
+import dataclasses
+
+import torch
+
+from pp_ebm.data.loading import synthetic_scene
+from pp_ebm.detection.model import Model
+from pp_ebm.learning.mining import false_alarms
+
+
+def test_vehicles_that_lose_their_labels_become_false_alarms():
+    scene, model = synthetic_scene(160, seed=2), Model.load("vehicles")
+    kept = scene.rows[:, 0] < 80
+    half = dataclasses.replace(
+        scene, rows=scene.rows[kept], difficult=scene.difficult[kept], geometries=scene.geometries[kept]
+    )
+    (alarms,) = false_alarms(model.build_network(), model.build_energy(), [half], torch.device("cpu"))
+    alarmed = torch.cdist(scene.rows[:, :2], alarms[:, :2]).amin(1) < 2
+    assert alarmed[~kept].float().mean() > 0.8 and not alarmed[kept].any()
