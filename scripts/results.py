@@ -22,6 +22,7 @@ from pp_ebm.evaluation.files import match_pairs, read_pairs
 from pp_ebm.learning.examples import digest
 from pp_ebm.learning.judging import IOUS
 from pp_ebm.learning.run import Run
+from pp_ebm.learning.stages import run_stages
 
 PAPER = ["energy=paper", "fit=contrastive"]
 NO_NEIGHBOURS = "without crowd and pair_table"
@@ -54,7 +55,7 @@ class Study:
 
     def refit(self, name: str) -> Model:
         folder = self.output / name.replace(" ", "_")
-        self._run(REFITS[name], folder)()
+        run_stages(self._run(REFITS[name], folder))
         return Model.load(folder / "model")
 
     def matches(self, entry: Entry, setting: Setting) -> list[list[Matches]]:

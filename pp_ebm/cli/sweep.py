@@ -17,6 +17,7 @@ from pp_ebm.cli.train import checked
 from pp_ebm.cli.values import plain
 from pp_ebm.errors import UserError
 from pp_ebm.learning.run import Run
+from pp_ebm.learning.stages import run_stages
 from pp_ebm.report.sweep import write_sweep
 
 
@@ -46,14 +47,14 @@ def sweep(argv: list[str]) -> None:
 
 
 def _job(config: DictConfig) -> None:
-    Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir})()
+    run_stages(Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
 
 
 def _prepare(config: dict) -> str:
     """Train the network if there is none, and compute its maps, once for all the runs. Gives the model."""
     run = Run(config | {"stages": ["network", "mining"]})
     if not config["start_from"] and not run.folder.exists():
-        run()
+        run_stages(run)
     for split in ("fit", "tune"):
         run.examples(split, config["fit"]["noise"], run.model())
     return config["start_from"] or str(run.folder)

@@ -29,11 +29,12 @@ def main(argv: list[str]) -> None:
         return
     config = checked(plain(load_config("train", argv)))
     from pp_ebm.learning.run import Run
+    from pp_ebm.learning.stages import run_stages
 
     run = Run(config)
     if run.device.type == "cpu" and "network" in run.stages and config["network"]["suits"] == "gpu" and run.scenes:
         print("These settings suit a GPU and take more than a day on a CPU; profile=cpu takes about an hour.")
-    run()
+    run_stages(run)
     if run.leads and run.folder.exists():
         print("The model is in", run.folder)
 

@@ -16,7 +16,7 @@ def random_view(centre: np.ndarray, size: int, random: np.random.Generator) -> T
     Half the views only flip and turn by right angles, so the network also sees unblurred pixels.
     """
     if random.random() < 0.5:
-        turn, zoom = random.integers(4) * math.pi / 2, 1.0
+        turn, zoom = int(random.integers(4)) * math.pi / 2, 1.0
     else:
         turn, zoom = random.uniform(0, 2 * math.pi), math.exp(random.uniform(-0.18, 0.18))
     linear = zoom * np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
@@ -33,9 +33,8 @@ def crop(pixels: Tensor, view: Tensor, size: int) -> Tensor:
     patch = np.zeros((len(pixels), size, size), np.uint8)
     for band, window in zip(patch, pixels[:, top:bottom, left:right].numpy(), strict=True):
         if window.size:
-            band[:] = Image.fromarray(window).transform(
-                (size, size), Image.Transform.AFFINE, tuple(inverse.ravel()), Image.Resampling.BICUBIC
-            )
+            affine, bicubic = Image.Transform.AFFINE, Image.Resampling.BICUBIC
+            band[:] = np.asarray(Image.fromarray(window).transform((size, size), affine, [*inverse.flat], bicubic))
     return torch.from_numpy(patch) / 255
 
 

@@ -15,6 +15,7 @@ from pp_ebm.shapes import xp
 from pp_ebm.shapes.xp import Scalar
 
 TERMS: Registry["Term"] = Registry("term")
+Reduction = Literal["sum", "max", "min"]
 NO_NEIGHBOUR = -1e30
 FORBIDDEN = 1e6
 """The energy of what must never happen. It is finite, so that differences stay defined."""
@@ -114,7 +115,7 @@ class PairTerm(Term):
     `applies(a, b, ...)` narrows the neighbours, and `finish(total, a, ...)` maps the reduced value.
     """
 
-    reduce: ClassVar[Literal["sum", "max", "min"]] = "sum"
+    reduce: ClassVar[Reduction] = "sum"
     reach = Fixed(16.0, positive=True)
     applies: Callable[..., Scalar] | None = None
     finish: Callable[..., Scalar] | None = None

@@ -20,7 +20,10 @@ from pp_ebm.sampling import History, Sampler
 from pp_ebm.scoring import Marginal, Method, Scored
 
 OBJECTIVES: Registry["EnergyModule"] = Registry("objective")
-OPTIMISERS = {"adam": torch.optim.Adam, "sgd": lambda groups, lr: torch.optim.SGD(groups, lr, momentum=0.9)}
+OPTIMISERS: dict[str, Any] = {
+    "adam": torch.optim.Adam,
+    "sgd": lambda groups, lr: torch.optim.SGD(groups, lr, momentum=0.9),
+}
 
 
 class EnergyModule(StageModule):

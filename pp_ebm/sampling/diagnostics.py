@@ -35,7 +35,7 @@ def effective_sample_size(draws: Tensor) -> float:
 
 def summarise(history: History) -> dict[str, float]:
     """R-hat and effective sample size over the second half of a run, and each move's acceptance over all of it."""
-    summary = {}
+    summary: dict[str, float] = {}
     for name in ("count", "energy"):
         draws = getattr(history, name)[len(history.count) // 2 :]
         summary |= {f"{name}_r_hat": r_hat(draws), f"{name}_ess": effective_sample_size(draws)}

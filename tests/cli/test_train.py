@@ -85,7 +85,7 @@ def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
 
 def test_mining_starts_from_the_false_alarms(tmp_path, monkeypatch):
     alarms, seen = torch.tensor([[5.0, 60, 0.9]]), []
-    monkeypatch.setattr("pp_ebm.learning.run.false_alarms", lambda _, __, scenes, ___: [alarms] * len(scenes))
+    monkeypatch.setattr("pp_ebm.learning.stages.false_alarms", lambda _, __, scenes, ___: [alarms] * len(scenes))
     monkeypatch.setattr(patches, "random_view", lambda centre, *rest: seen.append(centre) or random_view(centre, *rest))
     mined = train(tmp_path, "start_from=vehicles", "stages=[mining]", "mining.steps=20", "network.patch=16")
     assert sum(abs(centre - (5, 60)).max() < 5 for centre in seen) >= 4

@@ -1,6 +1,8 @@
 """The overlap priors."""
 
-from pp_ebm.energy.term import Learnable, PairTerm
+from typing import ClassVar
+
+from pp_ebm.energy.term import Learnable, PairTerm, Reduction
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar
 
@@ -8,7 +10,7 @@ from pp_ebm.shapes.xp import Scalar
 class Overlap(PairTerm):
     """Penalise the largest share of the smaller object that a neighbour covers, past `allowed` (2024, eq. 14)."""
 
-    reduce = "max"
+    reduce: ClassVar[Reduction] = "max"
     allowed = Learnable(0.0)
 
     @staticmethod

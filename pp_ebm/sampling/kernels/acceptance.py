@@ -4,6 +4,8 @@ A move returns an outcome: whether it was tried, whether it was accepted, and th
 Densities are per square pixel and per unit of each mark.
 """
 
+from typing import Any
+
 import warp as wp
 
 from pp_ebm.sampling.compiler.linker import device
@@ -13,7 +15,7 @@ from pp_ebm.sampling.kernels.model import Coordinates, Row, State
 from pp_ebm.sampling.kernels.random import uniform
 from pp_ebm.sampling.kernels.totals import add, remove
 
-Outcome = wp.vec3
+Outcome: Any = wp.vec3
 SKIPPED = wp.vec3(0.0, 0.0, 0.0)
 REJECTED = wp.vec3(1.0, 0.0, 0.0)
 ACCEPTANCE_DRAW = 1000
