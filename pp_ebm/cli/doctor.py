@@ -21,7 +21,10 @@ from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.agreement import disagreement
 from pp_ebm.sampling.temperature import random_objects
 
-STRAUSS = {"shape": "point", "terms": {"constant": {"weight": -math.log(0.008)}, "strauss": {"weight": -math.log(0.3), "reach": 8}}}
+STRAUSS = {
+    "shape": "point",
+    "terms": {"constant": {"weight": -math.log(0.008)}, "strauss": {"weight": -math.log(0.3), "reach": 8}},
+}
 STRAUSS_MEAN, STRAUSS_SD, STRAUSS_SAMPLES = 70.1405, 6.4403, 4000
 """The count in a window of 128², by perfect simulation with spatstat."""
 CHAINS = 400
@@ -58,7 +61,10 @@ def _kernels(detector: Detector, image: np.ndarray) -> tuple[bool, str]:
     objects, added = (random_objects(detector.energy, maps, torch.tensor([n]), generator) for n in (30, 200))
     errors = disagreement(detector.energy, maps, objects, added)
     energy, gradient = float(errors.energy.max()), float(errors.gradient.quantile(0.95))
-    return energy < 1e-3 and gradient < 1e-2, f"kernels against torch: energy within {energy:.0e}, gradient {gradient:.0e}"
+    return (
+        energy < 1e-3 and gradient < 1e-2,
+        f"kernels against torch: energy within {energy:.0e}, gradient {gradient:.0e}",
+    )
 
 
 def _law(device: str) -> tuple[bool, str]:
@@ -69,7 +75,10 @@ def _law(device: str) -> tuple[bool, str]:
     speed = int(history.tried.sum()) / (time.perf_counter() - start)
     mean = float(history.count[-1].double().mean())
     good = abs(mean - STRAUSS_MEAN) < 4 * STRAUSS_SD * math.sqrt(1 / CHAINS + 1 / STRAUSS_SAMPLES)
-    return good, f"Strauss process: {mean:.1f} points for a true {STRAUSS_MEAN:.1f}, at {speed / 1e6:.1f} M moves a second"
+    return (
+        good,
+        f"Strauss process: {mean:.1f} points for a true {STRAUSS_MEAN:.1f}, at {speed / 1e6:.1f} M moves a second",
+    )
 
 
 def _detections(detector: Detector, image: np.ndarray, on_cpu: np.ndarray) -> tuple[bool, str]:
@@ -79,4 +88,7 @@ def _detections(detector: Detector, image: np.ndarray, on_cpu: np.ndarray) -> tu
     seconds = time.perf_counter() - start
     shared = int((np.linalg.norm(on_cpu[:, None] - centres, axis=2) < 1).any(1).sum())
     good = shared >= 0.97 * max(len(on_cpu), len(centres), 1)
-    return good, f"detection: {len(centres)} vehicles, {shared} of the CPU's {len(on_cpu)} among them, in {seconds:.2f} s"
+    return (
+        good,
+        f"detection: {len(centres)} vehicles, {shared} of the CPU's {len(on_cpu)} among them, in {seconds:.2f} s",
+    )

@@ -58,8 +58,7 @@ def main(argv: list[str]) -> None:
         write_rows(path, [["sample", "x", "y", *shape.mark_names()], *([item, *row] for item, row in rows)])
     with atomic_path(output / "samples.png") as path:
         plot_patterns(drawn.samples, shape, (width, height)).savefig(path, dpi=110)
-    print(
-        f"{samples} samples of {len(drawn.samples) / samples:.1f} objects on average, after {len(drawn.history.count)} sweeps"
-    )
+    mean_count, length = len(drawn.samples) / samples, len(drawn.history.count)
+    print(f"{samples} samples of {mean_count:.1f} objects on average, after {length} sweeps")
     print(write_diagnostics(drawn.history, output / "diagnostics"))
     print("Results are in", output)
