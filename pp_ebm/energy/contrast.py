@@ -13,6 +13,8 @@ RADIUS_STEP = 1.2
 """The largest ratio between two radii of a stack."""
 RING_SHARE, THINNEST_RING = 0.7, 2.0
 SIGNIFICANT = 5.0
+CUT_POWER = 0.25
+"""A disc that an edge cuts has fewer pixels to show, and its contrast is lowered by this power of their share."""
 LEAST_SEEN = 0.25
 """The share of a disc, and of its ring, that must lie on valid ground: what a corner of the image leaves."""
 
@@ -94,7 +96,7 @@ def _significant(disc: Region, ring: Region, radius: float, noise: float) -> Ten
     inner, outer = math.pi * radius**2, math.pi * (outer_radius(radius) ** 2 - radius**2)
     error = (noise**2 / inner / disc.seen.clamp(min=1e-3)).add_(noise**2 / outer / ring.seen.clamp(min=1e-3)).sqrt_()
     passed = (disc.mean - ring.mean).div_(error).sub_(SIGNIFICANT - 0.5).clamp_(0, 1)
-    return passed.mul_(torch.minimum(disc.seen, ring.seen) >= LEAST_SEEN)
+    return passed.mul_(torch.minimum(disc.seen, ring.seen) >= LEAST_SEEN).mul_(disc.seen.clamp(min=0) ** CUT_POWER)
 
 
 def _gain(footprint: Tensor, size: tuple[int, int]) -> Tensor:

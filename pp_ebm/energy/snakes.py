@@ -62,6 +62,11 @@ class Snakes:
         fall = -(slopes * normals.sgn().conj()).real * self.blur / brightness[:, None]
         return (torch.tanh(fall / SHARP_EDGE) * normals.abs()).sum(1) / normals.abs().sum(1)
 
+    def along(self, values: Tensor, curves: Tensor) -> Tensor:
+        """The mean along each curve of values that have the band's margin."""
+        speed = outward_normals(curves).abs()
+        return (self._read(values, curves) * speed).sum(1) / speed.sum(1)
+
     def brightness(self, curves: Tensor) -> Tensor:
         """The mean of the band inside each curve."""
         return self.integral(self.band, curves) / area(curves).clamp(min=1)

@@ -31,7 +31,7 @@ class ContrastEvidence:
         (low, high), self.sizes = survey.radii, radii(*survey.radii)
         self.low, self.high, self.sight = low, high, 6 * high
         self.noise = survey.noise * (0.4 if ordered else 1.0)  # a lattice shows that the image is more than noise
-        self.spread = max(float(survey.pixels().std().nan_to_num()), survey.noise)
+        self.spread = max(float(pixels.std()) if len(pixels := survey.pixels()) > 1 else 0.0, survey.noise)
         found = [find_peaks(self._stack(*window)[0], self.sizes) for window in survey.windows]
         typical = typical_height(found) or 1.0
         self.root = math.sqrt(contrast) if contrast else THRESHOLD_SHARE * typical

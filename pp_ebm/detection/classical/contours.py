@@ -20,12 +20,12 @@ from pp_ebm.energy.snakes import Weights
 from pp_ebm.sampling import Sampler
 from pp_ebm.shapes import Contour
 
-FIT_WEIGHT, OVERLAP_WEIGHT, ALLOWED_OVERLAP = 25.0, 40.0, 0.12
+FIT_WEIGHT, OVERLAP_WEIGHT, ALLOWED_OVERLAP = 60.0, 150.0, 0.17
 STEP_SHARE = 0.22
 """The faintest object, as a share of the typical step in brightness."""
-LEAST_EDGE, ROUGHNESS_COST, CONCAVITY_COST = 0.55, 0.2, 2.0
-SIZE_POWER = 0.4
-"""A contour's worth grows as this power of its area: a whole beats a speck in it, and two objects beat their union."""
+LEAST_EDGE, CONCAVITY_COST, CUT_COST, SIZE_COST, RIM_GAIN = 0.55, 3.0, 0.4, 0.03, 0.2
+QUALITY_POWER, SIZE_POWER = 2.2, 0.55
+"""Through these a sharp whole beats its blunt halves, and two sharp objects beat their union."""
 CLEAR_EDGE = 0.85
 
 
@@ -43,8 +43,8 @@ class Contours(Classical):
     tile_side: ClassVar[int] = 768
     working_radius: ClassVar[float] = 10.0
     methods: ClassVar[dict[str, Any]] = {
-        "papangelou": {"sweeps": 100, "schedule": {"type": "geometric", "start": 3.0, "end": 0.3}},
-        "multiple_birth_death": {"rounds": 40, "births": (1.0, 2.0), "temperature": (3.0, 0.1)},
+        "multiple_birth_death": {"rounds": 30, "births": (1.0, 2.0), "temperature": (1.0, 0.05), "sweeps": 40},
+        "papangelou": {"sweeps": 100, "schedule": {"type": "geometric", "start": 3.0, "end": 0.05}},
     }
 
     def __post_init__(self) -> None:
@@ -58,10 +58,12 @@ class Contours(Classical):
 
     def configure(self, survey: Survey) -> Setup:
         evolution, high = self._evolution(survey), survey.radii[1]
-        concavity = _usual_concavity(survey, evolution) if self.concavity is None else self.concavity
+        pools = [evolution(*window) for window in survey.windows[:2]]
+        concavity = _usual_concavity(pools) if self.concavity is None else self.concavity
 
         def maps(pixels: Tensor, valid: Tensor) -> Maps:
-            pool = evolution(pixels[0, 0], valid[0])
+            surveyed = torch.equal(pixels[0, 0], survey.windows[0].band)  # a small image is its own survey
+            pool = pools[0] if surveyed else evolution(pixels[0, 0], valid[0])
             return site_maps(pool.curves, -_worth(pool, evolution.typical_radius, concavity), valid[0])
 
         overlap = {"weight": OVERLAP_WEIGHT, "allowed": ALLOWED_OVERLAP, "reach": 4 * high}
@@ -87,14 +89,19 @@ class Contours(Classical):
 
 
 def _worth(pool: Pool, radius: float, concavity: float) -> Tensor:
-    """The gradient and smoothness energies with their scale taken out, so that dim and bright objects compare."""
-    quality = pool.edge - LEAST_EDGE - ROUGHNESS_COST * (pool.roughness - 3 * concavity).clamp(min=0)
-    quality -= CONCAVITY_COST * (pool.concavity - concavity).clamp(min=0)
-    return quality * (pool.area / (math.pi * radius**2)) ** SIZE_POWER
+    """The gradient energy with its scale taken out, so that dim and bright objects compare, less the shape's costs."""
+    size = pool.area / (math.pi * radius**2)
+    quality = pool.edge - LEAST_EDGE - CUT_COST * pool.cut + RIM_GAIN * (pool.rim - Weights.level)
+    quality -= CONCAVITY_COST * (pool.concavity - concavity).clamp(min=0) + SIZE_COST * size.log().square()
+    return quality.clamp(min=0) ** QUALITY_POWER * size**SIZE_POWER
 
 
-def _usual_concavity(survey: Survey, evolution: Evolution) -> float:
+def _usual_concavity(pools: list[Pool]) -> float:
     """Among round objects a waist marks two that touch; among lobed ones it does not."""
-    pools = [evolution(*window) for window in survey.windows[:2]]
-    clear = torch.cat([pool.concavity[pool.edge > CLEAR_EDGE] for pool in pools])
-    return max(2 * float(clear.median()), 0.0) if len(clear) else 0.0
+    clear = torch.cat([torch.stack([pool.concavity, pool.area])[:, pool.edge > CLEAR_EDGE] for pool in pools], 1)
+    concavities, areas = clear.cpu().numpy()
+    return (
+        max(2.5 * float(np.quantile(concavities, 0.35, weights=areas, method="inverted_cdf")), 0.0)
+        if len(areas)
+        else 0.0
+    )

@@ -25,7 +25,7 @@ from pp_ebm.sampling import Sampler
 
 FLOOR_SHARE = 0.6
 """Of the objects' typical step in brightness. Without a floor, a faint speck on smooth ground outscores a bird."""
-BLUR_SHARE = 0.2
+BLUR_SHARE = 0.25
 """Of the mean radius. Objects are not exact discs, and a narrow peak of contrast is more often clutter."""
 DATA_WEIGHT, OVERLAP_WEIGHT, CROWDING_WEIGHT = 10.0, 10.0, 2.0
 CROWDED_SHARE = 0.6
@@ -45,7 +45,7 @@ class Discs(Classical):
     """Objects closer than this need more contrast. 0 leaves only the penalty on overlap."""
 
     methods: ClassVar[dict[str, Any]] = {
-        "papangelou": {"sweeps": 20, "schedule": {"type": "geometric", "start": 0.5, "end": 0.002}},
+        "papangelou": {"sweeps": 40, "schedule": {"type": "geometric", "start": 0.5, "end": 0.002}},
         "multiple_birth_death": {"rounds": 40, "temperature": (0.5, 0.002)},
     }
 

@@ -18,6 +18,7 @@ LEAST_ORDER, ORDER_ERRORS = 0.1, 4.0
 TOLERANCE = 0.35
 """How far a tree may stand from its site, as a share of the shortest step."""
 LONGEST_GAP = 4
+LARGEST_DIP = 0.45
 CANDIDATES = 12
 SITES = np.array([[1, 0], [0, 1], [1, -1], [1, 1], [2, -1], [1, -2], [2, 0], [0, 2]])
 BESIDE_SITES = np.array([[1.5, 0], [0, 1.5], [1.5, -1.5], [1.5, 1], [2, -0.5], [0.5, -2], [1.5, 0], [0, 1.5]])
@@ -35,8 +36,11 @@ def find_lattice(windows: Sequence[Window], radii: tuple[float, float]) -> np.nd
 
     def order(basis: np.ndarray) -> float:
         """How much higher the correlation is on the sites than half a step beside them, out to two steps."""
-        rises = at(SITES @ basis) - at(BESIDE_SITES @ basis)
-        return float(min(rises.mean(), 2 * rises[:2].min(), 2 * rises[-2:].min()))
+        heights = at(SITES @ basis)
+        rises = heights - at(BESIDE_SITES @ basis)
+        if heights[:2].min() < heights.max() - LARGEST_DIP:  # a ripple between two wide rows is no row
+            return 0.0
+        return float(min(rises.mean(), 2 * rises[:2].min(), 4 * rises[2], 2 * rises[-2:].min()))
 
     bases = [reduced(np.array(pair)) for pair in itertools.combinations(steps, 2) if _sine(*pair) > 0.3]
     best = max(bases, key=lambda basis: order(basis) / math.sqrt(_area(basis)), default=None)

@@ -10,13 +10,14 @@ import numpy as np
 import shapely
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from pp_ebm.energy import Maps
 from pp_ebm.energy.contrast import step_stack
 from pp_ebm.energy.filters import blurred, blurred_where, box_maximum
-from pp_ebm.energy.snakes import VERTICES, Snakes, Weights, area, circles, roughness
+from pp_ebm.energy.snakes import MARGIN, VERTICES, Snakes, Weights, area, circles
 
-STAGES = (15, 20, 45)
+STAGES, STIFF_STAGES = (15, 20, 45), (8, 12, 25)
 """Steps of descent. Each curve's brightness is measured anew after a stage, and all stages but the first are kept."""
 PACE, BLUR = 0.1, 0.15
 """As shares of the typical radius."""
@@ -32,8 +33,10 @@ class Pool:
     curves: Tensor
     area: Tensor
     edge: Tensor
-    roughness: Tensor
-    """Over that of the circle of the same area, less 1."""
+    rim: Tensor
+    """The band along the curve, as a share of its mean inside."""
+    cut: Tensor
+    """The share of the curve that follows the edge of the valid ground."""
     concavity: Tensor
 
 
@@ -47,15 +50,16 @@ class Evolution:
     weights: Weights
 
     def __call__(self, band: Tensor, valid: Tensor) -> Pool:
-        snakes = Snakes(_foreground(band, valid, self.sizes[-1]), max(BLUR * self.typical_radius, 1.0), self.weights)
-        born = self._circles(band, valid)
-        curves = torch.cat([born[:0], *(self._evolved(snakes, batch) for batch in born.split(BATCH) if len(batch))])
-        curves = curves[_distinct(curves, self.typical_radius)]
-        polygons = _polygons(curves)
-        simple = shapely.is_valid(polygons)
-        curves, hulls = curves[torch.from_numpy(simple)], shapely.area(shapely.convex_hull(polygons[simple]))
-        areas, edge = area(curves), snakes.edge(curves, snakes.brightness(curves))
-        return Pool(curves, areas, edge, roughness(curves) / areas - 1, 1 - areas / areas.new_tensor(hulls))
+        """Each circle evolves twice: to its end, and briefly and stiffly, which parts objects that touch."""
+        born, blur = self._circles(band, valid), max(BLUR * self.typical_radius, 1.0)
+        band, own = _foreground(band, valid, self.sizes[-1]), self.weights
+        stiff = Weights(1.35 * own.smoothness, 1.75 * own.gradient, 0.75 * own.level)
+        found = []
+        for weights, stages in ((own, STAGES), (stiff, STIFF_STAGES)):
+            snakes = Snakes(band, blur, weights)
+            curves = torch.cat([self._evolved(snakes, batch, stages) for batch in born.split(BATCH)])
+            found.append(curves[_distinct(curves, snakes.edge(curves, snakes.brightness(curves)), self.typical_radius)])
+        return _judged(torch.cat(found), snakes, valid)
 
     def _circles(self, band: Tensor, valid: Tensor) -> Tensor:
         """One wherever a disc of one of the radii stands out best."""
@@ -66,20 +70,28 @@ class Evolution:
         which, y, x = ((stack == tops) & (stack > 0.35 * self.least_step)).nonzero().T
         return circles(torch.stack([x, y], 1) + 0.5, band.new_tensor(self.sizes)[which])
 
-    def _evolved(self, snakes: Snakes, curves: Tensor) -> Tensor:
-        """The curves that are worth keeping, those of the lowest energy for their area first."""
-        stages = []
-        for steps in STAGES:
-            brightness = snakes.brightness(curves).clamp(min=0.1 * self.least_step)
-            curves = snakes.evolve(curves, brightness, steps, PACE * self.typical_radius)
-            curves = curves[area(curves) > SMALLEST_AREA]
-            stages.append(curves)
-            if len(curves) == 0:
-                break
-        curves = torch.cat([curves[:0], *stages[1:]])
+    def _evolved(self, snakes: Snakes, curves: Tensor, stages: tuple[int, ...]) -> Tensor:
+        """The curves of negative energy that are bright enough."""
+        kept = []
+        for steps in stages:
+            if len(curves):
+                brightness = snakes.brightness(curves).clamp(min=0.1 * self.least_step)
+                curves = snakes.evolve(curves, brightness, steps, PACE * self.typical_radius)
+                curves = curves[area(curves) > SMALLEST_AREA]
+            kept.append(curves)
+        curves = torch.cat(kept[1:])
         brightness = snakes.brightness(curves)
-        energy, order = (snakes.energy(curves, brightness) / area(curves)).sort(stable=True)
-        return curves[order][(energy < 0) & (brightness[order] > self.least_step)]
+        return curves[(snakes.energy(curves, brightness) < 0) & (brightness > self.least_step)]
+
+
+def _judged(curves: Tensor, snakes: Snakes, valid: Tensor) -> Pool:
+    polygons = _polygons(curves)
+    simple = shapely.is_valid(polygons)
+    curves, hulls = curves[torch.from_numpy(simple)], shapely.area(shapely.convex_hull(polygons[simple]))
+    areas, brightness = area(curves), snakes.brightness(curves)
+    unseen = box_maximum(functional.pad(~valid, (MARGIN,) * 4, value=True).float(), round(snakes.blur))
+    rim, cut = snakes.along(snakes.band, curves) / brightness, snakes.along(unseen, curves)
+    return Pool(curves, areas, snakes.edge(curves, brightness), rim, cut, 1 - areas / areas.new_tensor(hulls))
 
 
 def site_maps(curves: Tensor, energies: Tensor, valid: Tensor) -> Maps:
@@ -131,10 +143,11 @@ def _foreground(band: Tensor, valid: Tensor, largest: float) -> Tensor:
     return (band - blurred_where(background, valid, largest)) * valid
 
 
-def _distinct(curves: Tensor, radius: float) -> Tensor:
-    """The index of the first of each group of curves with about one centre and one area."""
-    keys = torch.cat([torch.view_as_real(curves.mean(1)) / radius, area(curves).log()[:, None]], 1)
-    return torch.from_numpy(np.unique((4 * keys).round().cpu().numpy(), axis=0, return_index=True)[1])
+def _distinct(curves: Tensor, merit: Tensor, radius: float) -> Tensor:
+    """The index of the best of each group of curves with about one centre and one area."""
+    order = merit.argsort(descending=True, stable=True)
+    keys = torch.cat([torch.view_as_real(curves.mean(1)) / radius, area(curves).log()[:, None]], 1)[order]
+    return order[np.unique((4 * keys).round().cpu().numpy(), axis=0, return_index=True)[1]]
 
 
 def _polygons(curves: Tensor) -> np.ndarray:
