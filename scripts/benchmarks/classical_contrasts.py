@@ -1,0 +1,71 @@
+"""The 2024 paper's Table 1: how well each data term alone tells objects from 99 times as many random rectangles."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+import torch
+from rasterio.features import rasterize
+from torch import Tensor
+
+from pp_ebm import Detector
+from pp_ebm.data.synthetic import car_park
+from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.energy.contrast import contrast_layers
+from pp_ebm.evaluation import Matches, average_precision
+from pp_ebm.io.labels import read_labelled
+from pp_ebm.io.rasters import open_raster
+from pp_ebm.shapes import Rectangle
+
+DECOYS_AN_OBJECT = 99
+Scene = tuple[Tensor, Tensor]
+"""Pixels (1, 3, H, W) and rectangles (N, 5)."""
+
+
+def table(options: Namespace) -> Iterator[str]:
+    """Average precision on the dota05 test scenes, and on bright rectangles drawn on a dark, noisy ground"""
+    detector = Detector.load("vehicles", device="cpu")
+    space = detector.energy.space
+    energies = {
+        name: Energy.from_config(space.to_config() | {"terms": {name: {}}})
+        for name in ("t_test", "gradient_contrast", "constant")
+    }
+    energies["network"] = Energy(space, {name: term for name, term in detector.energy.terms.items() if term.data})
+    for label, scenes in {"real": _real(options), "synthetic": [_synthetic(seed) for seed in range(3)]}.items():
+        results = [_judged(scene, energies, detector) for scene in scenes]
+        precisions = (f"{name} {average_precision([each[name] for each in results]):.3f}" for name in energies)
+        yield f"{label}, {sum(len(rows) for _, rows in scenes)} objects: {', '.join(precisions)}"
+
+
+@torch.no_grad()
+def _judged(scene: Scene, energies: dict[str, Energy], detector: Detector) -> dict[str, Matches]:
+    """The decoys have the objects' own sizes, at any place and angle."""
+    (pixels, rows), generator = scene, torch.Generator().manual_seed(0)
+    decoys = rows.repeat(DECOYS_AN_OBJECT, 1)
+    limits = torch.tensor([pixels.shape[3], pixels.shape[2], torch.pi])
+    decoys[:, [0, 1, 4]] = torch.rand(len(decoys), 3, generator=generator) * limits
+    objects, learned = Configuration.of([torch.cat([rows, decoys])]), detector.network(pixels)
+    maps = Maps(learned.birth, {**learned.layers, **contrast_layers(pixels.mean(1))}, learned.marks)
+    right = np.arange(len(objects)) < len(rows)
+    return {
+        name: Matches(-energy.per_object(objects, maps).sum(1).numpy(), right, np.zeros_like(right), len(rows))
+        for name, energy in energies.items()
+    }
+
+
+def _real(options: Namespace) -> Sequence[Scene]:
+    scenes = []
+    for image in read_labelled(options.data / "dota05" / "test"):
+        with open_raster(image.path) as raster:
+            pixels, _ = raster.read(0, 0, raster.frame.width, raster.frame.height)
+        scenes.append((torch.from_numpy(pixels)[None], Rectangle.fit(image.labels.geometries[~image.labels.difficult])))
+    return scenes
+
+
+def _synthetic(seed: int, side: int = 256, fine: int = 4) -> Scene:
+    rows = torch.from_numpy(car_park((side, side), seed)[1]).float()
+    polygons = shapely.polygons(Rectangle.from_rows(rows).outline().numpy() * fine)
+    cover = rasterize(polygons, (side * fine, side * fine)).reshape(side, fine, side, fine).mean((1, 3))
+    noisy = 0.2 + 0.6 * cover + np.random.default_rng(seed).normal(0, 0.05, (3, side, side))
+    return torch.from_numpy(noisy.clip(0, 1)).float()[None], rows

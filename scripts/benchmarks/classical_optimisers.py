@@ -1,0 +1,84 @@
+"""Schedules and optimisers by their final energy at equal time (2005, section 5)."""
+
+import dataclasses
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+
+from pp_ebm import Detector
+from pp_ebm.data import generated
+from pp_ebm.data.synthetic import car_park
+from pp_ebm.detection.setup import Setup
+from pp_ebm.energy import Maps
+from pp_ebm.io.rasters import open_raster
+from pp_ebm.scoring import Method, MultipleBirthDeath, Papangelou
+
+SEEDS, SIZE = 3, (256, 256)
+ROWS = np.array([[24, 4], [9, 22]])
+SCENES: dict[str, tuple[Callable[[], np.ndarray], dict[str, Any]]] = {
+    "discs": (lambda: generated.colony(SIZE, 180)[0], {"radius": (4, 7)}),
+    "crowns": (lambda: generated.scattered_discs(SIZE, 110, (6, 12), gap=-4)[0], {"radius": (6, 12)}),
+    "plantation": (lambda: generated.plantation(SIZE, ROWS, (9, 13))[0], {"radius": (8, 14)}),
+    "contours": (lambda: generated.scattered_discs(SIZE, 95, (7, 12), 0.05, gap=-2)[0], {"radius": (4, 24)}),
+    "vehicles": (lambda: car_park(SIZE, 0)[0], {}),
+}
+
+
+def at_equal_time(options: Namespace) -> Iterator[str]:
+    """Mean final energy ± its standard error, each in the time of the model's own annealing"""
+    for model in options.models:
+        draw, given = SCENES[model]
+        detector = Detector.load(model, "papangelou", device="cpu", **given)
+        with open_raster(draw()) as raster, torch.no_grad():
+            setup = detector.finder.prepare(raster, detector.device)
+            window = setup.view.read(0, 0, setup.view.frame.width, setup.view.frame.height)
+            maps = setup.maps(*(torch.from_numpy(each)[None] for each in window))
+        _run(detector.method, setup, maps, 0, 1.0)  # compiles
+        budget = float(np.median([_run(detector.method, setup, maps, seed, 1.0)[0] for seed in range(3)]))
+        for name, (method, own) in _rivals(detector, setup).items():
+            effort = _effort(method, own, maps, budget)
+            seconds, energies = np.array([_run(method, own, maps, seed, effort) for seed in range(SEEDS)]).T
+            error = energies.std(ddof=1) / SEEDS**0.5
+            yield f"{model}, {name}: {energies.mean():.0f} ± {error:.0f} in {seconds.mean():.2f} s"
+
+
+def _rivals(detector: Detector, setup: Setup) -> dict[str, tuple[Method, Setup]]:
+    default = detector.method
+    assert isinstance(default, Papangelou)
+    start, end = default.schedule["start"], default.schedule["end"]
+    critical = {"critical_start": start * (end / start) ** 0.1, "critical_end": start * (end / start) ** 0.7}
+    schedules = {
+        "geometric": {"end": end},
+        "plateaus": {"end": end},
+        "piecewise": {"end": end, **critical},
+        "adaptive": {"end": end, "length": 2},
+        "logarithmic": {},
+    }
+    rivals: dict[str, tuple[Method, Setup]] = {
+        name: (Papangelou(default.sweeps, {"type": name, "start": start, **more}), setup)
+        for name, more in schedules.items()
+    }
+    fixed = dataclasses.replace(setup, sampler=dataclasses.replace(setup.sampler, adaptive_proposals=False))
+    rivals["geometric, steps not scaled with the temperature"] = rivals["geometric"][0], fixed
+    multiple = detector.finder.build_method("multiple_birth_death")[0]
+    assert isinstance(multiple, MultipleBirthDeath)
+    rivals["multiple birth and death"] = dataclasses.replace(multiple, sweeps=0), setup
+    return rivals | ({"multiple birth and death, then annealing": (multiple, setup)} if multiple.sweeps else {})
+
+
+def _effort(method: Method, setup: Setup, maps: Maps, budget: float) -> float:
+    """The length of run that takes the budget."""
+    _run(method, setup, maps, 0, 0.1)  # compiles
+    return budget / _run(method, setup, maps, 0, 1.0)[0]
+
+
+@torch.no_grad()
+def _run(method: Method, setup: Setup, maps: Maps, seed: int, effort: float) -> tuple[float, float]:
+    """CPU seconds, and the energy of the result as torch computes it."""
+    start = time.process_time()
+    found = method(setup.energy, maps, setup.sampler, seed, effort)
+    return time.process_time() - start, float(setup.energy(found.objects, maps))
