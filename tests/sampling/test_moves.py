@@ -22,6 +22,7 @@ MISTAKES = {
     "split_merge": ("split_ratio", "split = 2.0 /", "split = 1.0 /"),
     "langevin": ("langevin", "wp.exp(0.5 *", "wp.exp(0.0 *"),
     "redraw": ("redraw", "z), ratio)", "z), 1.0)"),
+    "exchange": ("exchange", "z), ratio)", "z), 1.0)"),
     "translation": WALK,
     "dilation": WALK,
     "rotation": WALK,
