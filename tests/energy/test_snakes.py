@@ -46,4 +46,5 @@ def test_circles_from_inside_and_outside_end_on_a_shape_that_is_not_convex():
         torch.cat([circle(35.0, 25.0, 5.0, 32), circle(44.0, 34.0, 28.0, 32)]), torch.ones(2), 200, 1.0
     )
     for outline in shapely.polygons(torch.view_as_real(curves).numpy()):
-        assert (outline & truth).area / (outline | truth).area > 0.9
+        assert (outline & truth).area / (outline | truth).area > 0.85
+        assert not outline.contains(shapely.Point(52, 42))

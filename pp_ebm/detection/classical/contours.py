@@ -1,7 +1,7 @@
 """`model=contours`: free-form outlines, born as circles and evolved as active contours (2010)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +27,8 @@ LEAST_EDGE, CONCAVITY_COST, CUT_COST, SIZE_COST, RIM_GAIN = 0.55, 3.0, 0.4, 0.03
 QUALITY_POWER, SIZE_POWER = 2.2, 0.55
 """Through these a sharp whole beats its blunt halves, and two sharp objects beat their union."""
 CLEAR_EDGE = 0.85
+OUTGROWN = 1.25
+"""Contours that end this many times larger than the largest circle set the typical radius themselves."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,11 @@ class Contours(Classical):
     def configure(self, survey: Survey) -> Setup:
         evolution, high = self._evolution(survey), survey.radii[1]
         pools = [evolution(*window) for window in survey.windows[:2]]
-        concavity = _usual_concavity(pools) if self.concavity is None else self.concavity
+        if self.size is None and (grown := _usual(pools, "area", 0.5) / math.pi) > (OUTGROWN * high) ** 2:
+            evolution = replace(evolution, typical_radius=math.sqrt(grown))
+            pools = [evolution(*window) for window in survey.windows[:2]]
+        # Among round objects a waist marks two that touch; among lobed ones it does not.
+        concavity = 2.5 * _usual(pools, "concavity", 0.35) if self.concavity is None else self.concavity
 
         def maps(pixels: Tensor, valid: Tensor) -> Maps:
             surveyed = torch.equal(pixels[0, 0], survey.windows[0].band)  # a small image is its own survey
@@ -96,12 +102,8 @@ def _worth(pool: Pool, radius: float, concavity: float) -> Tensor:
     return quality.clamp(min=0) ** QUALITY_POWER * size**SIZE_POWER
 
 
-def _usual_concavity(pools: list[Pool]) -> float:
-    """Among round objects a waist marks two that touch; among lobed ones it does not."""
-    clear = torch.cat([torch.stack([pool.concavity, pool.area])[:, pool.edge > CLEAR_EDGE] for pool in pools], 1)
-    concavities, areas = clear.cpu().numpy()
-    return (
-        max(2.5 * float(np.quantile(concavities, 0.35, weights=areas, method="inverted_cdf")), 0.0)
-        if len(areas)
-        else 0.0
-    )
+def _usual(pools: list[Pool], feature: str, share: float) -> float:
+    """A quantile of a feature, over the ground that the contours with clear edges cover; 0 if there are none."""
+    clear = [torch.stack([getattr(pool, feature), pool.area])[:, pool.edge > CLEAR_EDGE] for pool in pools]
+    values, areas = torch.cat(clear, 1).cpu().numpy()
+    return max(float(np.quantile(values, share, weights=areas, method="inverted_cdf")), 0.0) if len(areas) else 0.0

@@ -28,8 +28,11 @@ FLOOR_SHARE = 0.6
 BLUR_SHARE = 0.25
 """Of the mean radius. Objects are not exact discs, and a narrow peak of contrast is more often clutter."""
 DATA_WEIGHT, OVERLAP_WEIGHT, CROWDING_WEIGHT = 10.0, 10.0, 2.0
-CROWDED_SHARE = 0.6
-"""The highest threshold, as a share of the typical contrast, where the spacing already keeps clutter out."""
+CROWDED_SHARE, CLEAR_SHARE = 0.6, 0.7
+"""The highest threshold, as a share of the typical contrast, where the spacing already keeps clutter out.
+
+The second holds where no peak lies near the threshold, so that a lower one could only let clutter in.
+"""
 FEWEST_FOR_SPACING, WIDEST_SPACING = 10, 3.0
 UNREACHABLE = 1.0
 """The threshold where nothing stands out from the noise."""
@@ -68,7 +71,8 @@ class Discs(Classical):
         root = self.contrast**0.5 if self.contrast else valley(found, typical) if typical else UNREACHABLE
         spacing = self._spacing(survey, neighbour_distances(found, root))
         if spacing and typical and not self.contrast:
-            root = min(root, CROWDED_SHARE * typical)
+            doubtful = any((abs(peaks.heights - root) < 0.05 * typical).any() for peaks in found)
+            root = min(root, (CROWDED_SHARE if doubtful else CLEAR_SHARE) * typical)
 
         def maps(pixels: Tensor, valid: Tensor) -> Maps:
             stack = stack_of(pixels[0, 0], valid[0])
