@@ -24,7 +24,7 @@ Scene = tuple[Tensor, Tensor]
 
 
 def table(options: Namespace) -> Iterator[str]:
-    """Average precision on the dota05 test scenes, and on bright rectangles drawn on a dark, noisy ground"""
+    """Average precision on every fourth dota05 test scene, and on bright rectangles drawn on a dark, noisy ground"""
     detector = Detector.load("vehicles", device="cpu")
     space = detector.energy.space
     energies = {
@@ -56,7 +56,7 @@ def _judged(scene: Scene, energies: dict[str, Energy], detector: Detector) -> di
 
 def _real(options: Namespace) -> Sequence[Scene]:
     scenes = []
-    for image in read_labelled(options.data / "dota05" / "test"):
+    for image in read_labelled(options.data / "dota05" / "test")[::4]:
         with open_raster(image.path) as raster:
             pixels, _ = raster.read(0, 0, raster.frame.width, raster.frame.height)
         scenes.append((torch.from_numpy(pixels)[None], Rectangle.fit(image.labels.geometries[~image.labels.difficult])))

@@ -1,7 +1,6 @@
 """model=discs on generated images, beside obj-mpp and a Laplacian of Gaussian."""
 
 import csv
-import os
 import subprocess
 import sys
 import tempfile
@@ -50,6 +49,13 @@ console = False
 output_path = '{iterations}'
 marks_output = True
 """
+GAUGE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
+"""
+"""A small process in between, as a child's peak memory starts from its parent's."""
 LAPLACIAN = """
 import sys, numpy as np
 from PIL import Image
@@ -108,11 +114,9 @@ def _columns(path: Path, *names: str) -> np.ndarray:
 
 def _measured(command: Sequence[object]) -> tuple[float, float]:
     """CPU seconds and peak GB."""
-    with subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+    done = subprocess.run([sys.executable, "-c", GAUGE, *map(str, command)], capture_output=True, text=True, check=True)
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, memory
 
 
 def _accuracy(centres: np.ndarray, truth: np.ndarray) -> str:

@@ -28,11 +28,8 @@ FLOOR_SHARE = 0.6
 BLUR_SHARE = 0.25
 """Of the mean radius. Objects are not exact discs, and a narrow peak of contrast is more often clutter."""
 DATA_WEIGHT, OVERLAP_WEIGHT, CROWDING_WEIGHT = 10.0, 10.0, 2.0
-CROWDED_SHARE, CLEAR_SHARE = 0.6, 0.7
-"""The highest threshold, as a share of the typical contrast, where the spacing already keeps clutter out.
-
-The second holds where no peak lies near the threshold, so that a lower one could only let clutter in.
-"""
+CROWDED_SHARE = 0.6
+"""The highest threshold, as a share of the typical contrast, where the spacing already keeps clutter out."""
 FEWEST_FOR_SPACING, WIDEST_SPACING = 10, 3.0
 UNREACHABLE = 1.0
 """The threshold where nothing stands out from the noise."""
@@ -69,10 +66,10 @@ class Discs(Classical):
         found = [find_peaks(stack_of(*window), sizes) for window in survey.windows]
         typical = typical_height(found)
         root = self.contrast**0.5 if self.contrast else valley(found, typical) if typical else UNREACHABLE
-        spacing = self._spacing(survey, neighbour_distances(found, root))
+        doubtful = any((abs(peaks.heights / root - 1) < 0.1).any() for peaks in found)
+        spacing = self._spacing(survey, neighbour_distances(found, root) if doubtful else np.empty(0))
         if spacing and typical and not self.contrast:
-            doubtful = any((abs(peaks.heights - root) < 0.05 * typical).any() for peaks in found)
-            root = min(root, (CROWDED_SHARE if doubtful else CLEAR_SHARE) * typical)
+            root = min(root, CROWDED_SHARE * typical)
 
         def maps(pixels: Tensor, valid: Tensor) -> Maps:
             stack = stack_of(pixels[0, 0], valid[0])
@@ -95,7 +92,10 @@ class Discs(Classical):
         )
 
     def _spacing(self, survey: Survey, distances: np.ndarray) -> float:
-        """By default the usual distance from an object to its nearest neighbour."""
+        """By default the usual distance from an object to its nearest neighbour.
+
+        It pushes close centres apart a little, so it is left at 0 where no peak is near the threshold.
+        """
         if self.spacing is not None:
             return min(survey.length("spacing", self.spacing), max(survey.view.frame.width, survey.view.frame.height))
         usual = float(np.median(distances)) if len(distances) >= FEWEST_FOR_SPACING else 0.0
