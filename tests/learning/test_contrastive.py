@@ -53,7 +53,7 @@ def test_weights_alone():
         model(4.5, 0.2, 0.2),
         0.005,
         learn="weights",
-        steps=300,
+        steps=600,
         batch=8,
         learning_rate=0.06,
     )
