@@ -34,10 +34,10 @@ def against_spatstat(_: Namespace) -> Iterator[str]:
     if not shutil.which("Rscript"):
         yield "skipped: install R and spatstat.random"
         return
-    for side, batches, moves in ((SIDE_OF_70, (1, 64), 4_000_000), (SIDE_OF_4000, (1,), 3_000_000)):
+    for side, batches, moves in ((SIDE_OF_70, (1, 64), 4_000_000), (SIDE_OF_4000, (1,), 4_000_000)):
         shifts = (0.0, 0.9) if side == SIDE_OF_70 else (0.0,)
         best, speed = max(_spatstat(side, moves, share) for share in shifts)
-        yield f"{side}²: rmh {best:.0f} samples/s, at {speed / 1e6:.2f} M moves/s"
+        yield f"{side}²: rmh {best:.1f} samples/s, at {speed / 1e6:.2f} M moves/s"
         for chains in batches:
             for count in (1, 2):
                 with thread_count(count):

@@ -5,7 +5,8 @@ given <- as.numeric(commandArgs(TRUE))
 set.seed(0)
 model <- rmhmodel(cif = "strauss", par = list(beta = 0.008, gamma = 0.3, r = 8), w = square(given[1]))
 chain <- function(start, moves, track) {
-  control <- rmhcontrol(nrep = moves, p = given[3], expand = 1, periodic = FALSE, track = track)
+  # As many births as deaths: left to itself it proposes nine deaths for each birth, and mixes slower.
+  control <- rmhcontrol(nrep = moves, p = given[3], q = 0.5, expand = 1, periodic = FALSE, track = track)
   rmh(model, start = list(x.start = start), control = control, verbose = FALSE)
 }
 settled <- chain(runifpoint(round(0.0043 * given[1]^2), square(given[1])), 2e5, FALSE)
