@@ -132,8 +132,6 @@ def plot_curves(study: Study, entries: Mapping[str, Entry]) -> Figure:
 def sections(study: Study) -> Iterator[str]:
     ours, localmax = Entry(study.shipped), Entry(study.shipped, "localmax")
     entries = {"localmax": localmax, "shipped": ours}
-    for settings in (VAL, TEST):
-        yield from ("\n## Against localmax\n", *study.table(entries, localmax, settings))
     yield "\nPublished detections on test: " + ", ".join(f"{average_precision(m):.3f}" for m in study.published())
     yield f"\nCalibration error on val: {calibration_error(study.matches(ours, VAL[0])[0]):.3f}"
     lengths = {"default": ours} | {f"× {times}": Entry(study.shipped, quality=times) for times in (0.5, 4, 10)}
@@ -145,7 +143,7 @@ def sections(study: Study) -> Iterator[str]:
         f"{name}, {method}": Entry(papers[name], method) for name in papers for method in ("papangelou", "marginal")
     }
     for settings in (VAL, TEST):
-        yield from ("\n## The paper's models\n", *study.table(entries, localmax, settings))
+        yield from ("\n## Against localmax and the paper's models\n", *study.table(entries, localmax, settings))
     plot_curves(study, {k: v for k, v in entries.items() if "marginal" not in k}).savefig(
         study.output / "curves.png", dpi=100
     )

@@ -49,7 +49,7 @@ class Chains:
         self.energy = self.effort.new_zeros(store.items, dtype=torch.float64)
         """(chains,): the current energy."""
         self._temperature, self._sizes = self.effort.new_ones(store.items), self.sizes.clone()
-        self._tally = self.energy.new_zeros(self.lanes, store.items + CACHE_LINE, 2 * len(moves) + 1, dtype=torch.int64)
+        self._tally = self.energy.new_zeros(self.lanes, store.items + CACHE_LINE, 2 * len(moves) + 2, dtype=torch.int64)
         self._launcher: tuple[object, Launcher] | None = None
 
     def objects(self) -> Configuration:
@@ -81,7 +81,7 @@ class Chains:
         saved = self.store.snapshot(), self.sizes, self.energy, best and best.kept
         for done, step in enumerate(steps):
             history.temperature[step] = schedule.temperature(step, history)
-            self._sweep(self.sweeps + done, history, step)
+            self._sweep(self.sweeps + done, history, step, history.count[step - 1] if step else self.store.counts())
             if tune:
                 self._tune(history.tried[step], history.accepted[step])
             if best:
@@ -94,16 +94,18 @@ class Chains:
             best.kept = saved[3]
         return False
 
-    def _sweep(self, number: int, history: History, step: int) -> None:
+    def _sweep(self, number: int, history: History, step: int, count: Tensor) -> None:
         self._temperature.copy_(history.temperature[step])
         torch.mul(self.sizes, self._temperature[:, None] ** self.cooling, out=self._sizes)
         self._tally.zero_()
         launcher = self._packed()
         for turn in range(4 * number, 4 * number + 4):
             launcher(self.bounds[turn % len(self.bounds)], turn)
-        history.tried[step], history.accepted[step], change = self._tally.sum(0)[:-CACHE_LINE].split(len(self.moves), 1)
-        self.energy = self.energy + change[:, 0].double() * ENERGY_UNIT
-        history.energy[step], history.count[step] = self.energy, self.store.counts()
+        tally, moves = self._tally.sum(0)[:-CACHE_LINE], len(self.moves)
+        history.tried[step], history.accepted[step] = tally[:, :moves], tally[:, moves:-2]
+        self.energy = self.energy + tally[:, -2].double() * ENERGY_UNIT
+        # Counting the buckets would wake torch's threads, which then spin on the cores that the kernels need.
+        history.energy[step], history.count[step] = self.energy, count + tally[:, -1]
 
     def _tune(self, tried: Tensor, accepted: Tensor) -> None:
         """A Robbins-Monro step on the log size. Few tries say little, so they move it less."""

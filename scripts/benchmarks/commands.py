@@ -24,7 +24,7 @@ def scenes(options: Namespace) -> Iterator[str]:
         return
     with tempfile.TemporaryDirectory() as output:
         command = [*INFER, f"image={images}", f"output={output}"]
-        default, localmax = medians([lambda: run(command), lambda: run([*command, "method=localmax"])], 3)
+        default, localmax = medians([lambda: run(command), lambda: run([*command, "method=localmax"])], 2)
     yield f"{default:.2f} s against {localmax:.2f} s, {default / localmax:.2f} times"
 
 

@@ -22,8 +22,8 @@ from pp_ebm.sampling.diagnostics import effective_sample_size
 SIDE_OF_70, SIDE_OF_4000 = 128, 976
 
 
-def settled(side: int, chains: int = 1) -> Chains:
-    sampler = Sampler.from_config({"moves": {"uniform_birth_death": {}}, "moves_per_object": 4})
+def settled(side: int, chains: int = 1, moves_per_object: float = Sampler.moves_per_object) -> Chains:
+    sampler = Sampler.from_config({"moves": {"uniform_birth_death": {}}, "moves_per_object": moves_per_object})
     running = sampler.start(Energy.from_config(STRAUSS), Maps.blank(side, side, 0.0043), chains)
     running.run(20)
     return running
@@ -41,7 +41,7 @@ def against_spatstat(_: Namespace) -> Iterator[str]:
         for chains in batches:
             for count in (1, 2):
                 with thread_count(count):
-                    running, start = settled(side, chains), time.perf_counter()
+                    running, start = settled(side, chains, moves_per_object=4), time.perf_counter()
                     history = running.run(600 if chains > 1 else 1500)
                 seconds = time.perf_counter() - start
                 rate, points = effective_sample_size(history.count) / seconds, history.count.double().mean()
@@ -59,7 +59,7 @@ def _spatstat(side: int, moves: int, shifts: float) -> tuple[float, float]:
 
 def threads(_: Namespace) -> Iterator[str]:
     """Two threads against one."""
-    for side, chains in ((SIDE_OF_4000, 1), (2048, 1), (SIDE_OF_70, 500)):
+    for side, chains in ((SIDE_OF_4000, 1), (2048, 1), (SIDE_OF_70, 200)):
         tasks = []
         for count in (1, 2):
             with thread_count(count):

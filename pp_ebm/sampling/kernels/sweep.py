@@ -3,7 +3,7 @@
 import warp as wp
 
 from pp_ebm.sampling.compiler.linker import device
-from pp_ebm.sampling.kernels.buckets import make_cell
+from pp_ebm.sampling.kernels.buckets import make_cell, population
 from pp_ebm.sampling.kernels.model import MOVE_COUNT, MOVES, State, Tally
 from pp_ebm.sampling.kernels.random import fork, uniform
 
@@ -18,7 +18,9 @@ class Plan:
     thresholds: wp.array[float]  # the cumulative probability before each move
     temperature: wp.array[float]  # (items,)
     sizes: wp.array2d[float]  # (items, moves)
-    tally: wp.array3d[wp.int64]  # (lanes, items, tries and acceptances of each move, then energy)
+    tally: wp.array3d[
+        wp.int64
+    ]  # (lanes, items, tries and acceptances of each move, then the changes of energy and count)
     seed: wp.uint64
 
 
@@ -31,6 +33,7 @@ def visit(first: int, lane: int, turn: int, state: State, plan: Plan) -> None:
         return
     cell = make_cell(state, plan.cells[index])
     cell.temperature = plan.temperature[cell.item]
+    before = population(state, cell)
     tally = Tally()
     change = wp.float64(0.0)
     for step in range(steps):
@@ -45,3 +48,4 @@ def visit(first: int, lane: int, turn: int, state: State, plan: Plan) -> None:
     for k in range(2 * MOVE_COUNT):
         wp.atomic_add(plan.tally, lane, cell.item, k, wp.int64(tally[k]))
     wp.atomic_add(plan.tally, lane, cell.item, 2 * MOVE_COUNT, wp.int64(wp.round(change / wp.float64(ENERGY_UNIT))))
+    wp.atomic_add(plan.tally, lane, cell.item, 2 * MOVE_COUNT + 1, wp.int64(population(state, cell) - before))
