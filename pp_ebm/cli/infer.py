@@ -20,7 +20,10 @@ Options:
   seed=0  device=auto|cpu|cuda
 """
 
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,7 +45,8 @@ if TYPE_CHECKING:
 def main(argv: list[str]) -> int:
     config = load_config("infer", [*map(_named_model, argv)], (*PATH_OPTIONS, "plots", "model.name"))
     images, plots = find_images(config.image), read_plots(config.plots)
-    from pp_ebm.detection.detector import Detector, check_options  # after the checks that need no torch
+    with _lasting_objects():  # after the checks that need no torch
+        from pp_ebm.detection.detector import Detector, check_options
 
     check_options(config.threshold, config.seed)
     options = plain(config.model)
@@ -64,6 +68,17 @@ def main(argv: list[str]) -> int:
         writer.output_dir,
     )
     return 1 if failed else 0
+
+
+@contextmanager
+def _lasting_objects() -> Iterator[None]:
+    """Imports make many objects that never die. Scanning them again and again slows a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _named_model(argument: str) -> str:

@@ -63,8 +63,6 @@ class Linker:
     def _resolve(self, value: Any) -> Any:
         if isinstance(value, Late):
             return self._resolve(self.bindings[value.name])
-        if isinstance(value, tuple):
-            return tuple(map(self._resolve, value))
         if not isinstance(value, DeviceFunction):
             return value
         if value not in self.linked:

@@ -13,6 +13,7 @@ from pp_ebm.sampling.compiler.linker import DeviceFunction, Linker, from_source
 from pp_ebm.sampling.compiler.runtime import start_warp
 from pp_ebm.sampling.compiler.trace import Trace, numbers
 from pp_ebm.sampling.kernels import model
+from pp_ebm.sampling.kernels.buckets import Cell
 
 _programs: dict[tuple, "Program"] = {}
 _named: dict[str, "Program"] = {}
@@ -40,7 +41,7 @@ class Program:
             "CACHED": layout["cached"],
             "EMPTY": totals(*layout["empty"]),
             "PERIODIC": coordinates(*layout["periodic"]),
-            "MOVES": tuple(moves),
+            "apply_move": _dispatcher(moves),
             "MOVE_COUNT": len(moves),
         }
         bindings |= {key: from_source(source, key, vars(model)) for key, source in sources.items()}
@@ -59,6 +60,15 @@ class Program:
             value = values[name]
             setattr(state, name, wp.from_torch(value, dtype=kind.dtype) if isinstance(value, Tensor) else value)
         return state
+
+
+def _dispatcher(moves: Sequence[DeviceFunction]) -> DeviceFunction:
+    """Written out, since a `wp.static` in a loop makes Warp build the whole kernel just to look it up in its cache."""
+    lines = ["def apply_move(number: int, state: State, cell: Cell, key: wp.uint64, size: float):"]
+    for k in range(len(moves)):
+        lines += [f"if number == {k}:", f"    return move_{k}(state, cell, key, size)"]
+    scope = vars(model) | {"Cell": Cell} | {f"move_{k}": move for k, move in enumerate(moves)}
+    return from_source("\n    ".join([*lines, "return wp.vec3()\n"]), "apply_move", scope)
 
 
 def compile_energy(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> tuple[Program, Tensor]:

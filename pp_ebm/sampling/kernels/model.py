@@ -29,9 +29,10 @@ EMPTY: Any = Late("EMPTY")
 """The totals over no neighbours: 0 for a sum, and hugely negative for a maximum."""
 PERIODIC: Any = Late("PERIODIC")
 """1 for each coordinate that wraps around, else 0."""
-MOVES: Any = Late("MOVES")
 MOVE_COUNT: Any = Late("MOVE_COUNT")
 
+apply_move: Any = Late("apply_move")
+"""(number, state, cell, key, size) -> the outcome of that move."""
 describe: Any = Late("describe")
 """(state, row) -> the row with its features filled in."""
 unary: Any = Late("unary")

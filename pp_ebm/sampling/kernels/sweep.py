@@ -4,7 +4,7 @@ import warp as wp
 
 from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import make_cell, population
-from pp_ebm.sampling.kernels.model import MOVE_COUNT, MOVES, State, Tally
+from pp_ebm.sampling.kernels.model import MOVE_COUNT, State, Tally, apply_move
 from pp_ebm.sampling.kernels.random import fork, uniform
 
 ENERGY_UNIT = 2.0**-20
@@ -39,12 +39,13 @@ def visit(first: int, lane: int, turn: int, state: State, plan: Plan) -> None:
     for step in range(steps):
         own = fork(key, 1 + step)
         chance = uniform(own, 0)
-        for k in range(MOVE_COUNT):
-            if chance >= plan.thresholds[k] and chance < plan.thresholds[k + 1]:
-                outcome = wp.static(MOVES[k])(state, cell, fork(own, 1), plan.sizes[cell.item, k])
-                tally[k] += int(outcome[0])
-                tally[MOVE_COUNT + k] += int(outcome[1])
-                change += wp.float64(outcome[2])
+        move = int(0)
+        while chance >= plan.thresholds[move + 1]:
+            move += 1
+        outcome = apply_move(move, state, cell, fork(own, 1), plan.sizes[cell.item, move])
+        tally[move] += int(outcome[0])
+        tally[MOVE_COUNT + move] += int(outcome[1])
+        change += wp.float64(outcome[2])
     for k in range(2 * MOVE_COUNT):
         wp.atomic_add(plan.tally, lane, cell.item, k, wp.int64(tally[k]))
     wp.atomic_add(plan.tally, lane, cell.item, 2 * MOVE_COUNT, wp.int64(wp.round(change / wp.float64(ENERGY_UNIT))))
