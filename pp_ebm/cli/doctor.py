@@ -57,9 +57,10 @@ def _checks(device: str, image: np.ndarray, on_cpu: np.ndarray) -> Iterator[tupl
 
 def _kernels(detector: Detector, image: np.ndarray) -> tuple[bool, str]:
     maps = detector.network(torch.from_numpy(image[:96, :96]).to(detector.device).permute(2, 0, 1)[None] / 255)
-    generator = torch.Generator().manual_seed(0)
-    objects, added = (random_objects(detector.energy, maps, torch.tensor([n]), generator) for n in (30, 200))
-    errors = disagreement(detector.energy, maps, objects, added)
+    chains = detector.sampler.start(detector.energy, maps)
+    chains.run(4)  # random objects would break the hard core, whose huge energy rounds the rest away
+    added = random_objects(detector.energy, maps, torch.tensor([200]), torch.Generator().manual_seed(0))
+    errors = disagreement(detector.energy, maps, chains.objects(), added)
     energy, gradient = float(errors.energy.max()), float(errors.gradient.quantile(0.95))
     return (
         energy < 1e-3 and gradient < 1e-2,
