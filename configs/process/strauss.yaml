@@ -6,4 +6,4 @@ energy:
   shape: point
   terms:
     constant: {weight: "${minus_log:${process.beta}}"}
-    strauss: {weight: "${minus_log:${process.gamma}}", reach: "${process.radius}"}
+    strauss: {weight: "${minus_log:${process.gamma},1}", reach: "${process.radius}"}

@@ -32,10 +32,14 @@ from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.sampling.simulation import simulate
 
 
-def minus_log(factor: object) -> float:
+def minus_log(factor: object, most: float = math.inf) -> float:
     """The energy of a factor of the density."""
     if not isinstance(factor, int | float) or not 0 <= factor < math.inf:
         raise UserError(f"beta and gamma must be numbers of 0 or more, and one is {factor}")
+    if factor > most:
+        raise UserError(
+            f"this process does not exist for a factor of {factor}; give at most {most}, or cluster with geyer"
+        )
     return -math.log(factor) if factor else FORBIDDEN
 
 

@@ -39,7 +39,16 @@ def test_vehicle_priors_keep_cars_apart_and_aligned(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "option", ["process=cox", "process.beta=-1", "window=128", "samples=0", "sampler.cell_size=4", "process.radius=-3"]
+    "option",
+    [
+        "process=cox",
+        "process.beta=-1",
+        "process.gamma=2",
+        "window=128",
+        "samples=0",
+        "sampler.cell_size=4",
+        "process.radius=-3",
+    ],
 )
 def test_bad_input_gets_one_line(option, tmp_path, capsys):
     with pytest.raises(SystemExit, match="1"):
