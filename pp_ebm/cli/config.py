@@ -32,7 +32,7 @@ def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = 
         if missing := sorted(OmegaConf.missing_keys(config)):
             raise UserError(f"{missing[0]}= is needed. --help shows examples.")
     except (HydraException, OmegaConfBaseException) as error:
-        raise UserError(_explain(error)) from None
+        raise UserError(explain(error)) from None
     return config
 
 
@@ -50,8 +50,8 @@ def quote_paths(argv: Sequence[str], path_options: Collection[str] = PATH_OPTION
     return quoted
 
 
-def _explain(error: Exception) -> str:
-    first_line = str(error).strip().split("\n")[0].rstrip(".")
+def explain(error: Exception) -> str:
+    first_line = str(error).strip().split("\n")[0].rstrip(".").rpartition("resolving interpolation: ")[2]
     if isinstance(error, OverrideParseException):
         return f"Cannot read the option {error.override!r}. Write option=value, and a list as [a,b]."
     if isinstance(error, MissingConfigException) and error.options:

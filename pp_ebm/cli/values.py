@@ -5,6 +5,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pp_ebm.cli.config import explain
 from pp_ebm.errors import UserError
 
 
@@ -13,8 +14,7 @@ def plain(config: DictConfig) -> Any:
     try:
         return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
-        cause = str(error).splitlines()[0].rpartition("interpolation: ")[2]
-        raise UserError(f"Bad option: {cause}. --help lists the options.") from None
+        raise UserError(explain(error)) from None
 
 
 def whole_number(option: str, value: object, least: int) -> int:
