@@ -14,6 +14,7 @@ from pp_ebm.sampling.history import History
 from pp_ebm.sampling.kernels.generation import BORN, DISPLACED, ENERGY, SURVIVED, Round, renew
 from pp_ebm.sampling.launcher import Launcher, lane_count, shares
 from pp_ebm.sampling.sampler import Sampler
+from pp_ebm.sampling.schedules.base import cooled
 from pp_ebm.sampling.store import Store
 
 QUIET_ROUNDS = 4
@@ -35,7 +36,7 @@ class Cooling:
 
     def pace(self, number: int) -> list[float]:
         share = number / max(self.rounds - 1, 1)
-        return [start * (end / start) ** share for start, end in (self.births, self.temperature)]
+        return [cooled(start, end, share) for start, end in (self.births, self.temperature)]
 
 
 class Generations:
