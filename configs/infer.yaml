@@ -13,6 +13,7 @@ gsd: null           # metres a pixel, where the image does not say
 bands: null         # such as [3,2,1]
 statistics: null    # stand statistics; by default only for the models that need no training
 plots: null         # a file of polygons, each of which gets statistics of its own
+plugins: []         # Python files with your own terms and moves
 seed: 0
 device: auto
 diagnostics: false  # also write each image's sampler diagnostics

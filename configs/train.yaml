@@ -10,6 +10,7 @@ output: outputs/train
 stages: [network, mining, energy, calibration, evaluation]
 start_from: null          # a model folder, or the name of one that ships
 maps_dir: ${output}/maps  # a cache of the network's maps, safe to delete
+plugins: []               # Python files with your own terms and moves
 seed: 0
 device: auto
 devices: 1                # more run under DDP

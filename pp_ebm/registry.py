@@ -7,9 +7,11 @@ import re
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
-from pp_ebm.errors import UserError
+from pp_ebm.blame import is_built_in
+from pp_ebm.errors import UnknownPart, UserError
 
 Part = TypeVar("Part")
+REGISTRIES: list["Registry"] = []
 
 
 class Registry(Generic[Part]):
@@ -18,16 +20,24 @@ class Registry(Generic[Part]):
     def __init__(self, kind: str) -> None:
         self.kind = kind
         self.classes: dict[str, type[Part]] = {}
+        REGISTRIES.append(self)
 
     def add(self, part: type[Part]) -> None:
-        self.classes[config_name(part)] = part
+        """A user's class may replace another of theirs, as when a notebook's cell runs again."""
+        name = config_name(part)
+        if is_built_in(self.classes.get(name, part)) != is_built_in(part):
+            raise UserError(f"The {self.kind} '{name}' is built in; give your class {part.__name__} another name.")
+        self.classes[name] = part
 
     def create(self, config: Mapping[str, Any], default_type: str | None = None) -> Part:
         """From `{"type": name, **arguments}`."""
         arguments = dict(config)
         name = arguments.pop("type", default_type)
         if name not in self.classes:
-            raise UserError(f"There is no {self.kind} '{name}'; choose one of {', '.join(sorted(self.classes))}.")
+            raise UnknownPart(
+                f"There is no {self.kind} '{name}'; give plugins=FILE.py if it is your own, "
+                f"or choose one of {', '.join(sorted(self.classes))}."
+            )
         try:
             inspect.signature(self.classes[name].__init__).bind(None, **arguments)
         except TypeError as error:

@@ -11,6 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pp_ebm.errors import UserError
+from pp_ebm.plugins import load_plugins
 
 PATH_OPTIONS = ("image", "output", "model_dir", "labels", "detections", "region", "data.root", "start_from", "maps_dir")
 
@@ -22,7 +23,10 @@ def config_dir() -> Path:
 
 
 def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> DictConfig:
-    """Compose `configs/<name>.yaml` with `option=value` overrides. Options set to `???` must be given."""
+    """Compose `configs/<name>.yaml` with `option=value` overrides. Options set to `???` must be given.
+
+    The files that `plugins` names are loaded.
+    """
     for argument in argv:
         if "=" not in argument and not argument.startswith("~"):
             raise UserError(f"{argument!r} is not an option. Write option=value; --help lists them.")
@@ -31,8 +35,10 @@ def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = 
             config = compose(name, quote_paths(argv, path_options))
         if missing := sorted(OmegaConf.missing_keys(config)):
             raise UserError(f"{missing[0]}= is needed. --help shows examples.")
+        plugins = config.get("plugins")
     except (HydraException, OmegaConfBaseException) as error:
         raise UserError(explain(error)) from None
+    load_plugins(plugins)
     return config
 
 
@@ -41,13 +47,24 @@ def quote_paths(argv: Sequence[str], path_options: Collection[str] = PATH_OPTION
     quoted = []
     for argument in argv:
         key, _, value = argument.partition("=")
-        if key.lstrip("+") in path_options and value != "null":
+        if key.lstrip("+") in (*path_options, "plugins") and value != "null":
             if not value:
                 raise UserError(f"{key}= is empty. Give a path.")
-            literal = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
-            argument = f"{key}={QuotedString(literal, Quote.single).with_quotes()}"
+            argument = f"{key}={_quoted_files(value) if key.lstrip('+') == 'plugins' else _quoted(value)}"
         quoted.append(argument)
     return quoted
+
+
+def _quoted(path: str) -> str:
+    return QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", path), Quote.single).with_quotes()
+
+
+def _quoted_files(value: str) -> str:
+    """One Python file or `[a.py,b.py]`. Only a comma after `.py` parts two, so a path may hold commas too."""
+    if not (value.startswith("[") and value.endswith("]")):
+        return f"[{_quoted(value)}]"
+    items = re.findall(r"""\s*(['"]?)(.+?\.py|.+)\1\s*(?:,|$)""", value[1:-1])
+    return f"[{','.join(_quoted(path) for _, path in items)}]"
 
 
 def explain(error: Exception) -> str:

@@ -17,6 +17,7 @@ Options:
   gsd=METRES  bands=[1,2,3]              pixel size and bands, where the file does not say
   statistics=true  plots=FILE            density, diameters, cover and spacing; also for your polygons
   diagnostics=true                       also write the sampler's history and its plot
+  plugins=FILE.py                        the model's own terms and moves, if it was trained with any
   seed=0  device=auto|cpu|cuda
 """
 

@@ -9,6 +9,7 @@ Options:
   window=[128,128]                                  width and height in pixels
   samples=100  sweeps=N                             each sample is a chain; pilot chains find its length
   sampler.moves.NAME.weight=W  sampler.cell_size=PIXELS
+  plugins=FILE.py                                   your own terms and moves
   output=DIR                                        for samples.csv, samples.png and diagnostics.*
   seed=0  device=auto|cpu|cuda
 """

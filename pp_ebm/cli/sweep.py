@@ -18,6 +18,7 @@ from pp_ebm.cli.values import plain
 from pp_ebm.errors import UserError
 from pp_ebm.learning.run import Run
 from pp_ebm.learning.stages import run_stages
+from pp_ebm.plugins import load_plugins
 from pp_ebm.report.sweep import write_sweep
 
 
@@ -47,6 +48,7 @@ def sweep(argv: list[str]) -> None:
 
 
 def _job(config: DictConfig) -> None:
+    load_plugins(config.plugins)  # a launcher may run the job in a new process
     run_stages(Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
 
 

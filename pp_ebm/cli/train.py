@@ -11,6 +11,7 @@ Options:
   start_from=MODEL                    a model folder, or the name of one that ships
   profile=gpu|cpu                     the size and length of the network's training
   energy=vehicles|paper  without=[TERM]  fit=detection|contrastive
+  plugins=FILE.py                     your own terms and moves; then +energy.terms.NAME={weight:W}
   logger=tensorboard|wandb  devices=N  device=auto|cpu|cuda  seed=0
   -m +sweep=priors|temperature        many runs; add hydra/launcher=joblib or +launcher=slurm
 """

@@ -1,0 +1,87 @@
+"""Runs the files in which users define their own terms and moves."""
+
+import hashlib
+import importlib.util
+import linecache
+import sys
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from pp_ebm.blame import cause, raised_at
+from pp_ebm.errors import CodeError, UserError
+from pp_ebm.registry import REGISTRIES, Registry, config_name
+
+
+@dataclass(frozen=True)
+class Plugin:
+    source: bytes
+    parts: list[tuple[Registry, type]]
+
+
+_loaded: dict[Path, Plugin] = {}
+_lock = threading.RLock()
+
+
+def load_plugins(paths: str | Path | Iterable[str | Path] | None) -> None:
+    """Run each Python file, so that configs and models can name its parts. A file runs again only if it has changed."""
+    owners: dict[tuple[str, str], Path] = {}
+    for given in paths if isinstance(paths, Iterable) and not isinstance(paths, str) else filter(None, [paths]):
+        path = Path(str(given)).expanduser().resolve()
+        for registry, part in _load(path).parts:
+            if (first := owners.setdefault((registry.kind, config_name(part)), path)) != path:
+                raise UserError(f"{first} and {path} both define the {registry.kind} {part.__name__}. Rename one.")
+            registry.add(part)
+
+
+def loaded_plugins() -> list[Path]:
+    """Absolute paths, in order: what another process must load to run the same model."""
+    return list(_loaded)
+
+
+def plugins_digest() -> str:
+    """Changes with the code that was loaded, so that saved work is not taken for that of an edited plugin."""
+    return "".join(hashlib.sha256(plugin.source).hexdigest()[:12] for plugin in _loaded.values())
+
+
+def _load(path: Path) -> Plugin:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise UserError(f"{path}: cannot be read ({error.strerror}). Give plugins= a Python file.") from None
+    with _lock:
+        if path not in _loaded or _loaded[path].source != source:
+            _loaded[path] = Plugin(source, _parts_of(path, source))
+        return _loaded[path]
+
+
+def _parts_of(path: Path, source: bytes) -> list[tuple[Registry, type]]:
+    # Named by its path, so that a file called random.py hides no module.
+    module = ModuleType("plugin_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    for registry, part in _registered(module):  # those of an earlier version
+        del registry.classes[config_name(part)]
+    _execute(module, str(path), source)
+    if not (parts := _registered(module)):
+        raise UserError(f"{path}: it defines no term or move. Give it a subclass of ObjectTerm, PairTerm or Move.")
+    return parts
+
+
+def _registered(module: ModuleType) -> list[tuple[Registry, type]]:
+    return [(each, part) for each in REGISTRIES for part in each.classes.values() if part.__module__ == module.__name__]
+
+
+def _execute(module: ModuleType, file: str, source: bytes) -> None:
+    """From the source: cached bytecode misses an edit made within a second."""
+    try:
+        code = compile(source, file, "exec", dont_inherit=True)
+        # Warp reads kernel code later, and must get this text even if the file is edited meanwhile.
+        lines = [line + "\n" for line in importlib.util.decode_source(source).split("\n")]
+        linecache.cache[file] = (len(source), None, lines, file)
+        exec(code, vars(module))
+    except CodeError:
+        raise
+    except Exception as error:
+        raise CodeError(f"{raised_at(error, file) or file}: the plugin cannot load: {cause(error)}.") from error
