@@ -12,7 +12,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
 from pp_ebm.energy import Energy
-from pp_ebm.errors import UserError
+from pp_ebm.errors import CodeError, UnknownPart, UserError
 from pp_ebm.io.results import atomic_path
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.network import Network
@@ -56,6 +56,10 @@ class Model:
                 model = cls(**settings, weights=load_file(folder / WEIGHTS_FILE))
                 model._check()
                 return model
+        except UnknownPart as error:
+            raise UnknownPart(f"{folder}: the model needs a part that is not loaded. {error}") from None
+        except CodeError:
+            raise
         except DAMAGE as error:
             cause = " ".join(str(error).split())[:160]
             raise UserError(f"{folder}: the model is damaged ({cause}). Copy it again, or train it again.") from None
