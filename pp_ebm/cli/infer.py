@@ -34,7 +34,7 @@ from pp_ebm.cli.config import PATH_OPTIONS, config_dir, load_config
 from pp_ebm.cli.stand import describe_settings, read_plots, report_missing, report_stand
 from pp_ebm.cli.values import plain
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import describe_resolution, find_images, unique_names
+from pp_ebm.io.rasters import find_images, unique_names
 from pp_ebm.io.results import ResultWriter
 from pp_ebm.report.overlay import write_overlay
 
@@ -94,12 +94,12 @@ def _process(
 ) -> None:
     reading = {"seed": config.seed, "gsd": config.gsd, "bands": config.bands}
     found = detector(image, config.threshold, **reading)
-    noun, gsd = found.class_names[0] if len(found.class_names) == 1 else "object", getattr(detector.model, "gsd", None)
-    resolution = f"; {describe_resolution(found.frame, gsd)}" if gsd else ""
-    print(f"{image.name}: {len(found)} {noun}{'s' * (len(found) != 1)}{resolution}")
+    noun, count = found.class_names[0] if len(found.class_names) == 1 else "object", found.count()
+    resolution = f"; {found.resolution}" if found.resolution else ""
+    print(f"{image.name}: {len(found)} {noun}{'s' * (len(found) != 1)} ({count.describe()}){resolution}")
     if found.settings:
         print(describe_settings(found.settings))
-    summary = report_missing(found, writer.output_dir, name)
+    summary = {"count_low": count.low, "count_high": count.high} | report_missing(found, writer.output_dir, name)
     if plots or (found.settings if config.statistics is None else config.statistics):
         summary |= report_stand(found, image, plots, writer.output_dir, name)
     writer.write(image, found, **summary)

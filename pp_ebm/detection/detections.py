@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from pp_ebm.detection.counts import Count, CountLaw, Tally
 from pp_ebm.io.rasters.frame import Frame
 
 MARKS = {
@@ -42,6 +43,12 @@ class Detections:
     """What a model with no training estimated from the image, by the name of the option that overrides it."""
     missing: Detections | None = None
     """The empty sites of a plantation's lattice, as points."""
+    resolution: str = ""
+    """A phrase on the resolution that was used or assumed."""
+    threshold: float = 0.0
+    faint: Detections | None = None
+    """The candidates that score under the threshold."""
+    count_law: CountLaw = field(default_factory=CountLaw)
 
     def __post_init__(self) -> None:
         if self.shape not in MARKS or not {*MARKS[self.shape]} <= {*self.marks}:
@@ -57,7 +64,7 @@ class Detections:
         return f"<Detections: {len(self)} of shape {self.shape} in {self.frame.name}>"
 
     def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Detections:
-        """The objects that a mask, indices or a slice picks."""
+        """The objects that a mask, indices or a slice picks, without the faint ones."""
         rows = np.atleast_1d(np.arange(len(self))[index])
         return replace(
             self,
@@ -67,11 +74,28 @@ class Detections:
             outlines=self.outlines[rows],
             classes=self.classes[rows],
             extras={name: values[rows] for name, values in self.extras.items()},
+            faint=None,
         )
 
     def above(self, threshold: float) -> Detections:
-        """The objects that score `threshold` or more."""
-        return self[self.scores >= threshold]
+        """The candidates that score `threshold` or more. The rest become its `faint`."""
+        every = self.candidates()
+        kept = every.scores >= threshold
+        return replace(every[kept], threshold=threshold, faint=every[~kept])
+
+    def candidates(self) -> Detections:
+        """These objects, then the faint ones."""
+        return self if self.faint is None else Detections.concatenate([self[:], self.faint])
+
+    def tally(self, area: shapely.Geometry | None = None) -> Tally:
+        """Over the candidates whose centres lie in `area`, in pixels; by default over all."""
+        every = self.candidates()
+        inside = slice(None) if area is None else shapely.intersects_xy(area, *every.centres.T)
+        return Tally.of(every.scores[inside], self.threshold)
+
+    def count(self, area: shapely.Geometry | None = None) -> Count:
+        """How many objects there are, in all or in a polygon in pixels, with a 90% interval."""
+        return self.count_law(self.tally(area))
 
     @staticmethod
     def concatenate(parts: Sequence[Detections]) -> Detections:
@@ -79,6 +103,7 @@ class Detections:
         first = parts[0]
         if any((part.shape, part.frame) != (first.shape, first.frame) for part in parts):
             raise ValueError("only detections of one shape in one image can be joined")
+        faint = [part.faint for part in parts if part.faint is not None]
         return replace(
             first,
             centres=np.concatenate([part.centres for part in parts]),
@@ -87,6 +112,7 @@ class Detections:
             outlines=np.concatenate([part.outlines for part in parts]),
             classes=np.concatenate([part.classes for part in parts]),
             extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
+            faint=Detections.concatenate(faint) if faint else None,
         )
 
     def polygons(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pp_ebm.detection.candidates import Candidates, as_detections, as_points
 from pp_ebm.detection.detections import Detections
 from pp_ebm.detection.model import Model
 from pp_ebm.detection.setup import Bands, Finder, Setup
@@ -17,13 +18,13 @@ from pp_ebm.detection.tiling import SEAM, Tile, cut
 from pp_ebm.detection.trained import Trained
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import Frame, open_raster
+from pp_ebm.io.rasters import open_raster
 from pp_ebm.network.network import Network
 from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.scoring import Scored
 from pp_ebm.scoring.suppression import leaders
-from pp_ebm.shapes import Point, Shape
+from pp_ebm.shapes import Shape
 
 Picture = str | Path | np.ndarray | Tensor
 QUALITIES = {"fast": 0.5, "default": 1.0, "best": 4.0}
@@ -95,13 +96,12 @@ class Detector:
         check_options(threshold, seed)
         with open_raster(as_source(image), self.finder.bands(bands), gsd) as raster:
             setup = self.finder.prepare(raster, self.device)
-            parts = [self._find(setup, tile, seed + 1_000_003 * k) for k, tile in enumerate(self._tiles(setup))]
-            rows, scores = _join(parts, setup.shape)
-            rows, scores = rows[scores >= threshold], scores[scores >= threshold]
-            gaps = setup.gaps(rows[:, :2]) if setup.gaps else None
-        found = self._detections(setup, setup.shape, rows, scores, raster.frame)
-        missing = None if gaps is None else self._detections(setup, Point, *gaps, raster.frame)
-        return replace(found, settings=setup.settings, missing=missing)
+            tiles = enumerate(self._tiles(setup))
+            found = _join([self._find(setup, tile, seed + 1_000_003 * k, threshold) for k, tile in tiles], setup.shape)
+            gaps = setup.gaps(found.rows[found.scores >= threshold, :2]) if setup.gaps else None
+        names = self.finder.classes
+        missing = None if gaps is None else as_points(*gaps, setup, raster.frame, names)
+        return replace(as_detections(found, setup, raster.frame, names, self.calibration, threshold), missing=missing)
 
     def diagnose(
         self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None
@@ -132,34 +132,22 @@ class Detector:
         window = setup.view.read(left, top, right - left, bottom - top)
         return setup.maps(*(torch.from_numpy(each)[None].to(self.device) for each in window))
 
-    def _find(self, setup: Setup, tile: Tile, seed: int) -> tuple[Tensor, Tensor, Tensor]:
-        """A tile's rows, their scores, and whether they lie on a seam."""
+    @torch.no_grad()
+    def _find(self, setup: Setup, tile: Tile, seed: int, threshold: float) -> tuple[Candidates, Tensor]:
+        """A tile's candidates, and whether they lie on a seam."""
         maps = self._maps(setup, tile)
-        found = self.score(maps, seed, setup)
-        rows = setup.expansion[1](found.objects.rows, maps) if setup.expansion else found.objects.rows
-        rows = rows.cpu().double()
-        rows[:, :2] += rows.new_tensor(tile.window[:2])
-        depth = tile.depth(rows[:, :2])
-        kept = depth > -SEAM
-        return rows[kept], found.scores.cpu()[kept], depth[kept] < 2 * SEAM
-
-    def _detections(self, setup: Setup, shape: type[Shape], rows: Tensor, scores: Tensor, frame: Frame) -> Detections:
-        """From rows in the view's pixels."""
-        rows, names = shape.transform(rows, torch.from_numpy(setup.view.to_source).double()), self.finder.classes
-        marks = dict(zip(shape.mark_names(), rows[:, 2:].numpy().T, strict=False))
-        outlines, classes = shape.from_rows(rows).outline().numpy(), np.full(len(rows), names[0])
-        return Detections(
-            shape.name, rows[:, :2].numpy(), scores.numpy(), marks, outlines, frame, classes, tuple(names)
-        )
+        found = Candidates.of(self.score(maps, seed, setup), maps, setup, threshold)
+        found.rows[:, :2] += found.rows.new_tensor(tile.window[:2])
+        depth = tile.depth(found.rows[:, :2])
+        return found.select(depth > -SEAM), depth[depth > -SEAM] < 2 * SEAM
 
 
-def _join(parts: Sequence[tuple[Tensor, Tensor, Tensor]], shape: type[Shape]) -> tuple[Tensor, Tensor]:
+def _join(parts: Sequence[tuple[Candidates, Tensor]], shape: type[Shape]) -> Candidates:
     """All tiles' objects, best first, with those that two tiles found kept once."""
-    rows, scores, on_seam = map(torch.cat, zip(*parts, strict=True))
-    leader = leaders(Configuration.of([rows[on_seam]]), scores[on_seam], shape, SAME_OBJECT)
-    kept = torch.ones_like(on_seam).masked_scatter(on_seam, leader == torch.arange(len(leader)))
-    order = scores[kept].argsort(descending=True, stable=True)
-    return rows[kept][order], scores[kept][order]
+    found, on_seam = Candidates.concatenate([part[0] for part in parts]), torch.cat([part[1] for part in parts])
+    leader = leaders(Configuration.of([found.rows[on_seam]]), found.scores[on_seam], shape, SAME_OBJECT)
+    found = found.select(torch.ones_like(on_seam).masked_scatter(on_seam, leader == torch.arange(len(leader))))
+    return found.select(found.scores.argsort(descending=True, stable=True))
 
 
 def check_options(threshold: object, seed: object) -> None:

@@ -41,7 +41,7 @@ class Model:
     method: str
     """The default."""
     methods: Mapping[str, Mapping[str, Any]]
-    calibrations: Mapping[str, Mapping[str, float]]
+    calibrations: Mapping[str, Mapping[str, Any]]
     weights: Mapping[str, torch.Tensor] = field(repr=False)
     """The state of the trainable network, so that training can start from it."""
 

@@ -35,6 +35,8 @@ class Setup:
     """Where sampled objects stand for others: the shape of the results, and their rows from the sampled ones."""
     gaps: Callable[[Tensor], tuple[Tensor, Tensor]] | None = None
     """From all centres (N, 2), the places (M, 2) where an object is missing, and their scores."""
+    resolution: str = ""
+    """A phrase on the resolution that was used or assumed."""
 
     @property
     def shape(self) -> type[Shape]:

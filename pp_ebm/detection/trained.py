@@ -5,7 +5,7 @@ import torch
 from pp_ebm.detection.model import Model
 from pp_ebm.detection.setup import Bands, Setup
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import Raster, resampled
+from pp_ebm.io.rasters import Raster, describe_resolution, resampled
 from pp_ebm.scoring import Method
 from pp_ebm.scoring.calibration import Calibration
 
@@ -30,4 +30,5 @@ class Trained:
             chosen = f"{raster.frame.name}: {raster.band_count} bands are chosen"
             raise UserError(f"{chosen} and the model takes {wanted}; change bands=.")
         view = resampled(raster, self.model.gsd) if self.model.gsd else raster
-        return Setup(view, self.energy, self.sampler, self.network, self.network.sight)
+        resolution = describe_resolution(raster.frame, self.model.gsd) if self.model.gsd else ""
+        return Setup(view, self.energy, self.sampler, self.network, self.network.sight, resolution=resolution)

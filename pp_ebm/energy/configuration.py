@@ -49,15 +49,17 @@ class Configuration:
 
 
 def close_pairs(first: Configuration, second: Configuration, reach: float) -> tuple[Tensor, Tensor]:
-    """Indices of all pairs of one set whose centres are closer than `reach`, by brute force."""
+    """Indices of all pairs of one set whose centres are closer than `reach`, by brute force in level bands."""
     found = [first.item.new_zeros(2, 0)]
     for these, those in zip(first.indices(), second.indices(), strict=True):
         if len(these) == 0 or len(those) == 0 or reach == 0:
             continue
-        others = second.rows.detach()[those]
-        for chunk in these.split(1024):
+        levels = second.rows.detach()[those, 1]
+        for chunk in these[first.rows[these, 1].argsort(stable=True)].split(256):
             x, y = first.rows.detach()[chunk, :2, None].unbind(1)
+            band = those[(levels >= y[0] - reach) & (levels <= y[-1] + reach)]
+            others = second.rows.detach()[band]
             i, j = torch.nonzero((x - others[:, 0]) ** 2 + (y - others[:, 1]) ** 2 < reach**2, as_tuple=True)
-            found.append(torch.stack([chunk[i], those[j]]))
+            found.append(torch.stack([chunk[i], band[j]]))
     i, j = torch.cat(found, 1)
     return i, j

@@ -1,6 +1,8 @@
 """What turns a method's raw scores into probabilities, and where to cut them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from torch import Tensor
 
@@ -12,6 +14,10 @@ class Calibration:
     threshold: float = 0.5
     slope: float = 1.0
     offset: float = 0.0
+    count_law: Mapping[str, Any] = field(default_factory=dict)
+    """The fields of a `CountLaw`."""
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    """For `x`, `y` and each mark, the factor from the energy's standard deviation to that of real errors."""
 
     def __call__(self, scores: Tensor) -> Tensor:
         return (self.slope * scores.double().logit(1e-12) + self.offset).sigmoid()

@@ -23,10 +23,10 @@ def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
 
 
 def plain(column: np.ndarray) -> list:
-    """Python values: 8 significant digits, and None for what is not finite."""
+    """Python values: 12 significant digits, and None for what is not finite."""
     if column.dtype.kind != "f":
         return column.tolist()
-    return [float(f"{value:.8g}") if abs(value) < np.inf else None for value in column.tolist()]
+    return [float(f"{value:.12g}") if abs(value) < np.inf else None for value in column.tolist()]
 
 
 def _inert(cell: object) -> object:
