@@ -1,7 +1,6 @@
 """Finds the line of a user's own code that an error comes from."""
 
 import inspect
-import re
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -33,7 +32,10 @@ def raised_at(error: BaseException, file: str) -> str | None:
 
 
 def cause(error: BaseException) -> str:
-    """On one line, with no full stop."""
-    text = error.msg if isinstance(error, SyntaxError) and error.msg else str(error)
-    text = re.sub(r"\s+", " ", text).strip().rstrip(".")
+    text = one_line(error.msg if isinstance(error, SyntaxError) and error.msg else str(error))
     return text if isinstance(error, UserError) else f"{type(error).__name__}: {text}"
+
+
+def one_line(text: str) -> str:
+    """With no full stop, to go inside a sentence."""
+    return " ".join(text.split()).rstrip(".")

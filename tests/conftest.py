@@ -36,3 +36,14 @@ def make_detections():
         return Detections(shape, centres, scores, kept, np.array(outlines), frame, classes, ("car", "=van"))[:count]
 
     return make
+
+
+@pytest.fixture
+def own_parts(monkeypatch):
+    """Forget the plugins that a test loads."""
+    from pp_ebm.energy.term import TERMS
+    from pp_ebm.sampling.moves import MOVES
+
+    monkeypatch.setattr("pp_ebm.plugins._loaded", {})
+    for registry in (TERMS, MOVES):
+        monkeypatch.setattr(registry, "classes", dict(registry.classes))

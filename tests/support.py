@@ -1,19 +1,21 @@
 """Small models and maps that several test files share. Sharing them keeps the number of kernels to compile low."""
 
 import math
+import re
+from pathlib import Path
 
 import pytest
 import torch
-from torch.nn import functional
 
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
-from pp_ebm.energy import Energy, Maps, MarkMaps
-from pp_ebm.sampling import Sampler
+from pp_ebm.energy import Energy
+from pp_ebm.sampling import Sampler, checks
 from pp_ebm.sampling.temperature import random_objects
 
 on_each_device = pytest.mark.parametrize("device", ["cpu", *(["cuda"] if torch.cuda.is_available() else [])])
 
+GUIDE = Path(__file__).parents[1] / "docs" / "extending.md"
 MARKS = {"width": {"low": 3, "high": 7, "log": True}, "length": {"low": 6, "high": 14, "log": True}}
 
 
@@ -42,16 +44,7 @@ def every_term(device="cpu"):
 
 
 def rough_maps(images=2, width=70, height=50, device="cpu"):
-    generator = torch.Generator().manual_seed(2)
-
-    def smooth():
-        coarse = torch.randn(images, 1, height // 5, width // 5, generator=generator)
-        return functional.interpolate(coarse, (height, width), mode="bicubic")[:, 0]
-
-    index = torch.randint(30, (images, -(-height // 2), -(-width // 2)), generator=generator, dtype=torch.int32)
-    marks = MarkMaps(index, torch.randn(30, 3, 8, generator=generator).softmax(-1), 2)
-    position = 2 * smooth() - 1
-    return Maps(0.02 * position.sigmoid(), {"position": position, "presence": 3 * smooth()}, marks).to(device)
+    return checks.rough_maps(images, width, height, marks=3).to(device)
 
 
 def scattered(energy, maps, counts, seed=0):
@@ -70,3 +63,7 @@ def every_move(**settings):
 def z_scores(sample, mean, sd, size):
     """Of the sample's column means, against a reference of that mean, spread and size."""
     return (sample.mean(0) - mean) / (sample.var(0) / len(sample) + sd**2 / size).sqrt()
+
+
+def guide_examples():
+    return re.findall(r"```python\n(.*?)```", GUIDE.read_text("utf-8"), re.DOTALL)

@@ -6,11 +6,14 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
+from pp_ebm.blame import is_built_in
+from pp_ebm.energy.calling import call
 from pp_ebm.energy.configuration import Configuration, close_pairs
 from pp_ebm.energy.coverage import Coverage, CoverageTerm
 from pp_ebm.energy.maps import Maps
 from pp_ebm.energy.neighbourhood import Evaluation, Neighbourhood
-from pp_ebm.energy.term import TERMS, PairTerm, Term, call
+from pp_ebm.energy.rehearsal import rehearse
+from pp_ebm.energy.term import TERMS, PairTerm, Term
 from pp_ebm.errors import UserError
 from pp_ebm.shapes import ObjectSpace
 
@@ -26,6 +29,9 @@ class Energy(nn.Module):
         super().__init__()
         if not terms:
             raise UserError("The energy has no terms; name at least one.")
+        for term in terms.values():
+            if not is_built_in(type(term)):
+                rehearse(term, space)
         self.space = space
         self.terms: dict[str, Term] = dict(terms)
         self.parts = nn.ModuleList(terms.values())

@@ -1,14 +1,15 @@
 """The base classes of terms: write `energy` once with `xp`, and torch and the kernels both run it."""
 
-import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import torch
 from torch import Tensor, nn
 
+from pp_ebm.blame import is_built_in
+from pp_ebm.energy.calling import call, mistake
 from pp_ebm.errors import UserError
 from pp_ebm.registry import Registry, config_name
 from pp_ebm.shapes import xp
@@ -51,8 +52,15 @@ class Term(nn.Module):
     energy: Callable[..., Scalar]
 
     def __init_subclass__(cls) -> None:
+        for name in ("energy", "applies", "finish"):
+            if inspect.isfunction(function := vars(cls).get(name)):
+                raise mistake(function, "it needs @staticmethod above it, and no self; settings come as arguments")
+        if getattr(cls, "reduce", "sum") not in get_args(Reduction):
+            raise UserError(f"The term {cls.__name__} has an unknown `reduce`; give 'sum', 'max' or 'min'.")
         if hasattr(cls, "energy"):
             TERMS.add(cls)
+        elif not is_built_in(cls) and not cls.__name__.startswith("_"):
+            raise UserError(f"The term {cls.__name__} has no `energy`; add it, or begin a base class's name with _.")
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
@@ -144,20 +152,3 @@ class PairTerm(Term):
     def empty(self) -> float:
         """The signed total over no neighbours."""
         return 0.0 if self.reduce == "sum" else NO_NEIGHBOUR
-
-
-def call(function: Callable[..., Scalar], given: Mapping[str, Any]) -> Scalar:
-    """Call a term's function with the arguments that it names."""
-    names = _argument_names(function)
-    if unknown := [name for name in names if name not in given]:
-        code = function.__code__
-        raise UserError(
-            f"{code.co_filename}:{code.co_firstlineno}: nothing gives the argument '{unknown[0]}'; "
-            f"declare it as Learnable or Fixed, or use one of {', '.join(given)}."
-        )
-    return function(**{name: given[name] for name in names})
-
-
-@functools.lru_cache(maxsize=256)
-def _argument_names(function: Callable[..., Scalar]) -> tuple[str, ...]:
-    return tuple(inspect.signature(function).parameters)

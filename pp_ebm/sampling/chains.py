@@ -1,6 +1,5 @@
 """Running Markov chains."""
 
-import itertools
 from collections.abc import Mapping
 
 import torch
@@ -11,10 +10,10 @@ from pp_ebm.energy import Configuration
 from pp_ebm.sampling.best import BestState
 from pp_ebm.sampling.history import History
 from pp_ebm.sampling.kernels.sweep import ENERGY_UNIT, Plan, visit
-from pp_ebm.sampling.launcher import Launcher, lane_count, shares
 from pp_ebm.sampling.moves import Move
 from pp_ebm.sampling.schedules import Constant, Schedule
 from pp_ebm.sampling.store import Store
+from pp_ebm.sampling.turns import Turns
 
 LEAST_EFFORT = 0.5
 """Moves a sweep in a cell of no birth mass, so that it can lose what the start state put there."""
@@ -31,14 +30,8 @@ class Chains:
         self, store: Store, moves: Mapping[str, Move], moves_per_object: float, adaptive: bool, seed: int
     ) -> None:
         self.store, self.moves, self.seed, self.sweeps = store, moves, seed, 0
-        self.lanes = lane_count(store.device)
-        colours = store.grid.cells(store.mass)
-        efforts = [moves_per_object * mass + LEAST_EFFORT for _, mass in colours]
-        starts = itertools.accumulate(map(len, efforts), initial=0)
-        self.bounds = [
-            [start + b for b in shares(work, self.lanes)] for start, work in zip(starts, efforts, strict=False)
-        ]
-        self.cells, self.effort = torch.cat([cells for cells, _ in colours]), torch.cat(efforts)
+        self.turns = Turns(store, visit, lambda mass: moves_per_object * mass + LEAST_EFFORT)
+        self.effort = self.turns.work
 
         each = self.effort.new_tensor([(m.weight, m.size, m.target_acceptance or 0.0) for m in moves.values()])
         weights, self.given_sizes, self.targets = each.T
@@ -49,8 +42,8 @@ class Chains:
         self.energy = self.effort.new_zeros(store.items, dtype=torch.float64)
         """(chains,): the current energy."""
         self._temperature, self._sizes = self.effort.new_ones(store.items), self.sizes.clone()
-        self._tally = self.energy.new_zeros(self.lanes, store.items + CACHE_LINE, 2 * len(moves) + 2, dtype=torch.int64)
-        self._launcher: tuple[object, Launcher] | None = None
+        tallies = (self.turns.lanes, store.items + CACHE_LINE, 2 * len(moves) + 2)
+        self._tally = self.energy.new_zeros(tallies, dtype=torch.int64)
 
     def objects(self) -> Configuration:
         return self.store.objects()
@@ -67,40 +60,37 @@ class Chains:
         best = BestState(self.store, self.energy) if keep_best else None
         for start in range(0, sweeps, SWEEPS_PER_CHECK):
             steps = range(start, min(start + SWEEPS_PER_CHECK, sweeps))
-            while not self._attempt(steps, schedule or Constant(), history, tune, best):
-                self.store.reserve(2 * self.store.capacity)
-                if best:
-                    best.widen()
+            self._advance(steps, schedule or Constant(), history, tune, best)
             self.sweeps += len(steps)
         if best:
             self.energy = best.restore()
         return history
 
-    def _attempt(self, steps: range, schedule: Schedule, history: History, tune: bool, best: BestState | None) -> bool:
-        """Run some sweeps, or undo them all if a bucket overflowed. A second attempt draws the same numbers."""
-        saved = self.store.snapshot(), self.sizes, self.energy, best and best.kept
-        for done, step in enumerate(steps):
-            history.temperature[step] = schedule.temperature(step, history)
-            self._sweep(self.sweeps + done, history, step, history.count[step - 1] if step else self.store.counts())
-            if tune:
-                self._tune(history.tried[step], history.accepted[step])
-            if best:
-                best.offer(self.energy)
-        if not self.store.fields["overflow"].item():
-            return True
-        self.store.restore(saved[0])
-        self.sizes, self.energy = saved[1:3]
-        if best and saved[3]:
-            best.kept = saved[3]
-        return False
+    def _advance(self, steps: range, schedule: Schedule, history: History, tune: bool, best: BestState | None) -> None:
+        sizes, energy, kept = self.sizes, self.energy, best and best.kept
+
+        def attempt() -> None:
+            for done, step in enumerate(steps):
+                history.temperature[step] = schedule.temperature(step, history)
+                self._sweep(self.sweeps + done, history, step, history.count[step - 1] if step else self.store.counts())
+                if tune:
+                    self._tune(history.tried[step], history.accepted[step])
+                if best:
+                    best.offer(self.energy)
+
+        def undo() -> None:
+            self.sizes, self.energy = sizes, energy
+            if best and kept:
+                best.kept = kept
+                best.widen()
+
+        self.turns.with_room(attempt, undo)
 
     def _sweep(self, number: int, history: History, step: int, count: Tensor) -> None:
         self._temperature.copy_(history.temperature[step])
         torch.mul(self.sizes, self._temperature[:, None] ** self.cooling, out=self._sizes)
         self._tally.zero_()
-        launcher = self._packed()
-        for turn in range(4 * number, 4 * number + 4):
-            launcher(self.bounds[turn % len(self.bounds)], turn)
+        self.turns.sweep(number, self._plan)
         tally, moves = self._tally.sum(0)[:-CACHE_LINE], len(self.moves)
         history.tried[step], history.accepted[step] = tally[:, :moves], tally[:, moves:-2]
         self.energy = self.energy + tally[:, -2].double() * ENERGY_UNIT
@@ -112,16 +102,9 @@ class Chains:
         excess = (accepted - self.targets * tried) / (tried + 20) * (self.targets > 0)
         self.sizes = (self.sizes * excess.exp()).clamp(self.given_sizes / STEP_RANGE, self.given_sizes * STEP_RANGE)
 
-    def _packed(self) -> Launcher:
-        """The sweep kernel with its arguments, packed again whenever the store has grown."""
-        if self._launcher is None or self._launcher[0] is not self.store.state:
-            plan = Plan()
-            plan.cells, plan.effort, plan.thresholds = map(wp.from_torch, (self.cells, self.effort, self.thresholds))
-            plan.temperature, plan.sizes, plan.tally = map(wp.from_torch, (self._temperature, self._sizes, self._tally))
-            plan.seed = self.seed % 2**64
-            kernel = self.store.program.kernel(visit)
-            self._launcher = (
-                self.store.state,
-                Launcher(kernel, [0, self.store.state, plan], self.store.device, self.lanes),
-            )
-        return self._launcher[1]
+    def _plan(self) -> Plan:
+        plan = Plan()
+        plan.cells, plan.effort, plan.thresholds = map(wp.from_torch, (self.turns.cells, self.effort, self.thresholds))
+        plan.temperature, plan.sizes, plan.tally = map(wp.from_torch, (self._temperature, self._sizes, self._tally))
+        plan.seed = self.seed % 2**64
+        return plan

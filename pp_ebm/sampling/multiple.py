@@ -1,7 +1,5 @@
 """Multiple birth and death (2007): the second optimiser, for any energy."""
 
-import itertools
-import math
 from dataclasses import dataclass
 
 import torch
@@ -12,10 +10,10 @@ from pp_ebm.energy import Energy, Maps
 from pp_ebm.errors import UserError
 from pp_ebm.sampling.history import History
 from pp_ebm.sampling.kernels.generation import BORN, DISPLACED, ENERGY, SURVIVED, Round, renew
-from pp_ebm.sampling.launcher import Launcher, lane_count, shares
 from pp_ebm.sampling.sampler import Sampler
 from pp_ebm.sampling.schedules.base import cooled
 from pp_ebm.sampling.store import Store
+from pp_ebm.sampling.turns import Turns
 
 QUIET_ROUNDS = 4
 """One for each tiling of the window into cells."""
@@ -44,18 +42,11 @@ class Generations:
 
     def __init__(self, energy: Energy, maps: Maps, chains: int = 1, seed: int = 0) -> None:
         self.store = store = Store(energy, maps, [renew], chains, Sampler().bucket_size(energy))
-        self.seed, self.rounds, self.lanes = seed, 0, lane_count(store.device)
-        colours = store.grid.cells(store.mass)
-        starts = itertools.accumulate((len(mass) for _, mass in colours), initial=0)
-        self.bounds = [
-            [start + bound for bound in shares(4 * mass + 0.1, self.lanes)]
-            for start, (_, mass) in zip(starts, colours, strict=False)
-        ]
-        self.cells, self.mass = map(torch.cat, zip(*colours, strict=True))
-        self.item = self.cells.long() // store.mass[0].numel()
-        self.energy = self.mass.new_zeros(store.items, dtype=torch.float64)
-        self._pace, self._report = self.mass.new_ones(2), self.mass.new_zeros(len(self.cells), 4)
-        self._launcher = self._packed()
+        self.seed, self.rounds = seed, 0
+        self.turns = turns = Turns(store, renew, lambda mass: 4 * mass + 0.1)
+        self.item = turns.cells.long() // store.mass[0].numel()
+        self.energy = turns.mass.new_zeros(store.items, dtype=torch.float64)
+        self._pace, self._report = turns.mass.new_ones(2), turns.mass.new_zeros(len(turns.cells), 4)
 
     def run(self, cooling: Cooling) -> History:
         """Stop early once the newborns, and only they, have died in several rounds running (the convergence test)."""
@@ -74,27 +65,21 @@ class Generations:
     def step(self, births: float, temperature: float) -> Tensor:
         """One round, and each chain's report (chains, 4). It is run again, on the same numbers, if a bucket fills."""
         self._pace.copy_(torch.tensor([births, temperature]))
-        while True:
-            saved = self.store.snapshot()
-            self._report.zero_()
-            for turn in range(4 * self.rounds, 4 * self.rounds + 4):
-                self._launcher(self.bounds[turn % len(self.bounds)], turn)
-            if not self.store.fields["overflow"].item():
-                break
-            self.store.restore(saved)
-            self.store.reserve(math.ceil(1.5 * self.store.capacity))
-            self._launcher = self._packed()
+        self.turns.with_room(self._round)
         report = self.energy.new_zeros(self.store.items, 4).index_add(0, self.item, self._report.double())
         self.rounds, self.energy = self.rounds + 1, self.energy + report[:, ENERGY]
         return report
 
-    def _packed(self) -> Launcher:
-        slots, plan = len(self.store.fields["rows"]), Round()
-        scratch = self.mass.new_zeros(slots), self.cells.new_zeros(slots)
-        plan.cells, plan.mass, plan.pace = map(wp.from_torch, (self.cells, self.mass, self._pace))
-        plan.turn_to_die, plan.newborn = map(wp.from_torch, scratch)
+    def _round(self) -> None:
+        self._report.zero_()
+        self.turns.sweep(self.rounds, self._plan)
+
+    def _plan(self) -> Round:
+        slots, plan, cells, mass = len(self.store.fields["rows"]), Round(), self.turns.cells, self.turns.mass
+        plan.cells, plan.mass, plan.pace = map(wp.from_torch, (cells, mass, self._pace))
+        plan.turn_to_die, plan.newborn = map(wp.from_torch, (mass.new_zeros(slots), cells.new_zeros(slots)))
         plan.report, plan.seed = wp.from_torch(self._report, dtype=wp.vec4), wp.uint64(self.seed % 2**64)
-        return Launcher(self.store.program.kernel(renew), [0, self.store.state, plan], self.store.device, self.lanes)
+        return plan
 
 
 def _held(history: History, last: int) -> History:

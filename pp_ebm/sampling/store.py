@@ -14,6 +14,7 @@ from pp_ebm.sampling.compiler.program import compile_energy
 from pp_ebm.sampling.grid import Grid
 from pp_ebm.sampling.kernels.loading import complete, probe
 from pp_ebm.sampling.launcher import launch
+from pp_ebm.sampling.screening import screen
 
 MOST_PER_BUCKET = 4096
 MOST_SLOTS = 2**31 - 1
@@ -34,6 +35,7 @@ class Store:
                 f"{self.items} chains of {grid.width}×{grid.height} px pass the kernels' 32-bit indices; run fewer."
             )
         self.program, values = compile_energy(energy, maps, moves)
+        screen(energy, maps)
         marks = maps.marks or MarkMaps.uniform(maps.birth, len(self.space.ranges))
         self.proposals = marks.sharpened([energy.sharpness(name) for name in self.space.marks])
         cdf = grid.birth_cdf(maps.birth)

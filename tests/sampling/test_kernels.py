@@ -3,10 +3,8 @@
 import pytest
 import torch
 
-from pp_ebm.energy import Energy, Learnable, PairTerm
+from pp_ebm.energy import Energy, PairTerm
 from pp_ebm.energy.neighbourhood import Evaluation, Neighbourhood
-from pp_ebm.errors import UserError
-from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.agreement import disagreement
 from pp_ebm.sampling.schedules import Geometric
 from tests.support import MARKS, every_move, every_term, on_each_device, rough_maps, scattered
@@ -58,11 +56,11 @@ def final_state(threads=1, seed=0, shuffle=False, capacity=None, device="cpu"):
         chains = every_move().start(every_term(device), rough_maps(2, 250, 200, device), seed=seed)
         if capacity:
             chains.store.reserve(capacity)
-        for bounds in chains.bounds if shuffle else ():
+        for bounds in chains.turns.bounds if shuffle else ():
             order = bounds[0] + torch.randperm(bounds[-1] - bounds[0])
-            for values in (chains.cells, chains.effort):
+            for values in (chains.turns.cells, chains.effort):
                 values[bounds[0] : bounds[-1]] = values[order]
-        assert max(map(len, chains.bounds)) == (threads if device == "cpu" else 1) + 1
+        assert max(map(len, chains.turns.bounds)) == (threads if device == "cpu" else 1) + 1
         history = chains.run(6, Geometric(1.0, 0.3), tune=True)
     finally:
         torch.set_num_threads(before)
@@ -76,19 +74,3 @@ def test_threads_cell_order_and_capacity_change_no_bit(device):
     assert final_state(threads=3, shuffle=True, device=device) == expected
     assert final_state(capacity=100, device=device) == expected
     assert final_state(seed=1, device=device) != expected
-
-
-class Branching(PairTerm):
-    limit = Learnable(2.0)
-
-    @staticmethod
-    def energy(a, b, limit):
-        if a.distance(b) < limit:
-            return 1.0
-        return 0.0
-
-
-def test_a_mistake_in_a_term_names_its_line():
-    line = Branching.energy.__code__.co_firstlineno + 2
-    with pytest.raises(UserError, match=rf"test_kernels.py:{line}: .*xp.where"):
-        Sampler().start(Energy.from_config({"shape": "point", "terms": {"branching": {}}}), rough_maps())

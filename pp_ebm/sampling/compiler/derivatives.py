@@ -6,7 +6,7 @@ Warp can differentiate too, but it would stop at the values stored with each obj
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pp_ebm.sampling.compiler.symbols import Symbol, ancestors
+from pp_ebm.energy.symbols import Symbol, ancestors
 from pp_ebm.shapes import xp
 
 # For each operation: (upstream derivative, result, *inputs) -> what each input receives.

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from pp_ebm.sampling.compiler.symbols import Symbol, ancestors
+from pp_ebm.energy.symbols import Symbol, ancestors
 
-INFIX = {"+", "-", "*", "/", "<", "<=", ">", ">=", "and", "or"}
+INFIX = {"+", "-", "*", "/", "<", "<=", ">", ">=", "==", "!=", "and", "or"}
 PREFIX = {"neg": "-", "not": "not "}
 
 Block = tuple[Symbol | None, Sequence[tuple[str, Symbol]]]

@@ -1,6 +1,8 @@
 """Kernel code is written once, against names that each model binds later."""
 
+import inspect
 import linecache
+import re
 import types
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -35,12 +37,7 @@ def shared_device(function: Callable[..., Any]) -> Any:
 def from_source(source: str, name: str, scope: Mapping[str, Any]) -> DeviceFunction:
     """Kernel code from text that the tracer wrote."""
     filename = f"<pp_ebm {name} {hash(source)}>"
-    linecache.cache[filename] = (
-        len(source),
-        None,
-        source.splitlines(keepends=True),
-        filename,
-    )  # Warp reads it
+    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)  # Warp reads it
     namespace = dict(scope)
     exec(compile(source, filename, "exec"), namespace)
     return DeviceFunction(namespace[name])
@@ -66,7 +63,7 @@ class Linker:
         if not isinstance(value, DeviceFunction):
             return value
         if value not in self.linked:
-            name = f"{value.function.__module__}_{value.function.__name__}".replace(".", "_")
+            name = re.sub(r"\W", "_", f"{value.function.__module__}_{value.function.__qualname__}")
             self.linked[value] = wp.func(self._copy(value.function), name=name, module=self.module, inline=value.inline)
         return self.linked[value]
 
@@ -74,5 +71,6 @@ class Linker:
         used = [name for name in function.__code__.co_names if name in function.__globals__]
         scope = {name: self._resolve(function.__globals__[name]) for name in used}
         copy = types.FunctionType(function.__code__, scope | {"__name__": function.__module__, "wp": wp})
-        copy.__annotations__ = {name: self._resolve(kind) for name, kind in function.__annotations__.items()}
+        annotations = inspect.get_annotations(function, eval_str=True)
+        copy.__annotations__ = {name: self._resolve(kind) for name, kind in annotations.items()}
         return copy

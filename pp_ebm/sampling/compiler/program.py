@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import torch
@@ -9,6 +10,7 @@ import warp as wp
 from torch import Tensor
 
 from pp_ebm.energy import Energy, Maps
+from pp_ebm.sampling.compiler import outside
 from pp_ebm.sampling.compiler.linker import DeviceFunction, Linker, from_source
 from pp_ebm.sampling.compiler.runtime import start_warp
 from pp_ebm.sampling.compiler.trace import Trace, numbers
@@ -45,13 +47,17 @@ class Program:
             "MOVE_COUNT": len(moves),
         }
         bindings |= {key: from_source(source, key, vars(model)) for key, source in sources.items()}
-        self.linker = Linker(name, bindings)
+        self.linker, self.moves = Linker(name, bindings), moves
         self.kernels: dict[DeviceFunction, wp.Kernel] = {}
 
     def kernel(self, code: DeviceFunction) -> wp.Kernel:
         if code not in self.kernels:
             self.kernels[code] = self.linker.kernel(code)
         return self.kernels[code]
+
+    def compiling(self) -> AbstractContextManager[None]:
+        """Errors in this block are traced to the user's move."""
+        return outside.compiling(self.moves)
 
     def pack(self, values: Mapping[str, Any]) -> Any:
         """A `State` that shares memory with the given tensors."""
@@ -103,8 +109,8 @@ def _build(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> Progr
         "layers": [layer.ndim for layer in maps.layers.values()],
     }
     sources = trace.sources()
-    move_names = [(move.function.__module__, move.function.__qualname__) for move in moves]
-    name = "pp_ebm_" + hashlib.sha256(repr((sources, layout, move_names)).encode()).hexdigest()[:12]
+    versions = [*map(outside.version, moves)]
+    name = "pp_ebm_" + hashlib.sha256(repr((sources, layout, versions)).encode()).hexdigest()[:12]
     if name not in _named:  # energies that differ only in their terms' labels share a Warp module
         _named[name] = Program(name, sources, layout, moves)
     return _named[name]

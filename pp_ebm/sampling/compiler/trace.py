@@ -1,9 +1,7 @@
 """Runs an energy's terms on symbols, and writes the functions that the kernels call."""
 
 import dataclasses
-import traceback
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,12 +9,11 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Energy, Image, Maps, PairTerm, Term
+from pp_ebm.energy.calling import call
 from pp_ebm.energy.coverage import CoverageTerm, chord, half_height
-from pp_ebm.energy.term import call
-from pp_ebm.errors import UserError
+from pp_ebm.energy.symbols import Graph, Symbol, Table, ancestors
 from pp_ebm.sampling.compiler.derivatives import gradient
 from pp_ebm.sampling.compiler.emitter import Block, function_source
-from pp_ebm.sampling.compiler.symbols import CONDITIONS, Graph, Symbol, Table, ancestors
 
 COSTLY = {"sin", "cos", "exp", "log", "sqrt", "tanh", "atan2", "pow"}
 
@@ -56,8 +53,8 @@ class Trace:
         self.unary = self.settled = self.rise = self.graph.lift(0.0)
         self.outward: list[tuple[Symbol, Symbol]] = []
         self.inward: list[tuple[Symbol, Symbol]] = []
-        for name, term in energy.terms.items():
-            _explained(name, term, lambda term=term: self._record(term, given[term]))  # type: ignore[misc]
+        for term, settings in given.items():
+            self._record(term, settings)
         self.chord = list(chord(self._shape(self.a), self.pixel["y"])) if self.covers else []
         pairs = [symbol for pair in self.outward + self.inward for symbol in pair]
         self.features = self._features([*pairs, self.settled, *self.chord])
@@ -74,7 +71,7 @@ class Trace:
             return
         self.settled += term.settle(self.totals[len(self.outward)], given)
         for pairs, objects in ((self.outward, {"b": b}), (self.inward, {"a": b, "b": a})):
-            pairs.append((term.is_neighbour(given | objects), self.graph.lift(term.signed_energy(given | objects))))
+            pairs.append((term.is_neighbour(given | objects), self.graph.number(term.signed_energy(given | objects))))
 
     def sources(self) -> dict[str, str]:
         """The source of each function that `kernels.model` declares."""
@@ -131,7 +128,7 @@ class Trace:
         def worth_storing(symbol: Symbol) -> bool:
             return (
                 symbol.owners == {"a"}
-                and symbol.operation not in CONDITIONS
+                and not symbol.is_condition
                 and (symbol.operation in COSTLY or symbol.reads_table)
             )
 
@@ -188,14 +185,3 @@ def _grouped(blocks: list[tuple[Symbol, list[tuple[str, Symbol]]]]) -> list[Bloc
     for condition, statements in blocks:
         groups.setdefault(condition, []).extend(statements)
     return list(groups.items())
-
-
-def _explained(name: str, term: Term, record: Callable[[], None]) -> None:
-    """Turn a mistake in a term into one line that points at the term's own code."""
-    try:
-        record()
-    except (TypeError, AttributeError, NameError, ValueError, KeyError) as error:
-        file = term.energy.__code__.co_filename
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-        line = lines[-1] if lines else term.energy.__code__.co_firstlineno
-        raise UserError(f"{Path(file)}:{line}: the term '{name}' cannot run: {error}.") from error

@@ -4,6 +4,8 @@ from typing import Any, ClassVar
 
 from pp_ebm.errors import UserError
 from pp_ebm.registry import Registry, config_name
+from pp_ebm.sampling.compiler.linker import DeviceFunction
+from pp_ebm.sampling.compiler.outside import check_move
 from pp_ebm.shapes import ObjectSpace
 
 MOVES: Registry["Move"] = Registry("move")
@@ -19,6 +21,12 @@ class Move:
     """If set, `size` is a step: it shrinks with the temperature, and burn-in tunes it toward this rate."""
 
     def __init_subclass__(cls) -> None:
+        code = getattr(cls, "apply", None)
+        if code is None and cls.__name__.startswith("_"):
+            return
+        if not isinstance(code, DeviceFunction):
+            raise UserError(f"The move {cls.__name__} needs a function `apply` with @device, and only that, above it.")
+        check_move(code)
         MOVES.add(cls)
 
     def __init__(self, weight: float = 1.0, size: float | None = None) -> None:

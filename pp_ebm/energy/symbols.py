@@ -1,9 +1,14 @@
 """Symbols that record the arithmetic done on them, as a graph with shared subexpressions."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
-CONDITIONS = {"<", "<=", ">", ">=", "and", "or", "not"}
+from pp_ebm.errors import UserError
+
+CONDITIONS = {"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"}
+CONDITION_OPERANDS = {"and": 2, "or": 2, "not": 1, "where": 1}
+"""How many of an operation's first operands are conditions. All others are numbers."""
+NOT_XP = "a term cannot use math, numpy or torch on a value; use the functions of xp, such as xp.cos"
 
 
 class Graph:
@@ -26,6 +31,18 @@ class Graph:
     def lift(self, value: Any) -> "Symbol":
         return value if isinstance(value, Symbol) else self.node("constant", text=repr(float(value)))
 
+    def number(self, value: Any) -> "Symbol":
+        """A condition counts as 0 or 1, as it does in torch."""
+        symbol = self.lift(value)
+        return self.node("where", (symbol, 1.0, 0.0)) if symbol.is_condition else symbol
+
+    def condition(self, value: Any) -> "Symbol":
+        if isinstance(value, bool):
+            return self.node("<", (0.0, float(value)))
+        if not (symbol := self.lift(value)).is_condition:
+            raise UserError("&, |, ~ and xp.where take conditions; put each in brackets, as in (x > 0) & (y < 1)")
+        return symbol
+
     def substitute(self, symbol: "Symbol", replacements: Mapping["Symbol", "Symbol"]) -> "Symbol":
         copies = dict(replacements)
         for node in ancestors([symbol]):
@@ -44,10 +61,13 @@ class Symbol:
         self.number = len(graph.symbols)
         self.owners: frozenset[str] = frozenset([owner] if owner else []).union(*(i.owners for i in inputs))
         self.reads_table: bool = operation == "lookup" or any(i.reads_table for i in inputs)
+        self.is_condition = operation in CONDITIONS
 
-    def record(self, operation: str, *operands: Any) -> "Symbol":
+    def record(self, operation: str, *given: Any) -> "Symbol":
+        conditions = CONDITION_OPERANDS.get(operation, 0)
+        operands = [*map(self.graph.condition, given[:conditions]), *map(self.graph.number, given[conditions:])]
         if operation == "*":
-            left, right = map(self.graph.lift, operands)
+            left, right = operands
             if left.text == "1.0" or right.text == "1.0":
                 return right if left.text == "1.0" else left
         return self.graph.node(operation, operands)
@@ -57,7 +77,15 @@ class Symbol:
     __mul__, __rmul__ = _binary("*"), _binary("*", swapped=True)
     __truediv__, __rtruediv__ = _binary("/"), _binary("/", swapped=True)
     __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
-    __and__, __or__ = _binary("and"), _binary("or")
+    __eq__, __ne__ = _binary("=="), _binary("!=")  # type: ignore[assignment]
+    __hash__ = object.__hash__  # sets and dicts still go by identity
+    __and__, __rand__ = _binary("and"), _binary("and", swapped=True)
+    __or__, __ror__ = _binary("or"), _binary("or", swapped=True)
+    __rpow__ = _binary("pow", swapped=True)
+    __array_priority__ = 1000  # a numpy number on the left leaves the arithmetic to the symbol
+
+    def __mod__(self, period: Any) -> "Symbol":
+        return self - period * self.record("floor", self / period)
 
     def __invert__(self) -> "Symbol":
         return self.record("not", self)
@@ -73,11 +101,20 @@ class Symbol:
             return self if power == 1 else self * self ** (power - 1)
         return self.record("pow", self, power)
 
-    def __bool__(self) -> bool:
-        raise TypeError("a term cannot branch on a value; use xp.where, xp.minimum or xp.maximum")
+    def __bool__(self) -> NoReturn:
+        raise UserError("a term cannot branch on a value; use xp.where, xp.minimum or xp.maximum, and & or |")
 
-    def __float__(self) -> float:
-        raise TypeError("a term cannot use math, numpy or torch on a value; use the functions of xp")
+    def __float__(self, *_: Any, **__: Any) -> NoReturn:
+        raise UserError(NOT_XP)
+
+    __int__ = __array__ = __float__
+
+    @classmethod
+    def __torch_function__(cls, *_: Any, **__: Any) -> NoReturn:
+        raise UserError(NOT_XP)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"a value has no '{name}'; use the functions of xp, such as xp.abs(value)")
 
 
 class Table:

@@ -1,0 +1,125 @@
+"""`check`: whether a term or a move that a user wrote is right, as far as a test can tell."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pp_ebm.blame import defined_at
+from pp_ebm.energy import Configuration, Energy, Maps, MarkMaps, Term
+from pp_ebm.energy.term import TERMS
+from pp_ebm.errors import CodeError, UnknownPart, UserError
+from pp_ebm.sampling.agreement import disagreement
+from pp_ebm.sampling.invariance import drift, poisson_sample
+from pp_ebm.sampling.launcher import pick_device
+from pp_ebm.sampling.moves import MOVES, Move
+from pp_ebm.sampling.sampler import Sampler
+from pp_ebm.sampling.temperature import random_objects
+from pp_ebm.shapes import ObjectSpace
+
+MARKS = {
+    "radius": {"low": 2, "high": 6},
+    "width": {"low": 3, "high": 7, "log": True},
+    "length": {"low": 6, "high": 14, "log": True},
+}
+LIMITS = {
+    "energy": (1e-3, "the kernels and torch give different energies; it must be the same arithmetic in every call"),
+    "gradient": (1e-2, "the kernels and torch give different gradients, as when neighbours tie for a min or a max"),
+    "drift": (4.5, "it changes the law that it must keep; check its ratio, and that its reverse is as likely"),
+    "cache": (1e-3, "the energy that it reports is not that of its changes; return what try_... gives"),
+}
+CHAINS, SIDE, SWEEPS = 2000, 20, 8
+
+
+def check(
+    part: str | type | Term | Move,
+    shape: str = "rectangle",
+    marks: Mapping[str, Any] | None = None,
+    device: str = "auto",
+    **settings: Any,
+) -> dict[str, float]:
+    """Test a term or a move on random maps. Gives the measured errors, or raises a `UserError` at its line.
+
+    `part` is an instance, or a class or a name with its `settings`. `shape` and `marks` are as in an energy's config.
+    """
+    part, space = _made(part, settings), ObjectSpace.from_config({"shape": shape, "marks": MARKS | dict(marks or {})})
+    if isinstance(part, Term):
+        function, errors = part.energy, _term_errors(part, space, pick_device(device))
+    else:
+        function, errors = part.apply.function, _move_errors(part, space, pick_device(device))
+    if failed := [name for name, error in errors.items() if not error <= LIMITS[name][0]]:
+        problems = [f"{LIMITS[name][1]} ({name} {errors[name]:.2g}, over {LIMITS[name][0]})" for name in failed]
+        raise _failure(part, function, "; and ".join(problems))
+    return errors
+
+
+def rough_maps(images: int, width: int, height: int, marks: int) -> Maps:
+    """Random maps of the kinds that a network gives."""
+    generator = torch.Generator().manual_seed(2)
+
+    def smooth() -> Tensor:
+        coarse = torch.randn(images, 1, height // 5, width // 5, generator=generator)
+        return functional.interpolate(coarse, (height, width), mode="bicubic")[:, 0]
+
+    index = torch.randint(30, (images, -(-height // 2), -(-width // 2)), generator=generator, dtype=torch.int32)
+    histograms = MarkMaps(index, torch.randn(30, max(marks, 1), 8, generator=generator).softmax(-1), 2)
+    position = 2 * smooth() - 1
+    return Maps(0.02 * position.sigmoid(), {"position": position, "presence": 3 * smooth()}, histograms)
+
+
+def _made(part: Any, settings: Mapping[str, Any]) -> Term | Move:
+    if isinstance(part, str):
+        if part not in TERMS.classes and part not in MOVES.classes:
+            raise UnknownPart(f"There is no term or move '{part}'; call load_plugins on its file first.")
+        return (TERMS if part in TERMS.classes else MOVES).create(settings, part)
+    if not isinstance(part := part(**settings) if isinstance(part, type) else part, Term | Move):
+        raise UserError(f"{part!r} is neither a term nor a move; give its class or its name.")
+    return part
+
+
+def _term_errors(term: Term, space: ObjectSpace, device: torch.device) -> dict[str, float]:
+    energy, generator = Energy(space, {"term": term}).to(device), torch.Generator().manual_seed(0)
+    maps = rough_maps(2, 70, 50, len(space.ranges)).to(device)
+    objects, added = (random_objects(energy, maps, torch.tensor(n), generator) for n in ([40, 5], [300, 100]))
+    errors = disagreement(energy, maps, objects, added)
+    total = energy(objects, maps).sum()
+    slopes = torch.autograd.grad(total, [*term.parameters()], allow_unused=True) if total.requires_grad else ()
+    if not all(each is None or each.isfinite().all() for each in (errors.gradient, *slopes)):
+        raise _failure(term, term.energy, "its gradient is NaN; guard each root, log and divisor, even inside xp.where")
+    # Rounding may put a rare object on the other side of a step or a kink.
+    return {name: float(values.quantile(0.99)) for name, values in errors._asdict().items()}
+
+
+@torch.no_grad()
+def _move_errors(move: Move, space: ObjectSpace, device: torch.device) -> dict[str, float]:
+    if not move.suits(space):
+        raise UserError(f"The move {type(move).__name__} does not suit the shape '{space.shape.name}'; give shape=.")
+    maps, sampler = rough_maps(1, SIDE, SIDE, len(space.ranges)).to(device), Sampler({"move": move}, 12)
+    free, interacting = (_known_energy(space, weight).to(device) for weight in (0.0, 0.5))
+    start = poisson_sample(free, maps, CHAINS)
+    chains = sampler.start(free, maps, CHAINS, objects=start)
+    if not chains.run(SWEEPS).accepted.any():
+        raise _failure(move, move.apply.function, "it was never accepted; look for NaN, or for steps out of the cell")
+    errors = {"drift": drift(free, maps, start, chains.objects())}
+    chains = sampler.start(interacting, maps, CHAINS, objects=start)
+    chains.run(SWEEPS)
+    return errors | {"cache": _relative_error(chains.energy, interacting, maps, chains.objects())}
+
+
+def _known_energy(space: ObjectSpace, interaction: float) -> Energy:
+    """A Poisson process that is uneven in place and in every mark, unless `interaction` weighs its pair terms."""
+    terms: dict[str, dict] = {"constant": {"weight": 3.3}, "position": {"weight": 0.8}}
+    terms |= {name: {"type": "mark", "mark": name, "weight": 0.8} for name in space.marks}
+    terms |= {name: {"weight": interaction, "reach": 6} for name in ("strauss", "repulsion")}
+    return Energy(space, TERMS.create_all(terms))
+
+
+def _relative_error(cached: Tensor, energy: Energy, maps: Maps, objects: Configuration) -> float:
+    expected = energy(objects, maps)
+    return float(((cached - expected).abs() / (1 + expected.abs())).quantile(0.999))
+
+
+def _failure(part: Term | Move, function: Any, problem: str) -> CodeError:
+    return CodeError(f"{defined_at(function)}: {type(part).__name__} fails its check: {problem}.")
