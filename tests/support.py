@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import torch
 
+from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the processes)
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.energy import Energy

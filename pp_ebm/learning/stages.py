@@ -23,6 +23,7 @@ from pp_ebm.learning.run import Run
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.network import Network
 from pp_ebm.network.unet import new_network
+from pp_ebm.plugins import plugins_digest
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS
 
@@ -87,11 +88,8 @@ def energy_stage(run: Run) -> None:
     )
     objective = OBJECTIVES.classes[settings["objective"]]
     module = objective(energy, sampler, examples, settings, validation, method, network, run.seed)
-    run.train(
-        module,
-        [energy.to_config(), run.config["sampler"], _described(run.scenes["fit"]), digest(model.weights)],
-        mixed=False,
-    )
+    code = digest(model.weights) + plugins_digest()
+    run.train(module, [energy.to_config(), run.config["sampler"], _described(run.scenes["fit"]), code], mixed=False)
     weights = network.state_dict() if network else model.weights
     run.save(dataclasses.replace(model, weights=weights, **run.point_process(energy)))
 

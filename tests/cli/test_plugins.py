@@ -37,6 +37,10 @@ def test_the_guides_term_is_trained_and_used(tmp_path):
     main(infer)
     assert (tmp_path / "outputs/detections/lot.csv").exists()
 
+    (tmp_path / "my_prior.py").write_text(TERM + "# edited")
+    main([*train, *TINY[1:], "stages=[energy]"])
+    assert len([*tmp_path.glob("outputs/spacing/checkpoints/energy-*")]) == 2
+
     # In a new process, and with the file still at hand.
     bare = subprocess.run([sys.executable, "-m", "pp_ebm.cli.main", *infer[:-1]], capture_output=True, text=True)
     (line,) = bare.stderr.splitlines()

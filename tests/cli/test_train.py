@@ -19,6 +19,7 @@ from pp_ebm.data.augmentation import random_view
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.detection.model import Model
 from pp_ebm.learning.stage_module import StageModule
+from pp_ebm.plugins import load_plugins
 
 SCRIPT = Path(__file__).parents[2] / "train.py"
 TINY = ["+experiment=synthetic", "data.synthetic={size:64,train:12,val:2}", "data.hold_out_one_in=2",
@@ -43,6 +44,12 @@ def train_apart(output, *options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def with_plugin(folder):
+    """Options that every process must load a plugin for. It only renames a term, so that it compiles nothing."""
+    (folder / "mine.py").write_text("from pp_ebm.energy.priors.hard_core import HardCore\nclass Mine(HardCore): ...")
+    return ["plugins=mine.py", "+energy.terms.hard_core.type=mine"]
 
 
 def events(output):
@@ -101,10 +108,11 @@ def test_the_network_can_be_tuned_with_the_energy(tmp_path):
     assert all(torch.equal(tuned.weights[name], shipped[name]) for name in shipped if "running" in name)
 
 
-def test_two_processes_share_one_run(tmp_path):
+def test_two_processes_share_one_run(tmp_path, own_parts):
     output = tmp_path / "run"
     train_apart(
         output,
+        *with_plugin(tmp_path),
         "devices=2",
         "device=cpu",
         "fit=contrastive",
@@ -113,7 +121,9 @@ def test_two_processes_share_one_run(tmp_path):
         "fit.batch=1",
         "stages=[network,energy]",
     )
-    assert [path.name for path in tmp_path.iterdir()] == ["run"] and Model.load(output / "model")
+    assert {path.name for path in tmp_path.iterdir()} == {"run", "mine.py"}
+    load_plugins(tmp_path / "mine.py")
+    assert Model.load(output / "model").energy["terms"]["hard_core"]["type"] == "mine"
     (checkpoint,) = (output / "checkpoints").glob("energy-*")
     assert len(torch.load(checkpoint, weights_only=True)["replay_buffer"]) == 2  # one image from each rank
     for stage in ("network", "energy"):
@@ -135,7 +145,7 @@ def test_weights_and_biases_offline(tmp_path):
     ],
 )
 def test_a_sweep_ends_in_one_table(options, runs, tmp_path):
-    output = tmp_path / "my run, 1"
+    output, options = tmp_path / "my run, 1", [*options, *with_plugin(tmp_path)]
     printed = train_apart(output, "-m", "start_from=vehicles", "fit.steps=2", "evaluation.splits=[tune]", *options)
     (folder,) = (output / "sweeps").iterdir()
     with (folder / "sweep.csv").open() as file:
