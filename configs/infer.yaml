@@ -1,8 +1,9 @@
 defaults:
   - model: vehicles # or discs, crowns, plantation, contours
+  - cluster: none   # or local
   - _self_
 
-image: ???          # a file, or a folder of images
+image: ???          # a file, a folder of images, or a GeoTIFF's URL
 model_dir: null     # or a model folder
 output: outputs/detections
 formats: [geojson, csv, png, dota]
@@ -11,8 +12,10 @@ method: null        # marginal, papangelou, localmax or multiple_birth_death; by
 quality: default    # fast, default or best
 gsd: null           # metres a pixel, where the image does not say
 bands: null         # such as [3,2,1]
+region: null        # a file of polygons, outside which nothing is looked for
+tile: null          # a tile's side in the model's pixels; a smaller one needs less memory and more time
 statistics: null    # stand statistics; by default only for the models that need no training
-plots: null         # a file of polygons, each of which gets statistics of its own
+plots: null         # a file of polygons, each of which gets a count and statistics of its own
 plugins: []         # Python files with your own terms and moves
 seed: 0
 device: auto

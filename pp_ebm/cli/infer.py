@@ -2,6 +2,7 @@
 
   pp-ebm infer image=lot.tif
   pp-ebm infer image=photos gsd=0.3 output=results formats=[csv,gpkg]
+  pp-ebm infer image=https://example.org/scene.tif region=port.geojson cluster=local
   pp-ebm infer image=lot.png model_dir=outputs/dota05/model threshold=0
   pp-ebm infer image=colony.png model=discs model.radius=[4,9] model.polarity=bright
 
@@ -15,10 +16,14 @@ Options:
   method=marginal|papangelou|localmax|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate
   gsd=METRES  bands=[1,2,3]              pixel size and bands, where the file does not say
-  statistics=true  plots=FILE            density, diameters, cover and spacing; also for your polygons
+  region=FILE  plots=FILE                polygons: look only inside them; count inside each
+  statistics=true                        density, diameters, cover and spacing
+  cluster=local [cluster.workers=N] | cluster.address=tcp://HOST:8786    tiles on Dask workers
   diagnostics=true                       also write the sampler's history and its plot
   plugins=FILE.py                        the model's own terms and moves, if it was trained with any
-  seed=0  device=auto|cpu|cuda
+  seed=0  device=auto|cpu|cuda  tile=PIXELS
+
+An image may be of any size. If a run is stopped, the same command goes on from there.
 """
 
 import gc
@@ -26,49 +31,90 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-from omegaconf import DictConfig
+from typing import TYPE_CHECKING, Any
 
 from pp_ebm.cli.config import PATH_OPTIONS, config_dir, load_config
-from pp_ebm.cli.stand import describe_settings, read_plots, report_missing, report_stand
-from pp_ebm.cli.values import plain
+from pp_ebm.cli.values import plain, whole_number
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import find_images, unique_names
-from pp_ebm.io.results import ResultWriter
-from pp_ebm.report.overlay import write_overlay
+from pp_ebm.io.rasters import find_images
+from pp_ebm.io.results.folder import OutputFolder
+from pp_ebm.jobs.polygons import Polygons
+from pp_ebm.jobs.request import Recipe, Request
+from pp_ebm.plugins import loaded_plugins
+from pp_ebm.report.formats import check_formats
 
 if TYPE_CHECKING:
-    from pp_ebm.detection.detector import Detector
-    from pp_ebm.io.labels.labels import Entry
+    from pp_ebm.jobs.run import Run
+
+SMALLEST_TILE = 64
 
 
 def main(argv: list[str]) -> int:
     config = load_config("infer", [*map(_named_model, argv)], (*PATH_OPTIONS, "plots", "model.name"))
-    images, plots = find_images(config.image), read_plots(config.plots)
+    images, options = find_images(config.image), plain(config)
+    request, recipe, cluster = _request(options), _recipe(options), _cluster(options["cluster"])
     with _lasting_objects():  # after the checks that need no torch
-        from pp_ebm.detection.detector import Detector, check_options
+        from pp_ebm.detection.reader import Reader
+        from pp_ebm.detection.scene import check_options
+        from pp_ebm.jobs.cluster import Cluster, connect
+        from pp_ebm.jobs.run import Run
 
     check_options(config.threshold, config.seed)
-    options = plain(config.model)
-    model = options.pop("name")
-    model = Path(config.model_dir) if config.model_dir else model
-    detector = Detector.load(model, config.method, config.quality, config.device, **options)
-    failed = 0
-    with ResultWriter(config.output, config.formats, images, {"png": write_overlay}) as writer:
-        for image, name in zip(images, unique_names(images), strict=True):
-            try:
-                _process(image, name, detector, writer, config, plots)
-            except UserError as error:
-                if len(images) == 1:
-                    raise
-                print("error:", error, file=sys.stderr)
-                failed += 1
-    print(
-        f"Results of {len(images) - failed} of {len(images)} images are in" if len(images) > 1 else "Results are in",
-        writer.output_dir,
-    )
+    detector = recipe.load("cpu" if cluster else config.device)
+    inputs = [*images, *(each.entry.file for each in (request.region, request.plots) if each)]
+    pool = connect(Cluster(**cluster), recipe, detector, request.reading, config.device) if cluster else Reader()
+    with OutputFolder(config.output, [each for each in inputs if isinstance(each, Path)]) as output, pool as workers:
+        device = detector.device.type if isinstance(workers, Reader) else workers.device
+        with Run(detector, images, request, output, workers, device) as run:
+            failed = _follow(run)
+    done = f"Results of {len(images) - failed} of {len(images)} images" if len(images) > 1 else "Results"
+    print(done, "are in", output.path)
     return 1 if failed else 0
+
+
+def _follow(run: "Run") -> int:
+    """Print each image's outcome, and give the number that failed."""
+    try:
+        for job in run:
+            if job.finished:
+                print(*job.finished.lines, sep="\n", flush=True)
+            else:
+                print("error:", job.error, file=sys.stderr)
+    except KeyboardInterrupt:
+        print("Stopped." + " The same command goes on from here." * run.can_resume(), file=sys.stderr)
+        raise
+    return sum(job.finished is None for job in run.jobs)
+
+
+def _request(options: dict[str, Any]) -> Request:
+    return Request(
+        check_formats(options["formats"]),
+        {name: options[name] for name in ("threshold", "seed", "gsd", "bands")},
+        Polygons.read("region", options["region"]),
+        Polygons.read("plots", options["plots"]),
+        options["statistics"],
+        options["diagnostics"],
+    )
+
+
+def _recipe(options: dict[str, Any]) -> Recipe:
+    """With absolute paths, as a worker may stand elsewhere."""
+    own = dict(options["model"])
+    model = own.pop("name")
+    if options["model_dir"] or (Path(model).is_dir() and not _has_config(model)):
+        model = Path(options["model_dir"] or model).expanduser().absolute()
+    tile = None if options["tile"] is None else whole_number("tile", options["tile"], SMALLEST_TILE)
+    return Recipe(model, options["method"], options["quality"], own, tile, tuple(loaded_plugins()))
+
+
+def _cluster(options: dict[str, Any]) -> dict[str, Any] | None:
+    address, counts = options["address"], {name: options[name] for name in ("workers", "threads")}
+    counts = {name: whole_number(f"cluster.{name}", each, 1) for name, each in counts.items() if each is not None}
+    if address is not None and "workers" in counts:
+        raise UserError("cluster.workers= starts workers here, and cluster.address= uses running ones. Give only one.")
+    if address is None and not (options["local"] or counts):
+        return None
+    return {"address": address and str(address)} | counts
 
 
 @contextmanager
@@ -85,25 +131,8 @@ def _lasting_objects() -> Iterator[None]:
 def _named_model(argument: str) -> str:
     """Only models with options have a config. Any other name is that of a model that ships, or of a folder."""
     key, _, name = argument.partition("=")
-    has_config = name in (path.stem for path in (config_dir() / "model").glob("*.yaml"))
-    return f"model.name={name}" if key == "model" and not has_config else argument
+    return f"model.name={name}" if key == "model" and not _has_config(name) else argument
 
 
-def _process(
-    image: Path, name: str, detector: "Detector", writer: ResultWriter, config: DictConfig, plots: "Entry | None"
-) -> None:
-    reading = {"seed": config.seed, "gsd": config.gsd, "bands": config.bands}
-    found = detector(image, config.threshold, **reading)
-    noun, count = found.class_names[0] if len(found.class_names) == 1 else "object", found.count()
-    resolution = f"; {found.resolution}" if found.resolution else ""
-    print(f"{image.name}: {len(found)} {noun}{'s' * (len(found) != 1)} ({count.describe()}){resolution}")
-    if found.settings:
-        print(describe_settings(found.settings))
-    summary = {"count_low": count.low, "count_high": count.high} | report_missing(found, writer.output_dir, name)
-    if plots or (found.settings if config.statistics is None else config.statistics):
-        summary |= report_stand(found, image, plots, writer.output_dir, name)
-    writer.write(image, found, **summary)
-    if config.diagnostics:
-        from pp_ebm.report.diagnostics import write_diagnostics
-
-        print(write_diagnostics(detector.diagnose(image, **reading), writer.output_dir / f"{name}.diagnostics"))
+def _has_config(model: str) -> bool:
+    return model in (path.stem for path in (config_dir() / "model").glob("*.yaml"))

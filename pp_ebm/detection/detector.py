@@ -1,37 +1,34 @@
 """From an image to its objects."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import shapely
 import torch
 from torch import Tensor
 
-from pp_ebm.detection.candidates import Candidates, as_detections, as_points
 from pp_ebm.detection.detections import Detections
 from pp_ebm.detection.model import Model
+from pp_ebm.detection.reader import Reader, ahead
+from pp_ebm.detection.scene import Scene
 from pp_ebm.detection.setup import Bands, Finder, Setup
-from pp_ebm.detection.tiling import SEAM, Tile, cut
 from pp_ebm.detection.trained import Trained
-from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.energy import Energy, Maps
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import open_raster
 from pp_ebm.network.network import Network
 from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.scoring import Scored
-from pp_ebm.scoring.suppression import leaders
-from pp_ebm.shapes import Shape
 
 Picture = str | Path | np.ndarray | Tensor
 QUALITIES = {"fast": 0.5, "default": 1.0, "best": 4.0}
 """Each quality's length of run, as a multiple of the model's."""
 CLASSICAL = ("discs", "crowns", "plantation", "contours")
 """The models that need no training."""
-SAME_OBJECT = 0.4
 
 
 class Detector:
@@ -86,35 +83,25 @@ class Detector:
         seed: int = 0,
         gsd: float | None = None,
         bands: Bands = None,
+        region: shapely.Geometry | None = None,
     ) -> Detections:
         """The objects that score `threshold` or more, best first; by default the model's threshold.
 
-        `image` is a path, an array (H, W, bands) or a tensor (bands, H, W). `gsd` is its metres a pixel, where the
-        file does not say.
+        `image` is a path, a URL, an array (H, W, bands) or a tensor (bands, H, W). `gsd` is its metres a pixel, where
+        the file does not say. `region` is a polygon in its pixels, outside which nothing is looked for.
         """
-        threshold = self.calibration.threshold if threshold is None else threshold
-        check_options(threshold, seed)
-        with open_raster(as_source(image), self.finder.bands(bands), gsd) as raster:
-            setup = self.finder.prepare(raster, self.device)
-            tiles = enumerate(self._tiles(setup))
-            found = _join([self._find(setup, tile, seed + 1_000_003 * k, threshold) for k, tile in tiles], setup.shape)
-            gaps = setup.gaps(found.rows[found.scores >= threshold, :2]) if setup.gaps else None
-        names = self.finder.classes
-        missing = None if gaps is None else as_points(*gaps, setup, raster.frame, names)
-        return replace(as_detections(found, setup, raster.frame, names, self.calibration, threshold), missing=missing)
+        with Scene(self, as_source(image), threshold, seed, gsd, bands) as scene, Reader() as reader:
+            scene.limit_to(region)
+            started = ahead((tile, reader.start(scene, tile)) for tile in scene.tiles)
+            (found,) = scene.batches(((tile, finish()) for tile, finish in started), size=math.inf)
+            return replace(found, missing=scene.missing())
 
     def diagnose(
         self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None
     ) -> History:
         """The history of several independent runs of the method, on the image's middle tile."""
-        with open_raster(as_source(image), self.finder.bands(bands), gsd) as raster:
-            setup = self.finder.prepare(raster, self.device)
-            tiles = self._tiles(setup)
-            maps = self._maps(setup, tiles[len(tiles) // 2])
-        runs = [self.score(maps, seed + chain, setup).history for chain in range(chains)]
-        if runs[0] is None:
-            raise UserError("This method runs no sampler, so it has no diagnostics; choose another method=.")
-        return History.join([run for run in runs if run], axis=1)
+        with Scene(self, as_source(image), None, seed, gsd, bands) as scene:
+            return scene.diagnose(chains)
 
     @torch.no_grad()
     def score(self, maps: Maps, seed: int = 0, setup: Setup | None = None) -> Scored:
@@ -122,39 +109,6 @@ class Detector:
         parts = setup or self
         found = self.method(parts.energy, maps, parts.sampler, seed, self.effort)
         return Scored(found.objects, self.calibration(found.scores), found.history)
-
-    def _tiles(self, setup: Setup) -> list[Tile]:
-        return cut(setup.view.frame.width, setup.view.frame.height, self.tile_side, setup.sight + setup.energy.reach)
-
-    @torch.no_grad()
-    def _maps(self, setup: Setup, tile: Tile) -> Maps:
-        left, top, right, bottom = tile.window
-        window = setup.view.read(left, top, right - left, bottom - top)
-        return setup.maps(*(torch.from_numpy(each)[None].to(self.device) for each in window))
-
-    @torch.no_grad()
-    def _find(self, setup: Setup, tile: Tile, seed: int, threshold: float) -> tuple[Candidates, Tensor]:
-        """A tile's candidates, and whether they lie on a seam."""
-        maps = self._maps(setup, tile)
-        found = Candidates.of(self.score(maps, seed, setup), maps, setup, threshold)
-        found.rows[:, :2] += found.rows.new_tensor(tile.window[:2])
-        depth = tile.depth(found.rows[:, :2])
-        return found.select(depth > -SEAM), depth[depth > -SEAM] < 2 * SEAM
-
-
-def _join(parts: Sequence[tuple[Candidates, Tensor]], shape: type[Shape]) -> Candidates:
-    """All tiles' objects, best first, with those that two tiles found kept once."""
-    found, on_seam = Candidates.concatenate([part[0] for part in parts]), torch.cat([part[1] for part in parts])
-    leader = leaders(Configuration.of([found.rows[on_seam]]), found.scores[on_seam], shape, SAME_OBJECT)
-    found = found.select(torch.ones_like(on_seam).masked_scatter(on_seam, leader == torch.arange(len(leader))))
-    return found.select(found.scores.argsort(descending=True, stable=True))
-
-
-def check_options(threshold: object, seed: object) -> None:
-    if threshold is not None and (not isinstance(threshold, int | float | np.number) or not 0 <= threshold <= 1):
-        raise UserError(f"threshold={threshold} is not a score; give a number from 0 to 1.")
-    if not isinstance(seed, int):
-        raise UserError(f"seed={seed} is not a whole number; give one such as seed=0.")
 
 
 def as_source(image: Picture) -> str | Path | np.ndarray:

@@ -9,8 +9,8 @@ from torch import Tensor
 
 ALIGNMENT = 32
 """Windows begin on its multiples, so the network's strides fall on the same pixels in all of them."""
-SEAM = 3.0
-"""Two tiles place an object a little differently, so both keep those this close to their border."""
+FEW = 3
+"""A side of so few tiles is cut evenly. Longer ones get full tiles, so that memory is the same for any scene."""
 
 Box = tuple[int, int, int, int]
 """Left, top, right, bottom."""
@@ -18,6 +18,8 @@ Box = tuple[int, int, int, int]
 
 @dataclass(frozen=True)
 class Tile:
+    number: int
+    """Its place in reading order, which also picks its random numbers."""
     core: Box
     window: Box
 
@@ -32,20 +34,21 @@ class Tile:
 
 
 def cut(width: int, height: int, side: int, halo: float) -> list[Tile]:
-    """Tiles of about equal size, whose cores are at most `side` long."""
-    halo = _aligned(halo)
+    """Tiles in reading order, whose cores are at most `side` long."""
+    halo, spans = _aligned(halo), itertools.product(_spans(height, side), _spans(width, side))
     return [
         Tile(
+            number,
             (left, top, right, bottom),
             (max(left - halo, 0), max(top - halo, 0), min(right + halo, width), min(bottom + halo, height)),
         )
-        for top, bottom in _spans(height, side)
-        for left, right in _spans(width, side)
+        for number, ((top, bottom), (left, right)) in enumerate(spans)
     ]
 
 
 def _spans(length: int, side: int) -> list[tuple[int, int]]:
-    step = _aligned(length / math.ceil(length / side))
+    count = math.ceil(length / side)
+    step = _aligned(length / count if count <= FEW else side)
     return list(itertools.pairwise([*range(0, length, step), length]))
 
 

@@ -1,6 +1,7 @@
 """Stand statistics (2003, section 7.2): how many, how dense, how large, how much cover, how far apart."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from pp_ebm.detection.detections import Detections
-from pp_ebm.io.rasters import Raster, rescaled
+from pp_ebm.io.rasters import Frame, Raster
+from pp_ebm.io.rasters.reduced import reduced
 
 SQUARE_METRES_A_HECTARE, PIXELS_A_MEGAPIXEL = 1e4, 1e6
 FOOTPRINT_SIDE = 2048
@@ -51,36 +53,77 @@ class Stand:
         return {name: float(f"{value:.6g}") if math.isfinite(value) else None for name, value in values.items()}
 
 
+class StandSurvey:
+    """Takes an image's objects in batches. It keeps 24 bytes of each, and the outlines of the latest ones.
+
+    `grounds` are polygons in the image's pixels. No batch reaches more than `depth` pixels above an earlier one.
+    """
+
+    def __init__(self, frame: Frame, grounds: Sequence[shapely.Geometry], depth: float = math.inf) -> None:
+        self._frame, self._depth, self._step = frame, depth, np.array(frame.pixel_size or (1.0, 1.0))
+        self._grounds = shapely.intersection(np.array(grounds, object), shapely.box(0, 0, frame.width, frame.height))
+        shapely.prepare(self._grounds)
+        self._covered = np.zeros(len(grounds))
+        self._tables = [np.empty((0, 3))]
+        self._latest: np.ndarray | None = None
+
+    def add(self, found: Detections) -> None:
+        if not len(found):
+            return
+        polygons = shapely.make_valid(found.polygons())
+        radii = found.marks["radius"] if "radius" in found.marks else np.sqrt(shapely.area(polygons) / np.pi)
+        self._tables.append(np.column_stack([found.centres, 2 * radii * np.sqrt(self._step.prod())]))
+        if found.shape != "point":
+            earlier = self._neighbours(found.outlines, polygons)
+            self._covered += self._cover(np.concatenate([polygons, earlier])) - self._cover(earlier)
+
+    def stands(self) -> list[Stand]:
+        table, unit = np.concatenate(self._tables), "m" if self._frame.pixel_size else "px"
+        table = table[table[:, 1].argsort(kind="stable")]
+        (x, y, diameters), centres = np.ascontiguousarray(table.T), table[:, :2] * self._step
+        spacings = KDTree(centres).query(centres, [2])[0][:, 0]
+        stands = []
+        for ground, covered in zip(self._grounds, self._covered.tolist(), strict=True):
+            rows = slice(y.searchsorted(ground.bounds[1]), y.searchsorted(ground.bounds[3], "right"))
+            inside = rows.start + np.flatnonzero(shapely.intersects_xy(ground, x[rows], y[rows]))
+            area, cover = float(ground.area * self._step.prod()), covered / ground.area if ground.area else math.nan
+            stands.append(Stand(unit, area, diameters[inside], spacings[inside if len(table) > 1 else []], cover))
+        return stands
+
+    def _neighbours(self, outlines: np.ndarray, polygons: np.ndarray) -> np.ndarray:
+        """The earlier objects that may touch these, whose ground is counted already."""
+        latest = outlines[:0] if self._latest is None else self._latest
+        latest = latest[latest[..., 1].max(1) > outlines[..., 1].min() - self._depth]
+        self._latest = np.concatenate([latest, outlines])
+        low, high = latest.min(1), latest.max(1)
+        near = np.flatnonzero(((high >= outlines.min((0, 1))) & (low <= outlines.max((0, 1)))).all(1))
+        met = np.unique(shapely.STRtree(polygons).query(shapely.box(*low[near].T, *high[near].T))[0])
+        return shapely.make_valid(shapely.polygons(latest[near[met]])) if len(met) else polygons[:0]
+
+    def _cover(self, polygons: np.ndarray) -> np.ndarray:
+        """The area of each ground that lies under at least one of the polygons."""
+        parts = shapely.get_parts(shapely.disjoint_subset_union_all(polygons))
+        ground, part = shapely.STRtree(parts).query(self._grounds, "intersects")
+        pieces, cut = parts[part], ~shapely.contains_properly(self._grounds[ground], parts[part])
+        pieces[cut] = shapely.intersection(pieces[cut], self._grounds[ground[cut]])
+        return np.bincount(ground, shapely.area(pieces), len(self._grounds))
+
+
 def stand_statistics(found: Detections, ground: shapely.Geometry | None = None) -> Stand:
     """For a polygon in the image's pixels, as far as it lies in the image; by default for the whole image."""
     frame = found.frame
-    image, step = shapely.box(0, 0, frame.width, frame.height), np.array(frame.pixel_size or (1.0, 1.0))
-    ground = image if ground is None else shapely.intersection(ground, image)
-    shapely.prepare(ground)
-    inside = shapely.intersects_xy(ground, *found.centres.T)
-    polygons, centres = shapely.make_valid(found.polygons()), found.centres * step
-    covered = shapely.intersection(
-        shapely.disjoint_subset_union_all(polygons[shapely.intersects(ground, polygons)]), ground
-    )
-    spacings = KDTree(centres).query(centres[inside], 2)[0][:, 1] if len(found) > 1 else np.empty(0)
-    radii = found.marks["radius"] if "radius" in found.marks else np.sqrt(shapely.area(polygons) / np.pi)
-    return Stand(
-        unit="m" if frame.pixel_size else "px",
-        area=float(ground.area * step.prod()),
-        diameters=2 * radii[inside] * np.sqrt(step.prod()),
-        spacings=spacings,
-        cover=covered.area / ground.area if ground.area else math.nan,
-    )
+    survey = StandSurvey(frame, [shapely.box(0, 0, frame.width, frame.height) if ground is None else ground])
+    survey.add(found)
+    return survey.stands()[0]
 
 
-def valid_ground(raster: Raster) -> shapely.Geometry:
-    """The part of an image that is not nodata, as a polygon in its pixels."""
-    view = rescaled(raster, min(1.0, FOOTPRINT_SIDE / max(raster.frame.width, raster.frame.height)))
-    _, valid = view.read(0, 0, view.frame.width, view.frame.height)
-    if valid.all():
-        return shapely.box(0, 0, raster.frame.width, raster.frame.height)
+def valid_ground(raster: Raster, region: shapely.Geometry | None = None) -> shapely.Geometry:
+    """The part of an image, or of a region of it, that is not nodata, as a polygon in its pixels."""
+    ground = shapely.box(0, 0, raster.frame.width, raster.frame.height) if region is None else region
+    if ground.is_empty or (picture := reduced(raster, FOOTPRINT_SIDE, ground.bounds)).valid.all():
+        return ground
     from rasterio.features import shapes
 
-    parts = [shapely.geometry.shape(part) for part, _ in shapes(valid.astype(np.uint8), valid)]
+    parts = [shapely.geometry.shape(part) for part, _ in shapes(picture.valid.astype(np.uint8), picture.valid)]
     whole = shapely.make_valid(shapely.MultiPolygon(parts), method="structure")
-    return shapely.transform(whole, lambda points: points * view.to_source.diagonal())
+    return ground & shapely.transform(whole, lambda points: picture.corner + points * picture.step)

@@ -1,36 +1,84 @@
-"""Outlines drawn over their image."""
+"""Outlines drawn over their image, or a density map where they would be too small to see."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 from PIL import Image, ImageDraw
 
 from pp_ebm.detection.detections import Detections
-from pp_ebm.io.rasters import open_raster
+from pp_ebm.io.rasters.reduced import Reduced, reduced
+from pp_ebm.io.results import Sink
+from pp_ebm.report.density import DensityMap
+
+if TYPE_CHECKING:
+    from pp_ebm.detection.scene import Scene
 
 COLOURS = ((255, 225, 0), (0, 230, 255), (255, 70, 220), (90, 255, 90), (255, 130, 30), (170, 140, 255))
 COMFORTABLE_SIDE, LONGEST_SIDE, LARGEST_ZOOM = 1600, 4096, 4
 POINT_MARKER = 4 * np.array([[-1, 0], [0, -1], [1, 0], [0, 1]])
 SUPERSAMPLING = 3
+OVERVIEW_SIDE, MOST_OUTLINES, SMALLEST_OUTLINE = 2048, 250_000, 6.0
+REGION_COLOUR, REGION_MARGIN = (255, 255, 255), 0.05
 
 
-def write_overlay(found: Detections, image: Path, path: Path) -> None:
-    """The `png` result format."""
-    with open_raster(image) as raster:
-        background = raster.overview(LONGEST_SIDE)
-    draw_overlay(found, background).save(path, "PNG", compress_level=1)
+class OverlaySink(Sink):
+    """The `png` format. Of an image too large to show at full size, it shows the part around the region."""
+
+    def __init__(self, stem: Path, scene: Scene) -> None:
+        super().__init__(stem, scene.frame)
+        self._scene, self._bounds = scene, _shown_bounds(scene)
+        self._density = DensityMap(self._bounds, scene.frame)
+        self._outlines: dict[str, list[np.ndarray]] = {}
+        self._count, self._sizes = 0, 0.0
+
+    def add(self, found: Detections) -> None:
+        self._density.add(found.centres)
+        self._count += len(found)
+        self._sizes += float(np.ptp(_marked(found.outlines), axis=1).max(1).sum())
+        for name in found.class_names if self._count <= MOST_OUTLINES else ():
+            self._outlines.setdefault(name, []).append(found.outlines[found.classes == name].astype(np.float32))
+
+    def close(self) -> None:
+        reduction = np.ptp(np.reshape(self._bounds, (2, 2)), axis=0).max() / LONGEST_SIDE
+        visible = reduction <= 1 or self._sizes / reduction > SMALLEST_OUTLINE * self._count
+        outlined = visible and self._count <= MOST_OUTLINES
+        ground = reduced(self._scene.raster, LONGEST_SIDE if outlined else OVERVIEW_SIDE, self._bounds)
+        picture = self._with_outlines(ground) if outlined else self._density.draw(ground.pixels)
+        if self._scene.region is not None:
+            rings = shapely.get_rings(shapely.get_parts(self._scene.region))
+            outlines = [_placed(shapely.get_coordinates(ring), ground, picture) for ring in rings]
+            draw_outlines(picture, outlines, REGION_COLOUR)
+        picture.save(self.path(".png"), compress_level=1)
+
+    def _with_outlines(self, ground: Reduced) -> Image.Image:
+        """Each class has a colour."""
+        picture = Image.fromarray(ground.pixels)
+        zoom = int(np.clip(round(COMFORTABLE_SIDE / max(picture.size)), 1, LARGEST_ZOOM))
+        picture = picture.resize((picture.width * zoom, picture.height * zoom), Image.Resampling.BICUBIC)
+        for index, parts in enumerate(self._outlines.values()):
+            draw_outlines(picture, [*_placed(np.concatenate(parts), ground, picture)], COLOURS[index % len(COLOURS)])
+        return picture
 
 
-def draw_overlay(found: Detections, background: np.ndarray) -> Image.Image:
-    """`background` is the whole image as uint8 (H, W, 3), at any scale. Each class has a colour."""
-    picture = Image.fromarray(background)
-    zoom = int(np.clip(round(COMFORTABLE_SIDE / max(picture.size)), 1, LARGEST_ZOOM))
-    picture = picture.resize((picture.width * zoom, picture.height * zoom), Image.Resampling.BICUBIC)
-    outlines = found.outlines * [picture.width / found.frame.width, picture.height / found.frame.height]
-    for index, name in enumerate(found.class_names):
-        draw_outlines(picture, [*outlines[found.classes == name]], COLOURS[index % len(COLOURS)])
-    return picture
+def _shown_bounds(scene: Scene) -> tuple[float, ...]:
+    size = scene.frame.width, scene.frame.height
+    if scene.region is None or scene.region.is_empty or max(size) <= LONGEST_SIDE:
+        return (0, 0, *size)
+    box = np.reshape(scene.region.bounds, (2, 2))
+    return tuple((box + REGION_MARGIN * np.ptp(box, axis=0).max() * np.array([[-1], [1]])).clip(0, size).ravel())
+
+
+def _placed(points: np.ndarray, ground: Reduced, picture: Image.Image) -> np.ndarray:
+    return (points - ground.corner) / ground.step * picture.width / ground.pixels.shape[1]
+
+
+def _marked(outlines: np.ndarray) -> np.ndarray:
+    return outlines + POINT_MARKER if outlines.shape[-2] == 1 else outlines
 
 
 def draw_outlines(picture: Image.Image, outlines: Sequence[np.ndarray], colour: tuple[int, int, int]) -> None:
@@ -41,6 +89,6 @@ def draw_outlines(picture: Image.Image, outlines: Sequence[np.ndarray], colour: 
     ink = Image.new("L", (picture.width * fine, picture.height * fine))
     pen = ImageDraw.Draw(ink)
     for outline in outlines:
-        corners = ((outline + POINT_MARKER if len(outline) == 1 else outline) * fine).ravel().tolist()
+        corners = (_marked(outline) * fine).ravel().tolist()
         pen.line(corners + corners[:2], fill=255, width=fine + fine // 2)
     picture.paste(colour, mask=ink.reduce(fine))

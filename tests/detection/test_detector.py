@@ -10,7 +10,7 @@ import torch
 from pp_ebm import Detector, UserError
 from pp_ebm.data.loading import synthetic_scene
 from pp_ebm.detection.model import PRETRAINED
-from pp_ebm.evaluation import average_precision, match, match_centres
+from pp_ebm.evaluation import average_precision, match
 from pp_ebm.io.labels import Labels
 from tests.support import on_each_device
 
@@ -64,7 +64,8 @@ def test_tiles_agree_with_one_pass(detector, scene):
     tiled.tile_side = 96
     whole, parts = detector(scene.pixels, threshold=0.7), tiled(scene.pixels, threshold=0.5)
     assert len(whole) > 30
-    assert match_centres(parts.centres, parts.scores, as_labels(whole), 1.0).true_positive.sum() >= 0.99 * len(whole)
+    # By overlap: the centre of a lorry that the image's edge cuts is loose by 3 px, and moves with the seed.
+    assert match(parts.polygons(), parts.scores, as_labels(whole), 0.5).true_positive.sum() == len(whole)
     apart = np.linalg.norm(parts.centres[:, None] - parts.centres, axis=2) + 99 * np.eye(len(parts))
     assert apart.min() > 2.5
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 
 import numpy as np
 import pyogrio
@@ -14,7 +15,10 @@ from pp_ebm.errors import UserError
 from pp_ebm.io.labels import read_detections
 from pp_ebm.io.labels.recognising import read_entries
 from pp_ebm.io.rasters import Frame, open_raster
-from pp_ebm.io.results import FORMATS, ResultWriter, atomic_path
+from pp_ebm.io.results import atomic_path
+from pp_ebm.io.results.folder import OutputFolder
+from pp_ebm.io.results.formats import GATHERED, SINKS
+from pp_ebm.io.results.table import plain
 
 FILES = {"csv": "a.csv", "geojson": "a.geojson", "gpkg": "a.gpkg", "coco": "coco.json"}
 
@@ -31,9 +35,19 @@ def geotiff(tmp_path):
 @pytest.fixture
 def write(tmp_path, make_detections):
     def write_all(image, *arguments):
-        with open_raster(image) as raster, ResultWriter(tmp_path / "o #!", FORMATS, [image]) as writer:
-            writer.write(image, found := make_detections(raster.frame, *arguments))
-        return found, writer.output_dir
+        """In three batches, of which the first is empty."""
+        with open_raster(image) as raster:
+            found, output = make_detections(raster.frame, *arguments), tmp_path / "o #!"
+        output.mkdir()
+        for kind, make in SINKS.items():
+            (folder := tmp_path / kind if kind in GATHERED else output).mkdir(exist_ok=True)
+            sink = make(folder / "a", found.frame)
+            for batch in (found[:0], found[:1], found[1:]):
+                sink.add(batch)
+            sink.close()
+            if kind in GATHERED:
+                GATHERED[kind]({image.name: folder}, found.class_names, output)
+        return found, output
 
     return write_all
 
@@ -84,17 +98,52 @@ def test_nothing_found_gives_valid_files(geotiff, write, shape):
     _, output = write(geotiff, shape, 0)
     for name in (*FILES.values(), "a.mask.png"):
         assert len(read_detections(output / name, {"a": geotiff})["a"]) == 0
-    assert (output / "summary.csv").read_text().splitlines()[1].startswith("a.tif,0")
 
 
-def test_no_output_overwrites_an_input_or_another(tmp_path, make_detections):
-    inputs = [tmp_path / name for name in ("a.png", "b.png", "b.jpg", "summary.png")]
-    extra = {"png": lambda found, image, path: path.write_text("overlay")}
-    with ResultWriter(tmp_path, ["csv", "png"], inputs, extra) as writer:
-        written = {file for path in inputs for file in writer.write(path, make_detections(Frame("a", 60, 40)))}
-    assert len(written) == 8 and not written & {*inputs, tmp_path / "summary.csv"}
-    with pytest.raises(UserError, match="Unknown format 'kml'"):
-        ResultWriter(tmp_path, ["kml"], inputs)
+def test_numbers_keep_twelve_digits():
+    values = np.array([0.1 + 0.2, -1234.56789012345, 0, 2.5e-9, 1e15, np.nan, -np.inf])
+    assert plain(values) == [0.3, -1234.56789012, 0, 2.5e-9, 1e15, None, None]
+
+
+def test_a_mask_refuses_a_huge_scene_before_the_work(tmp_path):
+    with pytest.raises(UserError, match=r"huge\.tif: too large for a mask"):
+        SINKS["mask"](tmp_path / "a", Frame("huge.tif", 20_000, 20_000))
+
+
+def publish(output, files, image="a", key="first", inputs=()):
+    made = output / ".made"
+    made.mkdir(parents=True, exist_ok=True)
+    for name in files:
+        (made / name).write_text(key)
+    with OutputFolder(output, inputs) as folder:
+        return folder.publish(made, image, "csv", key)
+
+
+def test_only_our_own_files_are_replaced(tmp_path, caplog):
+    (tmp_path / "a.txt").write_text("labels")
+    assert publish(tmp_path, ["a.csv", "a.geojson", "a.png", "a.txt"])[-1] == "a.found.txt"
+    (tmp_path / "a.geojson").write_text("edits")
+    names = publish(tmp_path, ["a.csv", "a.geojson", "a.png", "a.txt"], key="again", inputs=[tmp_path / "a.png"])
+    assert names == ["a.csv", "a.found.geojson", "a.found.png", "a.found.txt"]
+    assert [(tmp_path / f"a.{end}").read_text() for end in ("geojson", "png", "txt")] == ["edits", "first", "labels"]
+    assert "a.geojson: not ours" in caplog.text
+    assert publish(tmp_path, ["summary.csv"], image="summary") == ["summary.found.csv"]
+
+
+def test_a_copied_folder_is_still_ours_and_a_ledger_reaches_nothing_outside(tmp_path):
+    publish(tmp_path / "out", ["a.csv"])
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy", copy_function=shutil.copy)
+    line = (copy / ".pp-ebm").read_text()
+    (copy / ".pp-ebm").write_text(line + line.replace("a.csv", "../out/a.csv") + '\n{"file": "cut sho')
+    with OutputFolder(copy) as folder:
+        folder.withdraw({"a": "again"}, ["csv"])
+    assert not (copy / "a.csv").exists() and (tmp_path / "out" / "a.csv").exists()
+
+
+def test_one_run_at_a_time(tmp_path):
+    with OutputFolder(tmp_path), pytest.raises(UserError, match="another run"):
+        OutputFolder(tmp_path)
+    assert publish(tmp_path, ["a.csv"]) == ["a.csv"]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

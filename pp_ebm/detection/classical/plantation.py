@@ -28,6 +28,7 @@ LATTICE_BONUS = 7.0
 ALLOWED_OVERLAP = 0.1
 SITE_BIRTHS = 0.15
 """The birth mass that each tree lends to an empty site beside it."""
+READ_BLOCK = 512
 
 
 @dataclass(frozen=True)
@@ -140,5 +141,7 @@ def _site_births(birth: Tensor, basis: np.ndarray, radius: float) -> Tensor:
 def _gaps(survey: Survey, basis: np.ndarray, centres: Tensor) -> tuple[Tensor, Tensor]:
     """A gap where the ground is not seen is no missing tree."""
     places, scores = find_gaps(centres.numpy(), basis)
+    order = np.lexsort((places // READ_BLOCK).T)  # near places in turn, so that each block of the file is decoded once
+    places, scores = places[order], scores[order]
     seen = np.array([survey.view.read(int(x), int(y), 1, 1)[1].all() for x, y in places], bool)
     return torch.from_numpy(places[seen]), torch.from_numpy(scores[seen])

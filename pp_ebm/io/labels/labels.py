@@ -76,6 +76,8 @@ class Entry:
     objects: list[Label] = field(default_factory=list)
     space: str = "pixels"
     size: tuple[float, float] | None = None
+    titles: list[str] = field(default_factory=list)
+    """In a vector file, each object's own name, or "" where it has none."""
 
 
 @contextmanager

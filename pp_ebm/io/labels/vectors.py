@@ -16,6 +16,7 @@ from pp_ebm.io.limits import MAX_COORDINATE, MAX_LABEL_BYTES
 from pp_ebm.io.rasters.formats import header_of
 
 CLASS_FIELDS = ("class", "label", "class_name", "classname", "category", "species")
+TITLE_FIELDS = ("name", "plot", "plot_name", "title", "plot_id", "id")
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
 SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 
@@ -26,6 +27,7 @@ def read_geojson(path: Path, document: dict[str, Any]) -> list[Entry]:
         with reading(path, f"feature {index}"):
             if item["geometry"] is not None:
                 entry.objects += _labels(shapely.geometry.shape(item["geometry"]), item.get("properties"))
+                _add_titles(entry, {"id": item.get("id")} | (item.get("properties") or {}))
     return [entry]
 
 
@@ -39,7 +41,15 @@ def read_layer(path: Path) -> list[Entry]:
         with reading(path, f"feature {index + 1}"):
             fields = {name: column[index] for name, column in zip(meta["fields"], columns, strict=True)}
             entry.objects += [] if shape is None else _labels(shape, fields)
+            _add_titles(entry, fields)
     return [entry]
+
+
+def _add_titles(entry: Entry, properties: dict[str, Any]) -> None:
+    """For the objects that the latest feature gave."""
+    fields = {key.lower(): str(value) for key, value in properties.items() if str(value) not in ("None", "nan", "")}
+    title = next((fields[key] for key in TITLE_FIELDS if key in fields), "")
+    entry.titles += [title] * (len(entry.objects) - len(entry.titles))
 
 
 def _read_copy(path: Path) -> tuple[Any, ...]:

@@ -5,10 +5,13 @@ from pp_ebm.io.rasters.frame import Frame
 from pp_ebm.io.rasters.opening import open_raster
 from pp_ebm.io.rasters.raster import Raster, rescaled
 from pp_ebm.io.rasters.resolution import describe_resolution, resampled
+from pp_ebm.io.rasters.url import Location, Url
 
 __all__ = [
     "Frame",
+    "Location",
     "Raster",
+    "Url",
     "describe_resolution",
     "find_images",
     "open_raster",

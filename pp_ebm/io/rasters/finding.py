@@ -6,22 +6,27 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pp_ebm.errors import UserError
+from pp_ebm.io.ledger import written_by_us
+from pp_ebm.io.rasters.url import Location, Url, locate
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".jp2", ".j2k", ".vrt", ".bmp", ".webp", ".gif"}
 MASK_FOLDERS = {"masks", "mask"}
 
 
-def find_images(path: str | Path) -> list[Path]:
-    """The file itself, or the images in a folder and below it, without masks and earlier results."""
-    path = Path(path).expanduser()
+def find_images(image: str | Path) -> list[Location]:
+    """The file or URL itself, or the images in a folder and below it, without masks and earlier results."""
+    path = locate(image)
+    if isinstance(path, Url):
+        return [path]
     if not path.exists():
         raise UserError(f"{path}: no such file or folder. Check the path.")
     if not path.is_dir():
         return [path]
     images = [file for file in walk(path) if is_image(file) and not is_mask(file.relative_to(path))]
-    if not images:
+    ours = {file for folder in {image.parent for image in images} for file in written_by_us(folder)}
+    if ours.issuperset(images):
         raise UserError(f"{path}: no images in this folder. Give PNG, JPEG, TIFF, JPEG 2000 or VRT files.")
-    return images
+    return [image for image in images if image not in ours]
 
 
 def walk(root: Path) -> Iterator[Path]:

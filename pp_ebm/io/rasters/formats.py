@@ -14,6 +14,7 @@ SIGNATURES = {
     "GIF": (b"GIF87a", b"GIF89a"),
     "WEBP": (b"RIFF",),
 }
+MASK_AND_OVERVIEWS = (".msk", ".MSK", ".ovr", ".OVR")
 VRT_BAND_KINDS = {"", "vrtsourcedrasterband"}
 
 
@@ -47,7 +48,7 @@ def check_local(path: Path, depth: int = 0, checked: set[Path] | None = None) ->
         return
     if depth > MAX_VRT_NESTING:
         raise UserError(f"{path}: VRTs are nested over {MAX_VRT_NESTING} deep, or in a loop. Flatten them.")
-    for suffix in (".msk", ".MSK", ".ovr", ".OVR"):
+    for suffix in MASK_AND_OVERVIEWS:
         sidecar = path.with_name(path.name + suffix)
         if sidecar.exists() and not header_of(sidecar).startswith(SIGNATURES["GTiff"]):
             raise UserError(f"{sidecar}: this sidecar is not a TIFF. Remove it.")
@@ -70,7 +71,7 @@ def _vrt_sources(path: Path) -> list[Path]:
         kind = element.get("subclass", element.findtext("subclass", "")).lower()
         hidden = {"sourcefilename", "sourcedataset"} & {*element.attrib} or element.tag == "openoptions"
         if kind not in VRT_BAND_KINDS or hidden:
-            raise UserError(f"{path}: only plain VRT mosaics are read. Make a GeoTIFF with gdal_translate.")
+            raise UserError(f"{path}: a warped, raw or computed VRT is not read. Make a GeoTIFF with gdal_translate.")
         if element.tag in ("sourcefilename", "sourcedataset"):
             name = element.text or ""
             source = path.parent / name if element.get("relativetovrt") == "1" else Path(name)

@@ -1,9 +1,12 @@
-"""Formats that GDAL reads by windows: TIFF, JPEG 2000, VRT, and PNG of 16 bits."""
+"""Formats that GDAL reads by windows: TIFF, JPEG 2000, VRT, PNG of 16 bits, and a TIFF by URL."""
 
+import contextlib
+import math
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import rasterio
@@ -14,67 +17,92 @@ from rasterio.windows import Window
 
 from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_BANDS, MAX_SIDE
+from pp_ebm.io.rasters.formats import SIGNATURES
+from pp_ebm.io.rasters.georeferencing import copy_georeferencing
 from pp_ebm.io.rasters.pillow import check_size, read_orientation
 from pp_ebm.io.rasters.source import USUAL_BANDS, Source
+from pp_ebm.io.rasters.strips import Strips
+from pp_ebm.io.rasters.url import Location, Url
+
+if TYPE_CHECKING:
+    from pp_ebm.io.rasters.remote import RemoteFile
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError, ValueError)
 COLOURS = {"red", "green", "blue", "alpha", "nir"}
+CACHE_BYTES = 64 * 1024**2
+"""Of decoded blocks. A VRT gets four times as much, since its sources may be in strips."""
+REMOTE_NAME = "remote.tif"
 
 
-def _environment() -> rasterio.Env:
-    # A second line of defence behind `check_local`: no name passes this filter on remote files.
-    return rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none", GDAL_CACHEMAX=256 * 1024**2)
-
-
-def _damaged(path: Path, error: Exception) -> UserError:
-    cause = " ".join(str(error.__cause__ or error).split())
-    return UserError(f"{path}: damaged image ({cause}). Copy or export it again.")
-
-
-def open_dataset(path: Path, driver: str) -> rasterio.DatasetReader:
+@contextlib.contextmanager
+def _reading(path: Location, driver: str, remote: "RemoteFile | None" = None) -> Iterator[None]:
+    cache = CACHE_BYTES * (4 if driver == "VRT" else 1)
     try:
-        with _environment(), warnings.catch_warnings(action="ignore"):
-            return rasterio.open(path.absolute(), driver=driver)
+        # A second line of defence behind `check_local`: no name passes this filter on remote files.
+        with rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none", GDAL_CACHEMAX=cache):
+            yield
     except GDAL_ERRORS as error:
-        raise _damaged(path, error) from None
+        cause = " ".join(str(error.__cause__ or error).split())
+        raise UserError(f"{path}: damaged image ({cause}). Copy or export it again.") from None
+    finally:
+        if remote and remote.failure:  # GDAL took it for the file's end, and may not have minded
+            raise remote.failure from None
 
 
-def copy_georeferencing(dataset: rasterio.DatasetReader, source: Source) -> None:
-    transform = dataset.transform
-    if not (transform.is_identity or transform.is_degenerate) and np.isfinite(tuple(transform)).all():
-        source.transform, source.crs = transform, dataset.crs or None
+def open_dataset(
+    path: Location, driver: str, remote: "RemoteFile | None" = None, **options: Any
+) -> rasterio.DatasetReader:
+    def opener(name: str, mode: str = "rb") -> object:
+        if remote is None or name != REMOTE_NAME:
+            raise FileNotFoundError(name)
+        return remote.open()
+
+    with _reading(path, driver, remote), warnings.catch_warnings(action="ignore"):
+        if isinstance(path, Path):
+            return rasterio.open(path.absolute(), driver=driver, **options)
+        return rasterio.open(REMOTE_NAME, driver=driver, opener=opener, **options)
+
+
+def _connect(url: Url) -> "RemoteFile":
+    from pp_ebm.io.rasters.remote import RemoteFile
+
+    remote = RemoteFile(url)
+    if not remote.read(0, 4).startswith(SIGNATURES["GTiff"]):
+        raise UserError(f"{url}: not a TIFF, and no other format is read by URL. Download it, and give its path.")
+    return remote
 
 
 class GdalSource(Source):
-    def __init__(self, path: Path, driver: str) -> None:
-        self._path, self._lock = path, threading.Lock()
-        self._dataset = dataset = open_dataset(path, driver)
+    """`level` picks one of the file's overviews, which is for looking at and has no georeferencing."""
+
+    def __init__(self, path: Location, driver: str, level: int | None = None) -> None:
+        self._path, self._driver, self._lock = path, driver, threading.Lock()
+        self._remote = _connect(path) if isinstance(path, Url) else None
+        self._dataset = dataset = open_dataset(path, driver, self._remote, overview_level=level)
         self.width, self.height, self.nodata = dataset.width, dataset.height, dataset.nodata
         try:
-            self._check()
-            with _environment():
+            with self._reading():
+                self._check()
                 self._palette = self._read_palette()
                 self._has_mask = dataset.mask_flag_enums[0] == [MaskFlags.per_dataset]
                 self.band_names = self._name_bands()
-                copy_georeferencing(dataset, self)
-        except (UserError, *GDAL_ERRORS) as error:
+                self.orientation = read_orientation(self._remote or path, driver)  # type: ignore[arg-type]
+                if level is None:
+                    copy_georeferencing(dataset, self, path)
+        except UserError:
             dataset.close()
-            raise (error if isinstance(error, UserError) else _damaged(path, error)) from None
+            raise
         self.dtype = np.dtype(dataset.dtypes[0] if self._palette is None else np.uint8)
-        self.orientation = read_orientation(path, driver)
+        self._strips = self._cache_strips()
 
     def read(self, bands: Sequence[int], rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
-        window = Window.from_slices(rows, columns)
         alpha = self._opaque(bands)
         # Nodata is a matter of all the bands, whichever are chosen.
         everything = self.nodata is not None or self._palette is not None
         needed = [band for band in range(self._dataset.count) if everything or band in (*bands, alpha)]
-        try:
-            with self._lock, _environment():
-                stored = self._dataset.read([band + 1 for band in needed], window=window)
-                mask = self._dataset.read_masks(1, window=window) if self._has_mask else None
-        except GDAL_ERRORS as error:
-            raise _damaged(self._path, error) from None
+        with self._reading():
+            stored = (self._strips.read if self._strips else self._decode)(needed, rows, columns)
+            mask = self._dataset.read_masks(1, window=Window.from_slices(rows, columns)) if self._has_mask else None
         valid = np.ones(stored.shape[1:], bool) if mask is None else mask > 0
         if self.nodata is not None:
             valid &= (stored[[band != alpha for band in needed]] != self.nodata).any(axis=0)
@@ -84,9 +112,38 @@ class GdalSource(Source):
             valid &= stored[needed.index(alpha)] > 0
         return stored[[needed.index(band) for band in bands]], valid
 
+    def coarser(self, factor: float) -> Source:
+        if factor < 2 or self._driver == "VRT":  # a VRT's overviews may name files that were not checked
+            return self
+        with self._reading():
+            elsewhere = self._dataset.tags(ns="OVERVIEWS")
+            levels = [
+                level for level, each in enumerate([] if elsewhere else self._dataset.overviews(1)) if each <= factor
+            ]
+        return GdalSource(self._path, self._driver, levels[-1]) if levels else self
+
     def close(self) -> None:
         with self._lock:
             self._dataset.close()
+            if self._strips:
+                self._strips.close()
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        with self._lock, _reading(self._path, self._driver, self._remote):
+            yield
+
+    def _decode(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
+        return self._dataset.read([band + 1 for band in bands], window=Window.from_slices(rows, columns))
+
+    def _cache_strips(self) -> Strips | None:
+        """Only for an image in strips that GDAL's own cache cannot hold."""
+        dataset, stored = self._dataset, np.dtype(self._dataset.dtypes[0])
+        shape, (strip, across) = (dataset.count, self.height, self.width), dataset.block_shapes[0]
+        if across < self.width or math.prod(shape) * stored.itemsize <= CACHE_BYTES / 2:
+            return None
+        bands, columns = [*range(dataset.count)], slice(0, self.width)
+        return Strips(lambda rows: self._decode(bands, rows, columns), shape, stored, strip)
 
     def _check(self) -> None:
         dataset = self._dataset
@@ -97,7 +154,9 @@ class GdalSource(Source):
             )
         if "complex" in dataset.dtypes[0] or len({*dataset.dtypes}) > 1:
             raise UserError(f"{self._path}: its bands are complex or of mixed types. Convert them to Float32.")
-        check_size(self._path, *(dataset.shape if dataset.driver == "PNG" else dataset.block_shapes[0])[::-1])
+        check_size(
+            Path(self._path.name), *(dataset.shape if dataset.driver == "PNG" else dataset.block_shapes[0])[::-1]
+        )
 
     def _read_palette(self) -> np.ndarray | None:
         """Red, green, blue and alpha (4, entries)."""

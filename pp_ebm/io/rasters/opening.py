@@ -1,9 +1,9 @@
 """Open a file or an array as an upright raster."""
 
+import copy
 import logging
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from affine import Affine
@@ -12,10 +12,12 @@ from pp_ebm.errors import UserError
 from pp_ebm.io.rasters.bands import Bands, choose_bands
 from pp_ebm.io.rasters.formats import check_local, driver_of, header_of
 from pp_ebm.io.rasters.frame import Frame, measure_pixel
+from pp_ebm.io.rasters.georeferencing import copy_georeferencing, sidecars
 from pp_ebm.io.rasters.intensity import intensity_range
 from pp_ebm.io.rasters.pillow import read_picture
 from pp_ebm.io.rasters.raster import Raster
 from pp_ebm.io.rasters.source import ArraySource, Source
+from pp_ebm.io.rasters.url import Location, Url, locate
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +35,8 @@ ORIENTATIONS = {
 PNG_DEPTH_BYTE = slice(24, 25)
 
 
-def open_raster(source: str | Path | np.ndarray, bands: Bands = None, gsd: float | None = None) -> Raster:
-    """Open an image file, or an (H, W) or (H, W, C) array.
+def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: float | None = None) -> Raster:
+    """Open an image file, a TIFF's URL, or an (H, W) or (H, W, C) array.
 
     `bands` are numbers from 1 or names, or "all"; the default is red, green and blue, with grey repeated.
     `gsd` is the ground size of a pixel in metres, and overrides the georeferencing's.
@@ -43,7 +45,7 @@ def open_raster(source: str | Path | np.ndarray, bands: Bands = None, gsd: float
         raise UserError(f"gsd={gsd} is not a size. Give the metres that a pixel covers, such as gsd=0.3.")
     if isinstance(source, np.ndarray):
         return StoredRaster(ArraySource(source), "array", bands, gsd)
-    path = Path(source).expanduser()
+    path = locate(source)
     stored = open_source(path)
     try:
         return StoredRaster(stored, path.name, bands, gsd)
@@ -52,28 +54,34 @@ def open_raster(source: str | Path | np.ndarray, bands: Bands = None, gsd: float
         raise
 
 
-def read_frame(path: Path) -> Frame:
+def read_frame(path: Location) -> Frame:
     """An image's frame alone."""
     source = open_source(path)
     source.close()
     return _frame(source, path.name, None)
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Location) -> Source:
+    if isinstance(path, Url):
+        return _through_gdal(path, "GTiff")
     driver = driver_of(path)
     deep_png = driver == "PNG" and header_of(path)[PNG_DEPTH_BYTE] == b"\x10"  # Pillow would drop 8 bits
     if deep_png or driver in ("GTiff", "JP2OpenJPEG", "VRT"):
-        from pp_ebm.io.rasters.gdal import GdalSource
-
         check_local(path)
-        return GdalSource(path, driver)
+        return _through_gdal(path, driver)
     picture = read_picture(path, driver)
-    if _has_georeferencing_sidecar(path):
-        from pp_ebm.io.rasters.gdal import copy_georeferencing, open_dataset
+    if sidecars(path):
+        from pp_ebm.io.rasters.gdal import open_dataset
 
         with open_dataset(path, driver) as dataset:
-            copy_georeferencing(dataset, picture)
+            copy_georeferencing(dataset, picture, path)
     return picture
+
+
+def _through_gdal(path: Location, driver: str) -> Source:
+    from pp_ebm.io.rasters.gdal import GdalSource
+
+    return GdalSource(path, driver)
 
 
 class StoredRaster(Raster):
@@ -86,6 +94,18 @@ class StoredRaster(Raster):
         self.frame = _frame(source, name, gsd)
         self.band_count = len(self._bands)
         self.to_source = np.eye(2, 3)
+
+    def coarser(self, factor: float) -> Raster:
+        """The same picture from `Source.coarser`, to be closed unless it is this one."""
+        if (source := self._source.coarser(factor)) is self._source:
+            return self
+        other = copy.copy(self)
+        other._source, other.frame = source, _frame(source, self.frame.name, None)
+        other.to_source = np.eye(2, 3) * [
+            [self.frame.width / other.frame.width],
+            [self.frame.height / other.frame.height],
+        ]
+        return other
 
     def close(self) -> None:
         self._source.close()
@@ -147,10 +167,3 @@ def _measured(frame: Frame, warn: bool) -> Frame:
     except ValueError as error:
         log.warning("%s: ignoring its georeferencing, as %s. Mend its CRS, or give gsd=.", frame.name, error)
         return replace(frame, transform=None, crs=None)
-
-
-def _has_georeferencing_sidecar(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    world_files = (f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld")
-    names = [path.stem + spelling for each in world_files for spelling in (each, each.upper())]
-    return any(path.with_name(name).is_file() for name in (*names, f"{path.name}.aux.xml"))

@@ -42,6 +42,10 @@ class Source(ABC):
     def close(self) -> None:
         """Release the file or the memory."""
 
+    def coarser(self, factor: float) -> Source:
+        """The smallest of the file's own overviews that is reduced by `factor` at most; else the source itself."""
+        return self
+
     def _opaque(self, bands: Sequence[int]) -> int | None:
         """The alpha band, unless it is asked for as data: near infrared is often tagged as alpha."""
         alpha = self.band_names.index("alpha") if "alpha" in self.band_names else None

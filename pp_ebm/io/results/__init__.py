@@ -1,6 +1,6 @@
 """Detections to files."""
 
-from pp_ebm.io.results.atomic import atomic_path
-from pp_ebm.io.results.writer import FORMATS, ImageFormat, ResultWriter
+from pp_ebm.io.results.atomic import WriteError, atomic_path, writing
+from pp_ebm.io.results.sink import Sink
 
-__all__ = ["FORMATS", "ImageFormat", "ResultWriter", "atomic_path"]
+__all__ = ["Sink", "WriteError", "atomic_path", "writing"]

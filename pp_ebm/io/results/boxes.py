@@ -1,24 +1,47 @@
 """The text formats of oriented boxes: DOTA Task 1 and YOLO-OBB."""
 
+import re
+import shutil
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from pp_ebm.detection.detections import Detections
+from pp_ebm.io.results.sink import Sink, append
 
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+TASK1_NUMBERS = " {:.8g}" + " {:.3f}" * 8 + "\n"
 
 
-def task1_lines(found: Detections, image: str) -> str:
-    rows = zip(found.scores.tolist(), _corners(found).reshape(-1, 8).tolist(), strict=True)
-    return "".join(f"{image} {score:.8g} {' '.join(f'{value:.3f}' for value in row)}\n" for score, row in rows)
+class Task1Sink(Sink):
+    """An image's share of each class's file."""
+
+    def add(self, found: Detections) -> None:
+        rows, image = np.column_stack([found.scores, _corners(found).reshape(-1, 8)]), self.stem.name
+        for name in found.class_names:
+            lines = (image + TASK1_NUMBERS.format(*row) for row in rows[found.classes == name].tolist())
+            append(self.stem.with_name("Task1_" + re.sub(r"[^\w.-]", "_", name) + ".txt"), lines)
 
 
-def write_yolo_obb(found: Detections, path: Path) -> None:
-    fractions = (_corners(found) / [found.frame.width, found.frame.height]).reshape(-1, 8)
-    classes = [found.class_names.index(name) for name in found.classes]
-    np.savetxt(path, np.column_stack([classes, fractions]), fmt=["%d"] + ["%.8f"] * 8)
+def gather_task1(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
+    for share in shares.values():
+        for file in share.iterdir():
+            with file.open("rb") as source, (folder / file.name).open("ab") as target:
+                shutil.copyfileobj(source, target)
+
+
+class YoloSink(Sink):
+    def add(self, found: Detections) -> None:
+        fractions = (_corners(found) / [self.frame.width, self.frame.height]).reshape(-1, 8)
+        classes = [found.class_names.index(name) for name in found.classes]
+        with self.path(".txt").open("a") as file:
+            np.savetxt(file, np.column_stack([classes, fractions]), fmt=["%d"] + ["%.8f"] * 8)
+
+
+def write_yolo_classes(classes: Sequence[str], folder: Path) -> None:
+    append(folder / "classes.txt", (f"{name}\n" for name in classes))
 
 
 def _corners(found: Detections) -> np.ndarray:

@@ -1,41 +1,58 @@
 """COCO: one file for a run, with each outline as a polygon."""
 
+import itertools
 import json
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import shapely
 
 from pp_ebm.detection.detections import Detections
+from pp_ebm.io.results.sink import Sink, append
+
+SIZE, ANNOTATIONS = "size.json", "annotations.jsonl"
 
 
-class CocoFile:
-    def __init__(self) -> None:
-        self._images: list[dict[str, Any]] = []
-        self._annotations: list[dict[str, Any]] = []
-        self._categories: dict[str, int] = {}
+class CocoSink(Sink):
+    """An image's share of the file: an annotation a line, with no ids yet."""
 
-    def add(self, found: Detections, file_name: str) -> None:
-        image_id, frame = len(self._images) + 1, found.frame
-        self._images.append({"id": image_id, "file_name": file_name, "width": frame.width, "height": frame.height})
-        for name in found.class_names:
-            self._categories.setdefault(name, len(self._categories) + 1)
-        outlines, areas = found.outlines.astype(float).round(3), shapely.area(found.polygons())
-        for outline, area, name, score in zip(outlines, areas, found.classes, found.scores, strict=True):
-            corner = outline.min(axis=0)
-            annotation = {
-                "id": len(self._annotations) + 1,
-                "image_id": image_id,
-                "category_id": self._categories[name],
-                "bbox": corner.tolist() + (outline.max(axis=0) - corner).round(3).tolist(),
-                "segmentation": [outline.ravel().tolist()] if len(outline) > 2 else [],
-                "area": round(float(area), 3),
-                "iscrowd": 0,
-                "score": float(score),
-            }
-            self._annotations.append(annotation)
+    def add(self, found: Detections) -> None:
+        append(self.stem.with_name(ANNOTATIONS), (json.dumps(each) + "\n" for each in _annotations(found)))
 
-    def write(self, path: Path) -> None:
-        categories = [{"id": index, "name": name} for name, index in self._categories.items()]
-        parts = {"images": self._images, "annotations": self._annotations, "categories": categories}
-        path.write_text(json.dumps({"info": {}, "licenses": []} | parts), "utf-8")
+    def close(self) -> None:
+        append(self.stem.with_name(SIZE), [json.dumps({"width": self.frame.width, "height": self.frame.height})])
+
+
+def gather_coco(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
+    """From the folder that each image's sink wrote to, by the image's file name."""
+    images = [
+        {"id": number, "file_name": name} | json.loads((share / SIZE).read_bytes())
+        for number, (name, share) in enumerate(shares.items(), 1)
+    ]
+    categories = [{"id": number, "name": name} for number, name in enumerate(classes, 1)]
+    head = json.dumps({"info": {}, "licenses": [], "images": images, "categories": categories})
+    append(folder / "coco.json", itertools.chain([head[:-1], ', "annotations": ['], _numbered(shares), ["\n]}\n"]))
+
+
+def _numbered(shares: Mapping[str, Path]) -> Iterator[str]:
+    count = 0
+    for image, share in enumerate(shares.values(), 1):
+        with (share / ANNOTATIONS).open(encoding="utf-8") as lines:
+            for line in lines:
+                count += 1
+                yield "," * (count > 1) + f'\n{{"id": {count}, "image_id": {image}, {line[1:-1]}'
+
+
+def _annotations(found: Detections) -> Iterator[dict[str, object]]:
+    outlines, areas = found.outlines.astype(float).round(3), shapely.area(found.polygons()).round(3).tolist()
+    corners = outlines.min(axis=1)
+    sizes = (outlines.max(axis=1) - corners).round(3)
+    for k, outline in enumerate(outlines):
+        yield {
+            "category_id": found.class_names.index(found.classes[k]) + 1,
+            "bbox": corners[k].tolist() + sizes[k].tolist(),
+            "segmentation": [outline.ravel().tolist()] if len(outline) > 2 else [],
+            "area": areas[k],
+            "iscrowd": 0,
+            "score": float(found.scores[k]),
+        }

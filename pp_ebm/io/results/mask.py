@@ -8,24 +8,36 @@ from PIL import Image
 
 from pp_ebm.detection.detections import Detections
 from pp_ebm.errors import UserError
-from pp_ebm.io.limits import MAX_PIXELS_IN_MEMORY
+from pp_ebm.io.rasters import Frame
+from pp_ebm.io.results.sink import Sink
 
 MOST_IN_A_PNG = 65_535
+MOST_PIXELS = 100_000_000
+"""A mask is held whole, in four bytes a pixel at most."""
 
 
-def mask_suffix(found: Detections) -> str:
-    return ".mask.png" if len(found) <= MOST_IN_A_PNG else ".mask.tif"
+class MaskSink(Sink):
+    def __init__(self, stem: Path, frame: Frame) -> None:
+        if frame.width * frame.height > MOST_PIXELS:
+            raise UserError(
+                f"{frame.name}: too large for a mask, at over {MOST_PIXELS:,} px. Use gpkg in formats=, "
+                "and gdal_rasterize if you need pixels."
+            )
+        super().__init__(stem, frame)
+        self._scores: list[np.ndarray] = []
+        self._polygons: list[np.ndarray] = []
 
+    def add(self, found: Detections) -> None:
+        self._scores.append(found.scores)
+        self._polygons.append(found.polygons())
 
-def write_mask(found: Detections, path: Path) -> None:
-    from rasterio.features import rasterize
+    def close(self) -> None:
+        from rasterio.features import rasterize
 
-    frame = found.frame
-    if frame.width * frame.height > MAX_PIXELS_IN_MEMORY:
-        raise UserError(f"{frame.name}: too large for a mask, at over {MAX_PIXELS_IN_MEMORY:,} px. Use gpkg.")
-    mask = np.zeros((frame.height, frame.width), np.uint16 if len(found) <= MOST_IN_A_PNG else np.int32)
-    order = np.argsort(found.scores, kind="stable")  # where objects overlap, the better one is on top
-    if len(found):
-        with warnings.catch_warnings(action="ignore"):
-            rasterize(zip(found.polygons()[order], (order + 1).tolist(), strict=True), out=mask)
-    Image.fromarray(mask).save(path, compression="tiff_adobe_deflate")
+        order = np.argsort(np.concatenate(self._scores), kind="stable")  # where objects overlap, the better is on top
+        dtype, suffix = (np.uint16, ".mask.png") if len(order) <= MOST_IN_A_PNG else (np.int32, ".mask.tif")
+        mask = np.zeros((self.frame.height, self.frame.width), dtype)
+        if len(order):
+            with warnings.catch_warnings(action="ignore"):
+                rasterize(zip(np.concatenate(self._polygons)[order], (order + 1).tolist(), strict=True), out=mask)
+        Image.fromarray(mask).save(self.path(suffix), compression="tiff_adobe_deflate")

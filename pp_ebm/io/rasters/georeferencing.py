@@ -1,0 +1,69 @@
+"""Where a file says that its pixels lie: in its own tags, in sidecars, or by ground control points."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from affine import Affine
+
+from pp_ebm.io.rasters.source import Source
+from pp_ebm.io.rasters.url import Location
+
+if TYPE_CHECKING:
+    import rasterio
+    from rasterio.control import GroundControlPoint
+    from rasterio.crs import CRS
+
+log = logging.getLogger(__name__)
+
+WORST_MISS = 1.0
+"""In pixels, of an affine map that may stand for an image's control points."""
+
+
+def sidecars(path: Path) -> list[Path]:
+    """The world files, `.prj` and `.aux.xml` beside an image."""
+    suffix = path.suffix.lower()
+    suffixes = (f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld", ".prj")
+    names = [path.stem + spelling for each in suffixes for spelling in (each, each.upper())]
+    return [file for name in (*names, f"{path.name}.aux.xml") if (file := path.with_name(name)).is_file()]
+
+
+def copy_georeferencing(dataset: rasterio.DatasetReader, source: Source, image: Location) -> None:
+    transform, (points, crs) = dataset.transform, dataset.gcps
+    if not (transform.is_identity or transform.is_degenerate) and np.isfinite(tuple(transform)).all():
+        source.transform, source.crs = transform, dataset.crs or _crs_beside(image)
+    elif fitted := _through(points):
+        source.transform, source.crs = fitted, crs or None
+    elif points or dataset.tags(ns="RPC"):
+        log.warning(
+            "%s: its control points or RPCs fit no plain grid, so results are in pixels. Rectify it with gdalwarp, "
+            "or give gsd=.",
+            image.name,
+        )
+
+
+def _through(points: list[GroundControlPoint]) -> Affine | None:
+    table = np.array([[each.col, each.row, 1, each.x, each.y] for each in points], float).reshape(-1, 5)
+    if len(table) < 3 or not np.isfinite(table).all():
+        return None
+    matrix, _, rank, _ = np.linalg.lstsq(table[:, :3], table[:, 3:])
+    if rank < 3 or np.linalg.matrix_rank(matrix[:2]) < 2:
+        return None
+    misses = (table[:, :3] @ matrix - table[:, 3:]) @ np.linalg.inv(matrix[:2])
+    return Affine(*matrix.T.ravel().tolist()) if np.linalg.norm(misses, axis=1).max() <= WORST_MISS else None
+
+
+def _crs_beside(image: Location) -> CRS | None:
+    """A world file has no CRS, and GDAL does not look for the `.prj` that often comes with it."""
+    from rasterio.crs import CRS
+
+    for file in sidecars(image) if isinstance(image, Path) else []:
+        if file.suffix.lower() == ".prj":
+            try:
+                return CRS.from_wkt(file.read_text("utf-8-sig").strip(), morph_from_esri_dialect=True)
+            except (OSError, ValueError):
+                log.warning("%s: ignoring it, as it holds no CRS in WKT. Export it again.", file)
+    return None

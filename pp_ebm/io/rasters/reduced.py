@@ -1,0 +1,45 @@
+"""A part of an image of any size as a small picture, made in little memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_ebm.io.rasters.opening import StoredRaster
+from pp_ebm.io.rasters.raster import Raster, rescaled
+
+ROWS_A_READ = 256
+
+
+class Reduced(NamedTuple):
+    pixels: np.ndarray
+    """uint8 (H, W, 3)."""
+    valid: np.ndarray
+    corner: np.ndarray
+    """The top-left one, in the image's pixels."""
+    step: np.ndarray
+    """The image's pixels in one of these, across and down."""
+
+
+def reduced(raster: Raster, side: int, bounds: tuple[float, ...] | None = None) -> Reduced:
+    """`bounds` are left, top, right and bottom in the image. The file's own overviews are used where it has any."""
+    size = np.array([raster.frame.width, raster.frame.height])
+    box = np.reshape(bounds or (0, 0, *size), (2, 2)).clip(0, size)
+    factor = max((box[1] - box[0]).max() / side, 1.0)
+    base = raster.coarser(factor) if isinstance(raster, StoredRaster) else raster
+    try:
+        view = rescaled(base, tuple(size / [base.frame.width, base.frame.height] / factor))
+        step = size / [view.frame.width, view.frame.height]
+        left, top = (box[0] / step).astype(int).tolist()
+        width, height = (np.rint(box[1] / step) - [left, top]).clip(1).astype(int).tolist()
+        tops = range(top, top + height, ROWS_A_READ)
+        parts = [_shown(*view.read(left, y, width, min(ROWS_A_READ, top + height - y))) for y in tops]
+    finally:
+        if base is not raster:
+            base.close()
+    pixels, valid = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return Reduced(pixels, valid, step * [left, top], step)
+
+
+def _shown(pixels: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    colours = pixels[:3] if len(pixels) >= 3 else pixels[[0, 0, 0]]
+    return np.rint(colours * 255).astype(np.uint8).transpose(1, 2, 0), valid

@@ -1,0 +1,51 @@
+"""An image's address on the web. Its query and its password may be secrets, and are never shown or stored."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote, urlsplit
+
+from pp_ebm.errors import UserError
+
+SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
+
+
+@dataclass(frozen=True, repr=False)
+class Url:
+    address: str
+
+    def __repr__(self) -> str:
+        scheme, _, rest = re.split(r"[?#]", self.address)[0].partition("://")
+        host, slash, path = rest.partition("/")
+        return f"{scheme}://{host.rpartition('@')[2]}{slash}{path}"
+
+    @property
+    def name(self) -> str:
+        """Its last part, made safe as a file's name."""
+        last = unquote(PurePosixPath(urlsplit(self.address).path).name)
+        return re.sub(r"[^\w.+ -]", "_", last).strip(". ") or "image"
+
+    @property
+    def stem(self) -> str:
+        return Path(self.name).stem
+
+
+Location = Path | Url
+
+
+def locate(image: str | Location) -> Location:
+    if isinstance(image, Url):
+        return image
+    if not (isinstance(image, str) and (scheme := SCHEME.match(image))):
+        return Path(image).expanduser()
+    url = Url(image)
+    if scheme[1].lower() not in ("http", "https"):
+        raise UserError(f"{url}: only http and https are read. Give the object's public or signed https address.")
+    try:
+        if urlsplit(image).hostname and urlsplit(image).port != 0:
+            return url
+    except ValueError:
+        pass
+    raise UserError(f"{url}: its host or port cannot be read. Check the address.")

@@ -1,0 +1,137 @@
+"""Tiles on Dask workers, started here or running already."""
+
+import contextlib
+import functools
+import logging
+import sys
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from pp_ebm.detection.detector import Detector
+from pp_ebm.detection.reader import Started
+from pp_ebm.detection.scene import Scene
+from pp_ebm.detection.tiling import Tile
+from pp_ebm.errors import UserError
+from pp_ebm.jobs import worker
+from pp_ebm.jobs.fingerprint import describe
+from pp_ebm.jobs.request import Recipe
+from pp_ebm.jobs.run import ClusterError
+
+LOOPBACK = "127.0.0.1"
+TILES_A_THREAD = 3
+"""Started ahead, so that no worker idles while results are taken in order and written."""
+WORKER_BYTES = 2.5e9
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A scheduler's `address`, or else how many `workers` to start here, with how many `threads` each."""
+
+    address: str | None = None
+    workers: int | None = None
+    threads: int | None = None
+
+
+class DaskWorkers:
+    def __init__(self, client: Any, orders: worker.Orders) -> None:
+        self._client, self._orders = client, orders
+        if not client.nthreads():
+            print("Waiting for a worker to join the cluster.", file=sys.stderr, flush=True)
+        # Each loads the model now, side by side, and the first to be ready shows whether the orders can be met.
+        loading = [
+            self._submit(worker.device_kind, workers=[name], allow_other_workers=True) for name in client.nthreads()
+        ]
+        kinds = {_result(future) for future in loading or [self._submit(worker.device_kind)]}
+        self.device = "+".join(sorted(kinds))
+
+    def start(self, scene: Scene, tile: Tile) -> Started:
+        image = scene.image.absolute() if isinstance(scene.image, Path) else scene.image
+        return functools.partial(_result, self._submit(worker.find, image, worker.layout_of(scene), tile))
+
+    def lead(self) -> int:
+        with _reaching():
+            return TILES_A_THREAD * max(sum(self._client.nthreads().values()), 1)
+
+    def _submit(self, task: Any, *arguments: Any, **options: Any) -> Any:
+        # Bound here, so that Dask neither looks into the arguments nor puts a signed URL in a task's name.
+        bound = functools.partial(task, self._orders, *arguments)
+        with _reaching():
+            return self._client.submit(bound, key=f"pp-ebm-{task.__name__}-{uuid.uuid4().hex}", **options)
+
+
+@contextlib.contextmanager
+def connect(
+    cluster: Cluster, recipe: Recipe, detector: Detector, reading: dict[str, Any], device: str
+) -> Iterator[DaskWorkers]:
+    """`detector` is the recipe's, loaded here. `device` is for the workers."""
+    try:
+        import distributed
+    except ImportError:
+        raise UserError("cluster= needs Dask. Install it with: pip install 'pp-ebm[dask]'") from None
+    with contextlib.ExitStack() as stack:
+        place, threads = cluster.address, cluster.threads
+        if place is None:
+            count = cluster.workers or _worker_count(device, threads or 1)
+            place, threads = stack.enter_context(_local(count)), threads or max(_cores() // count, 1)
+        try:
+            client = stack.enter_context(distributed.Client(place, set_as_default=False))
+        except (OSError, ValueError) as error:
+            cause = " ".join(str(error).split())
+            raise ClusterError(f"cluster.address={place}: no scheduler answers ({cause}). Check it.") from None
+        run, local = uuid.uuid4().hex, cluster.address is None
+        yield DaskWorkers(client, worker.Orders(run, recipe, reading, describe(detector), device, threads, local))
+
+
+def _local(count: int) -> Any:
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        dashboard=False,
+        memory_limit=0,  # a tile's memory is not Dask's to spill, and a paused worker would never go on
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _worker_count(device: str, threads: int) -> int:
+    """One for each GPU, or else as many as the cores and the memory hold."""
+    from distributed.system import MEMORY_LIMIT
+
+    if device != "cpu" and torch.cuda.is_available():
+        return torch.cuda.device_count() if device in ("auto", "cuda") else 1
+    return max(min(_cores() // threads, int(MEMORY_LIMIT / WORKER_BYTES) - 1), 1)
+
+
+def _cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+def _result(future: Any) -> Any:
+    with _reaching():
+        return future.result()
+
+
+@contextlib.contextmanager
+def _reaching() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except KilledWorker:
+        raise ClusterError("Several workers died on one tile. Give them more memory, or set a smaller tile=.") from None
+    except (CancelledError, ClosedClientError, OSError) as error:
+        raise ClusterError(f"The cluster was lost ({type(error).__name__}). Run the same command again.") from None

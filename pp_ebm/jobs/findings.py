@@ -1,0 +1,115 @@
+"""What is said of an image beside its objects: counts, estimated settings, missing trees and stand statistics."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from pp_ebm.detection.counts import CountLaw, Tally
+from pp_ebm.detection.detections import Detections
+from pp_ebm.detection.scene import Scene
+from pp_ebm.io.results import Sink
+from pp_ebm.io.results.geojson import GeoJsonSink
+from pp_ebm.io.results.table import CsvSink, write_rows
+from pp_ebm.jobs.request import Request
+
+MOST_PRINTED = 8
+Area = tuple[str, str]
+"""The option that gave a polygon, and the polygon's name."""
+
+
+class Findings(Sink):
+    """Once it is closed, `summary` holds the image's columns of `summary.csv`, and `lines` what to print."""
+
+    def __init__(self, stem: Path, scene: Scene, request: Request, areas: Mapping[Area, shapely.Geometry]) -> None:
+        super().__init__(stem, scene.frame)
+        self._scene, self._request, self._areas = scene, request, areas
+        self._tree, self._tallies = shapely.STRtree([*areas.values()]), dict.fromkeys(areas, Tally())
+        self._total, self._classes, self._law = Tally(), Counter[str](), CountLaw()
+        self.summary: dict[str, Any] = {}
+        self.lines: list[str] = []
+        self._stands = None
+        if request.plots or (scene.setup.settings if request.statistics is None else request.statistics):
+            from pp_ebm.jobs.stands import Stands
+
+            self._stands = Stands(scene, {name: area for (option, name), area in areas.items() if option == "plots"})
+
+    def add(self, found: Detections) -> None:
+        self._total, self._law = self._total + found.tally(), found.count_law
+        self._classes.update({name: int((found.classes == name).sum()) for name in found.class_names})
+        if self._areas and len(every := found.candidates()):
+            keys = [*self._areas]
+            for index in self._tree.query(shapely.box(*every.centres.min(0), *every.centres.max(0))):
+                self._tallies[keys[index]] += every.tally(self._areas[keys[index]])
+        if self._stands:
+            self._stands.add(found)
+
+    def close(self) -> None:
+        self._count_image()
+        self._count_areas()
+        missing = self._scene.missing()
+        if missing is not None:
+            self._write_missing(missing)
+        if self._stands:
+            summary, lines = self._stands.write(self._stem_in("statistics"), missing)
+            self.summary, self.lines = self.summary | summary, self.lines + lines
+        if self._request.diagnostics and self._scene.tiles:
+            from pp_ebm.report.diagnostics import write_diagnostics
+
+            self.lines.append(write_diagnostics(self._scene.diagnose(), self.path(".diagnostics")))
+
+    def _count_image(self) -> None:
+        count, setup = self._law(self._total), self._scene.setup
+        by_class = {f"count_{name}": each for name, each in self._classes.items() if len(self._classes) > 1}
+        self.summary = {"count": count.value} | by_class | {"count_low": count.low, "count_high": count.high}
+        resolution = f"; {setup.resolution}" if setup.resolution else ""
+        self.lines.append(f"{self.frame.name}: {self._phrase(self._total)}{resolution}")
+        if setup.settings:
+            self.lines.append(_describe_settings(setup.settings))
+
+    def _count_areas(self) -> None:
+        for option, given in (("region", self._request.region), ("plots", self._request.plots)):
+            if given and not any(source == option for source, _ in self._areas):
+                self.lines.append(f"  none of the polygons of {given.entry.file.name} lies on this image")
+        if not self._areas:
+            return
+        rows = [[name, option, *self._law(tally)[:3]] for (option, name), tally in self._tallies.items()]
+        header = ["plot", "source", "count", "count_low", "count_high"]
+        write_rows(Path(f"{self._stem_in('counts')}.csv"), [header, *rows])
+        shown = [*self._tallies.items()][:MOST_PRINTED]
+        self.lines += [f"  {_title(*area)}: {self._phrase(tally)}" for area, tally in shown]
+        if len(rows) > MOST_PRINTED:
+            self.lines.append(f"  and {len(rows) - MOST_PRINTED} more in counts/{self.stem.name}.csv")
+
+    def _write_missing(self, missing: Detections) -> None:
+        for sink in (kind(self._stem_in("missing"), self.frame) for kind in (CsvSink, GeoJsonSink)):
+            sink.add(missing)
+            sink.close()
+        self.summary["missing"] = len(missing)
+        self.lines.append(f"  {len(missing)} missing from the rows")
+
+    def _phrase(self, tally: Tally) -> str:
+        noun = next(iter(self._classes)) if len(self._classes) == 1 else "object"
+        return f"{tally.count} {noun}{'s' * (tally.count != 1)} ({self._law(tally).describe()})"
+
+    def _stem_in(self, folder: str) -> Path:
+        self.stem.with_name(folder).mkdir(exist_ok=True)
+        return self.stem.with_name(folder) / self.stem.name
+
+
+def _title(option: str, name: str) -> str:
+    return f"{option.removesuffix('s')} {name}"
+
+
+def _describe_settings(settings: Mapping[str, Any]) -> str:
+    """As options that can be pasted back."""
+    line = "  settings: " + " ".join(f"model.{name}={_typed(value)}" for name, value in settings.items())
+    return line + "\n  no lattice, so that prior is left out" * (settings.get("lattice") == "none")
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_typed, value))}]"
+    return f"{value:.3g}" if isinstance(value, float) else "null" if value is None else str(value)

@@ -1,0 +1,60 @@
+"""A user's polygons, from `region=` or `plots=`."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import shapely
+
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters import Frame, Location
+
+if TYPE_CHECKING:
+    from pp_ebm.io.labels.labels import Entry
+
+
+@dataclass(frozen=True)
+class Polygons:
+    entry: Entry
+
+    @classmethod
+    def read(cls, option: str, path: str | None) -> Self | None:
+        if path is None:
+            return None
+        from pp_ebm.io.labels.recognising import read_entries
+
+        if not (file := Path(path).expanduser()).is_file():
+            raise UserError(f"{option}={path}: no such file. Check the path.")
+        entries = read_entries(file) or []
+        if len(entries) != 1 or not entries[0].objects or not all(each.geometry.area for each in entries[0].objects):
+            raise UserError(
+                f"{option}={path}: it must hold polygons only. Give one GeoJSON, GeoPackage or shapefile layer."
+            )
+        return cls(entries[0])
+
+    def names(self) -> list[str]:
+        """Each polygon's own name, or else its number in the file. Names that repeat get the number too."""
+        titles = self.entry.titles or [""] * len(self.entry.objects)
+        names = [" ".join(title.split()) or str(number) for number, title in enumerate(titles, 1)]
+        uses = Counter([*names, "image"])  # the name of the whole image's row
+        return [name if uses[name] == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+
+    def digest(self) -> str:
+        shapes = b"".join(each.geometry.wkb for each in self.entry.objects)
+        return hashlib.sha256(repr((self.names(), self.entry.space)).encode() + shapes).hexdigest()
+
+    def on(self, image: Location, frame: Frame) -> dict[str, shapely.Geometry]:
+        """By name, the part of each that lies on an image, in its pixels."""
+        from pp_ebm.io.labels.placing import place
+
+        numbered = [each._replace(name=str(number)) for number, each in enumerate(self.entry.objects)]
+        placed = place(replace(self.entry, objects=numbered), image, shared=True)  # type: ignore[arg-type]
+        parts = shapely.intersection(
+            shapely.make_valid(placed.geometries), shapely.box(0, 0, frame.width, frame.height)
+        )
+        names = self.names()
+        return {names[int(k)]: part.buffer(0) for k, part in zip(placed.classes, parts, strict=True) if part.area}

@@ -1,0 +1,50 @@
+"""Tiles done, objects so far and time left, on standard error."""
+
+import sys
+import time
+from typing import Self
+
+FEWEST_TILES = 5
+"""An image of fewer is over too soon to need it."""
+SECONDS_A_LINE = 15.0
+"""In a log. A terminal has one line, rewritten for each tile."""
+
+
+class Progress:
+    def __init__(self, name: str, tiles: int) -> None:
+        self._name, self._tiles, self._terminal = name, tiles, sys.stderr.isatty()
+        self._done = self._saved = self._objects = 0
+        self._first: float | None = None
+        self._shown = -SECONDS_A_LINE
+
+    def advance(self, objects: int, saved: bool) -> None:
+        """`saved` is for a tile that an earlier run found."""
+        self._done, self._saved, self._objects = self._done + 1, self._saved + saved, self._objects + objects
+        now, last = time.monotonic(), self._done == self._tiles
+        if self._first is None and not saved:
+            self._first = now  # the first tile also loads the kernels, so the pace is taken after it
+        due = self._terminal or last or (not saved and now - self._shown >= SECONDS_A_LINE)
+        if due and self._tiles >= FEWEST_TILES:
+            self._shown, line = now, self._line(now)
+            print(f"\r{line}\x1b[K" if self._terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._terminal and self._done and self._tiles >= FEWEST_TILES:
+            print(file=sys.stderr)
+
+    def _line(self, now: float) -> str:
+        saved = f" ({self._saved} resumed)" if self._saved else ""
+        line = f"{self._name}: {self._done}/{self._tiles} tiles{saved}, about {self._objects:,} objects"
+        timed, left = self._done - self._saved - 1, self._tiles - self._done
+        if self._first is None or timed < 1 or not left:
+            return line
+        return f"{line}, {_duration((now - self._first) / timed * left)} left"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

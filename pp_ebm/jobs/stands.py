@@ -1,0 +1,50 @@
+"""The stand statistics of a scene and of each plot on it, as files."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from pp_ebm.detection.detections import Detections
+from pp_ebm.detection.scene import Scene
+from pp_ebm.evaluation.stand import Stand, StandSurvey, valid_ground
+from pp_ebm.io.results.table import write_rows
+
+
+class Stands:
+    def __init__(self, scene: Scene, plots: Mapping[str, shapely.Geometry]) -> None:
+        ground = valid_ground(scene.raster, scene.region)
+        self._grounds = {"image": ground} | {name: part for name, plot in plots.items() if (part := ground & plot).area}
+        two_rows = 2 * scene.detector.tile_side * scene.setup.view.to_source[1, 1]
+        self._survey = StandSurvey(scene.frame, [*self._grounds.values()], two_rows)
+
+    def add(self, found: Detections) -> None:
+        self._survey.add(found)
+
+    def write(self, stem: Path, missing: Detections | None) -> tuple[dict[str, Any], list[str]]:
+        """Gives the image's columns of `summary.csv`, and what to print."""
+        stands = dict(zip(self._grounds, self._survey.stands(), strict=True))
+        rows = [{"plot": name, "count": stand.count} | stand.summary() for name, stand in stands.items()]
+        if missing is not None:
+            for row, ground in zip(rows, self._grounds.values(), strict=True):
+                row["missing"] = missing.tally(ground).count
+        whole = stands["image"]
+        write_rows(Path(f"{stem}.csv"), [[*rows[0]], *(row.values() for row in rows)])
+        header = ["plot", f"from_{whole.unit}", f"to_{whole.unit}", "count"]
+        write_rows(Path(f"{stem}.diameters.csv"), [header, *_histograms(stands)])
+        return whole.summary(), [_describe(whole)] if whole.count else []
+
+
+def _histograms(stands: Mapping[str, Stand]) -> Iterator[list[Any]]:
+    for name, stand in stands.items():
+        counts, edges = stand.histogram()
+        for k, count in enumerate(counts if stand.count else ()):
+            yield [name, f"{edges[k]:.4g}", f"{edges[k + 1]:.4g}", count]
+
+
+def _describe(stand: Stand) -> str:
+    parts = [f"{stand.density:.4g} a {'hectare' if stand.unit == 'm' else 'megapixel'}", f"cover {stand.cover:.1%}"]
+    lengths = {"diameter": stand.diameters, "spacing": stand.spacings}
+    parts += [f"mean {name} {values.mean():.3g} {stand.unit}" for name, values in lengths.items() if len(values)]
+    return "  " + ", ".join(parts)

@@ -1,0 +1,115 @@
+"""One image's saved work, in a hidden folder of the output. docs/scenes.md describes the format."""
+
+import contextlib
+import json
+import logging
+import shutil
+import zipfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from pp_ebm.detection.candidates import Candidates
+from pp_ebm.detection.tiling import Tile
+from pp_ebm.io.results import atomic_path
+from pp_ebm.jobs.fingerprint import differences
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+UNFINISHED = ".unfinished"
+COLUMN = "column."
+
+
+@dataclass(frozen=True)
+class Finished:
+    """An image whose files are in the output. `key` stands for the request that they answer."""
+
+    key: str
+    files: list[str]
+    summary: dict[str, Any]
+    lines: list[str]
+
+
+class Store:
+    def __init__(self, output: Path, name: str, fingerprint: dict[str, str]) -> None:
+        self.path, self._name, self._fingerprint = output / UNFINISHED / f"{name}.job", name, fingerprint
+        self.made, self.shares, self._tiles = self.path / "made", self.path / "shares", self.path / "tiles"
+
+    def begin(self) -> None:
+        """Keep only the tiles that were found under this fingerprint."""
+        if changed := self._changes():
+            if self.has_tiles():
+                log.warning("%s: starting afresh, since the saved tiles are for another %s.", self._name, changed)
+            remove(self._tiles)  # before the new fingerprint is there to vouch for them
+        for part in (self.path / "finished.json", self.made, self.shares):
+            remove(part)
+        self._write("job.json", {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint})
+
+    def has_tiles(self) -> bool:
+        return any(self._tiles.glob("[0-9]*.npz"))
+
+    def save(self, tile: Tile, found: Candidates | None) -> None:
+        arrays: dict[str, Any] = {}
+        if found is not None:
+            arrays = {"rows": found.rows, "scores": found.scores} | {COLUMN + k: v for k, v in found.columns.items()}
+        with atomic_path(self._tiles / f"{tile.number}.npz") as path:
+            np.savez(path, **{name: each.numpy() for name, each in arrays.items()})
+
+    def load(self, tile: Tile) -> Candidates | None:
+        """None for empty ground. Raises KeyError for a tile that is not saved, or is damaged."""
+        try:
+            with (self._tiles / f"{tile.number}.npz").open("rb") as file, np.load(file) as saved:
+                arrays = {name: torch.from_numpy(saved[name]) for name in saved.files}
+        except (OSError, ValueError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+            raise KeyError(tile.number) from None
+        columns = {name.removeprefix(COLUMN): each for name, each in arrays.items() if name.startswith(COLUMN)}
+        return Candidates(arrays["rows"], arrays["scores"], columns) if arrays else None
+
+    def finish(self, finished: Finished) -> None:
+        self._write("finished.json", asdict(finished) | {"shares": self._share_sizes()})
+        remove(self._tiles)
+        remove(self.made)
+
+    def finished(self, key: str) -> Finished | None:
+        saved = self._read("finished.json")
+        if self._changes() or saved.get("key") != key or saved.pop("shares", None) != self._share_sizes():
+            return None
+        return Finished(**saved)
+
+    def tidy(self, keep: bool) -> None:
+        """Remove all, or all but the saved tiles and what a finished image adds to the run's files."""
+        finished = (self.path / "finished.json").exists()
+        if not (keep and (finished or self.has_tiles())):
+            remove(self.path)
+        elif not finished:
+            remove(self.made)
+            remove(self.shares)
+
+    def _changes(self) -> str:
+        job = self._read("job.json")
+        if job.get("format_version") != FORMAT_VERSION or not isinstance(job.get("fingerprint"), dict):
+            return "job format"
+        return differences(job["fingerprint"], self._fingerprint)
+
+    def _share_sizes(self) -> dict[str, int]:
+        return {f"{file.parent.name}/{file.name}": file.stat().st_size for file in self.shares.glob("*/*")}
+
+    def _read(self, name: str) -> dict[str, Any]:
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            return dict(json.loads((self.path / name).read_bytes()))
+        return {}
+
+    def _write(self, name: str, content: dict[str, Any]) -> None:
+        with atomic_path(self.path / name) as path:
+            path.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

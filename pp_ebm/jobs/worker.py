@@ -1,0 +1,91 @@
+"""What runs on a Dask worker. It loads the model once, opens each image itself, and runs the one tile function."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from pp_ebm.detection.candidates import Candidates
+from pp_ebm.detection.detector import Detector
+from pp_ebm.detection.scene import Scene
+from pp_ebm.detection.tiling import Tile
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters import Location
+from pp_ebm.jobs.fingerprint import describe, differences
+from pp_ebm.jobs.request import Recipe
+from pp_ebm.jobs.run import ClusterError
+
+SCENES_KEPT = 2
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The same for every tile of a run. `run` tells it from other runs on the same workers."""
+
+    run: str
+    recipe: Recipe
+    reading: dict[str, Any]
+    fingerprint: dict[str, str]
+    device: str
+    threads: int | None
+    shares_machine: bool
+    """Whether the workers are numbered and all see the same GPUs."""
+
+
+_lock = threading.RLock()
+"""A worker with two threads reads one tile while it computes another."""
+_detectors: dict[str, Detector] = {}
+_scenes: dict[tuple[str, Location], Scene] = {}
+
+
+def device_kind(orders: Orders) -> str:
+    return _detector(orders).device.type
+
+
+def find(orders: Orders, image: Location, layout: str, tile: Tile) -> Candidates | None:
+    scene = _scene(orders, image)
+    if layout_of(scene) != layout:
+        raise UserError(f"{image}: a worker finds another image at this path. Put it on a disk that all share.")
+    window = scene.read(tile)
+    with _lock:
+        return scene.find(tile, window)
+
+
+def layout_of(scene: Scene) -> str:
+    view = scene.setup.view.frame
+    return repr((scene.frame.width, scene.frame.height, scene.frame.transform, view.width, view.height))
+
+
+def own_device(asked: str, number: object, gpus: int) -> str:
+    """The workers of one machine take its GPUs in turn."""
+    return f"cuda:{number % gpus}" if asked in ("auto", "cuda") and gpus and isinstance(number, int) else asked
+
+
+def _detector(orders: Orders) -> Detector:
+    from distributed import get_worker
+
+    if orders.threads:
+        torch.set_num_threads(orders.threads)
+    with _lock:
+        if orders.run not in _detectors:
+            number = get_worker().name if orders.shares_machine else None
+            try:
+                detector = orders.recipe.load(own_device(orders.device, number, torch.cuda.device_count()))
+            except UserError as error:
+                raise ClusterError(f"On a worker: {error}") from None
+            if changed := differences(describe(detector), orders.fingerprint):
+                raise ClusterError(f"A worker has another {changed}. Give all the same files, and start them again.")
+            _detectors.clear()
+            _detectors[orders.run] = detector
+        return _detectors[orders.run]
+
+
+def _scene(orders: Orders, image: Location) -> Scene:
+    detector = _detector(orders)
+    with _lock:
+        if (orders.run, image) not in _scenes:
+            if len(_scenes) == SCENES_KEPT:
+                del _scenes[next(iter(_scenes))]  # not closed, as another thread may still read it
+            _scenes[orders.run, image] = Scene(detector, image, **orders.reading)
+        return _scenes[orders.run, image]
