@@ -6,7 +6,7 @@ python scripts/benchmark.py --data DOTA05 --yolo-python OTHER_VENV/bin/python [s
 import argparse
 from pathlib import Path
 
-from benchmarks import commands, pipeline, sampler
+from benchmarks import commands, page, pipeline, sampler
 
 SECTIONS = {
     "strauss": sampler.against_spatstat,
@@ -17,6 +17,7 @@ SECTIONS = {
     "large": commands.large_image,
     "pipeline": pipeline.against_localmax,
     "yolo": pipeline.against_yolo,
+    "page": page.frame_times,
 }
 
 if __name__ == "__main__":

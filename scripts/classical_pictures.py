@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw
 
 from pp_ebm import Detector
 from pp_ebm.data import generated
-from pp_ebm.report.overlay import COLOURS, draw_outlines
+from pp_ebm.io.drawing import COLOURS, draw_outlines
 
 SIZE, ZOOM, GUTTER = (200, 200), 2, 8
 

@@ -12,6 +12,7 @@ Options:
     model.radius=[4,9] or [1.5m,3m]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
   output=DIR                             default: outputs/detections
   formats=[geojson,csv,png,dota]         also gpkg, coco, yolo-obb and mask
+  formats=[html,reasons]                 a page to review and correct in; a picture of why each was found
   threshold=P                            default: the model's; 0 keeps every candidate
   method=marginal|papangelou|localmax|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate

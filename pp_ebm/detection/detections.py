@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from io import BytesIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
+from pp_ebm.detection.backdrop import Backdrop, picture_of
 from pp_ebm.detection.counts import Count, CountLaw, Tally
+from pp_ebm.errors import UserError
 from pp_ebm.io.rasters.frame import Frame
+
+if TYPE_CHECKING:
+    import pandas
 
 MARKS = {
     "point": (),
@@ -49,6 +55,7 @@ class Detections:
     faint: Detections | None = None
     """The candidates that score under the threshold."""
     count_law: CountLaw = field(default_factory=CountLaw)
+    backdrop: Backdrop | None = None
 
     def __post_init__(self) -> None:
         if self.shape not in MARKS or not {*MARKS[self.shape]} <= {*self.marks}:
@@ -62,6 +69,11 @@ class Detections:
 
     def __repr__(self) -> str:
         return f"<Detections: {len(self)} of shape {self.shape} in {self.frame.name}>"
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows: the outlines over the image."""
+        picture_of(self).save(file := BytesIO(), "PNG", compress_level=1)
+        return file.getvalue()
 
     def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Detections:
         """The objects that a mask, indices or a slice picks, without the faint ones."""
@@ -126,6 +138,14 @@ class Detections:
         marks = {name: self.marks[name] for name in (*MARKS[self.shape], *self.marks)}
         first = {"x": self.centres[:, 0], "y": self.centres[:, 1], "score": self.scores}
         return first | marks | {"class": self.classes, "shape": np.full(len(self), self.shape)} | self.extras
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """`columns`, with a row an object."""
+        try:
+            import pandas
+        except ImportError:
+            raise UserError("to_dataframe() needs pandas, which is not installed. Run: pip install pandas") from None
+        return pandas.DataFrame(self.columns())
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import shapely
 import torch
 from torch import Tensor
 
+from pp_ebm.detection.backdrop import Backdrop
 from pp_ebm.detection.detections import Detections
 from pp_ebm.detection.model import Model
 from pp_ebm.detection.reader import Reader, ahead
@@ -94,7 +95,7 @@ class Detector:
             scene.limit_to(region)
             started = ahead((tile, reader.start(scene, tile)) for tile in scene.tiles)
             (found,) = scene.batches(((tile, finish()) for tile, finish in started), size=math.inf)
-            return replace(found, missing=scene.missing())
+            return replace(found, missing=scene.missing(), backdrop=Backdrop.of(scene.image, self.finder.bands(bands)))
 
     def diagnose(
         self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None

@@ -10,7 +10,7 @@ from PIL import Image
 from torch import Tensor
 
 from pp_ebm.energy import Maps
-from pp_ebm.report.overlay import draw_outlines
+from pp_ebm.io.drawing import draw_outlines
 from pp_ebm.shapes import Shape
 
 LABEL_COLOUR, OBJECT_COLOUR = (0, 230, 255), (255, 225, 0)

@@ -24,7 +24,23 @@ WholeWriter = Callable[[Detections, "Scene", Path], None]
 """Writes to a path from all of an image's objects. The scene has the open `raster`, the `detector`, and the `maps` of
 any of its `tiles`."""
 
-WHOLE: dict[str, tuple[str, WholeWriter]] = {}
+
+def _write_page(found: Detections, scene: Scene, path: Path) -> None:
+    from pp_ebm.report.page.document import write_page  # on use, so that options are checked before torch loads
+
+    write_page(found, scene, path)
+
+
+def _write_reasons(found: Detections, scene: Scene, path: Path) -> None:
+    from pp_ebm.report.reasons import write_reasons  # on use, as matplotlib is slow to load
+
+    write_reasons(found, scene, path)
+
+
+WHOLE: dict[str, tuple[str, WholeWriter]] = {
+    "html": (".html", _write_page),
+    "reasons": (".reasons.png", _write_reasons),
+}
 """The formats that need all objects at once, each with its file's suffix."""
 
 

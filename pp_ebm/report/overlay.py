@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
-from PIL import Image, ImageDraw
+from PIL import Image
 
 from pp_ebm.detection.detections import Detections
+from pp_ebm.io.drawing import COLOURS, draw_outlines, marked
 from pp_ebm.io.rasters.reduced import Reduced, reduced
 from pp_ebm.io.results import Sink
 from pp_ebm.report.density import DensityMap
@@ -18,10 +18,7 @@ from pp_ebm.report.density import DensityMap
 if TYPE_CHECKING:
     from pp_ebm.detection.scene import Scene
 
-COLOURS = ((255, 225, 0), (0, 230, 255), (255, 70, 220), (90, 255, 90), (255, 130, 30), (170, 140, 255))
 COMFORTABLE_SIDE, LONGEST_SIDE, LARGEST_ZOOM = 1600, 4096, 4
-POINT_MARKER = 4 * np.array([[-1, 0], [0, -1], [1, 0], [0, 1]])
-SUPERSAMPLING = 3
 OVERVIEW_SIDE, MOST_OUTLINES, SMALLEST_OUTLINE = 2048, 250_000, 6.0
 REGION_COLOUR, REGION_MARGIN = (255, 255, 255), 0.05
 
@@ -31,7 +28,7 @@ class OverlaySink(Sink):
 
     def __init__(self, stem: Path, scene: Scene) -> None:
         super().__init__(stem, scene.frame)
-        self._scene, self._bounds = scene, _shown_bounds(scene)
+        self._scene, self._bounds = scene, shown_bounds(scene)
         self._density = DensityMap(self._bounds, scene.frame)
         self._outlines: dict[str, list[np.ndarray]] = {}
         self._count, self._sizes = 0, 0.0
@@ -39,7 +36,7 @@ class OverlaySink(Sink):
     def add(self, found: Detections) -> None:
         self._density.add(found.centres)
         self._count += len(found)
-        self._sizes += float(np.ptp(_marked(found.outlines), axis=1).max(1).sum())
+        self._sizes += float(np.ptp(marked(found.outlines), axis=1).max(1).sum())
         for name in found.class_names if self._count <= MOST_OUTLINES else ():
             self._outlines.setdefault(name, []).append(found.outlines[found.classes == name].astype(np.float32))
 
@@ -65,7 +62,7 @@ class OverlaySink(Sink):
         return picture
 
 
-def _shown_bounds(scene: Scene) -> tuple[float, ...]:
+def shown_bounds(scene: Scene) -> tuple[float, ...]:
     size = scene.frame.width, scene.frame.height
     if scene.region is None or scene.region.is_empty or max(size) <= LONGEST_SIDE:
         return (0, 0, *size)
@@ -75,20 +72,3 @@ def _shown_bounds(scene: Scene) -> tuple[float, ...]:
 
 def _placed(points: np.ndarray, ground: Reduced, picture: Image.Image) -> np.ndarray:
     return (points - ground.corner) / ground.step * picture.width / ground.pixels.shape[1]
-
-
-def _marked(outlines: np.ndarray) -> np.ndarray:
-    return outlines + POINT_MARKER if outlines.shape[-2] == 1 else outlines
-
-
-def draw_outlines(picture: Image.Image, outlines: Sequence[np.ndarray], colour: tuple[int, int, int]) -> None:
-    """Draw closed, thin, smooth outlines, each (K, 2) in the picture's pixels; K = 1 gives a marker."""
-    if not outlines:
-        return
-    fine = SUPERSAMPLING if max(picture.size) <= LONGEST_SIDE // 2 else 1
-    ink = Image.new("L", (picture.width * fine, picture.height * fine))
-    pen = ImageDraw.Draw(ink)
-    for outline in outlines:
-        corners = (_marked(outline) * fine).ravel().tolist()
-        pen.line(corners + corners[:2], fill=255, width=fine + fine // 2)
-    picture.paste(colour, mask=ink.reduce(fine))

@@ -89,7 +89,7 @@ def _pair(entries: list[Entry], images: Mapping[str, Path]) -> dict[str, Labels]
         given = Path(entry.image.replace("\\", "/"))
         aliases = [given.name, given.stem if is_image(given) else ""]
         aliases += [entry.file.stem] if entries_a_file[entry.file] == 1 else []
-        named = next((index[_key(alias)] for alias in aliases if _key(alias) in index), set())
+        named = next((index[_key(alias)] for alias in (entry.image, *aliases) if _key(alias) in index), set())
         shared = not named and entry.space not in ("pixels", "fractions")
         names = [_nearest(entry, given, named, images)] if named else [*images] if shared else []
         if not names and images:

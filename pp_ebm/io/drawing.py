@@ -1,0 +1,29 @@
+"""Outlines on a picture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+COLOURS = ((255, 225, 0), (0, 230, 255), (255, 70, 220), (90, 255, 90), (255, 130, 30), (170, 140, 255))
+"""One for each class, in turn."""
+POINT_MARKER = 4 * np.array([[-1, 0], [0, -1], [1, 0], [0, 1]])
+SUPERSAMPLING, LONGEST_SUPERSAMPLED = 3, 2048
+
+
+def marked(outlines: np.ndarray) -> np.ndarray:
+    """Outlines (..., K, 2) as they are, but a marker in place of a point."""
+    return outlines + POINT_MARKER if outlines.shape[-2] == 1 else outlines
+
+
+def draw_outlines(picture: Image.Image, outlines: Sequence[np.ndarray], colour: tuple[int, int, int]) -> None:
+    """Draw closed, thin, smooth outlines, each (K, 2) in the picture's pixels; K = 1 gives a marker."""
+    if not outlines:
+        return
+    fine = SUPERSAMPLING if max(picture.size) <= LONGEST_SUPERSAMPLED else 1
+    ink = Image.new("L", (picture.width * fine, picture.height * fine))
+    pen = ImageDraw.Draw(ink)
+    for outline in outlines:
+        corners = (marked(outline) * fine).ravel().tolist()
+        pen.line(corners + corners[:2], fill=255, width=fine + fine // 2)
+    picture.paste(colour, mask=ink.reduce(fine))

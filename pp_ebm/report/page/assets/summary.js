@@ -1,0 +1,56 @@
+// The parts of the side panel that speak of the whole image: the count, the threshold and the review's progress.
+
+const BINS = 50;
+
+function showImageFacts({ image, levels, objects }) {
+  const ground = image.pixelSize && `${Number(image.pixelSize[0].toPrecision(3))} m a pixel`;
+  const reduced = levels[0].step > 1.01 && `shown at 1/${levels[0].step.toFixed(1)} of its resolution`;
+  document.title = `${image.name} · PP-EBM`;
+  setText("name", image.name);
+  setText("facts", [`${whole(image.width)} × ${whole(image.height)} px`, ground, reduced].filter(Boolean).join(" · "));
+  setText("interval", `The model counted ${whole(objects.count)} (${objects.interval}).`);
+}
+
+/** Heights are logarithmic, since the sure objects would dwarf the doubtful ones. */
+function buildHistogram(scores) {
+  const counts = new Array(BINS).fill(0);
+  for (const score of scores) counts[clamp(Math.floor(score * BINS), 0, BINS - 1)]++;
+  const height = (count) => `${(100 * Math.log1p(count)) / Math.log1p(Math.max(...counts, 1))}%`;
+  byId("histogram").append(...counts.map((count) => element("i", { style: { height: height(count) } })));
+}
+
+function showSummary(review) {
+  const totals = review.totals();
+  showCount(totals, review.objects.classNames);
+  showThreshold(review);
+  showProgress(totals);
+  setUsable("undo", review.steps.length > 0);
+  byId("margin").value = review.margin;
+  byId("unsaved").hidden = review.stored;
+}
+
+function showCount({ count, byClass, passing }, names) {
+  setText("count", whole(count));
+  setText("noun", (names.length === 1 ? names[0] : "object") + (count === 1 ? "" : "s"));
+  setText("change", count === passing ? "" : `${signed(count - passing)} by your decisions`);
+  setText("by-class", names.map((name, k) => `${name}: ${whole(byClass[k])}`).join(" · "));
+  byId("by-class").hidden = names.length < 2;
+}
+
+function showThreshold({ threshold, firstThreshold, margin }) {
+  byId("threshold").value = threshold;
+  setText("threshold-value", threshold.toFixed(2));
+  setUsable("reset-threshold", threshold !== firstThreshold);
+  [...byId("histogram").children].forEach((bar, k) => {
+    const score = (k + 0.5) / BINS;
+    bar.classList.toggle("counted", score >= threshold);
+    bar.classList.toggle("doubtful", Math.abs(score - threshold) <= margin);
+  });
+}
+
+function showProgress({ doubtful, open }) {
+  Object.assign(byId("progress"), { max: doubtful || 1, value: doubtful - open });
+  const decided = open ? `${whole(doubtful - open)} of ${whole(doubtful)}` : `All ${whole(doubtful)}`;
+  setText("decided", doubtful ? `${decided} doubtful ones decided` : "No object is doubtful");
+  for (const id of ["previous", "next"]) setUsable(id, doubtful > 0);
+}

@@ -1,0 +1,60 @@
+"""Puts the page's markup, style, script and data into one file."""
+
+import base64
+import hashlib
+import json
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from pp_ebm.detection.detections import Detections
+from pp_ebm.detection.scene import Scene
+from pp_ebm.report.overlay import shown_bounds
+from pp_ebm.report.page.maps import energy_maps
+from pp_ebm.report.page.objects import describe_objects
+from pp_ebm.report.page.pyramid import pyramid
+
+SCRIPTS = (
+    "dom", "objects", "review", "labels", "camera", "pictures", "sheet", "outlines", "viewer", "gestures",
+    "summary", "inspector", "layers", "keys", "main",
+)  # fmt: skip
+"""They share one scope, in this order."""
+
+
+def write_page(found: Detections, scene: Scene, path: Path) -> None:
+    """The `html` result format."""
+    image, objects = _describe_image(scene), describe_objects(found)
+    levels = pyramid(scene.raster, image["bounds"])
+    # Decisions are stored under this, so they come back only for the same objects in the same picture.
+    key = _digest(json.dumps([image, objects, levels[-1]]))
+    report = {"key": key, "image": image, "objects": objects, "levels": levels} | energy_maps(found, scene)
+    path.write_text(_document(report), "utf-8", newline="\n")
+
+
+def _describe_image(scene: Scene) -> dict[str, Any]:
+    frame = scene.frame
+    return {
+        "name": frame.name,
+        "stem": Path(frame.name).stem,
+        "width": frame.width,
+        "height": frame.height,
+        "bounds": [float(edge) for edge in shown_bounds(scene)],
+        "pixelSize": frame.pixel_size,
+    }
+
+
+def _document(report: dict[str, Any]) -> str:
+    """Names reach the page only inside the JSON, which has no `<` to end its element."""
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
+    data = json.dumps(report, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    parts = {"style": _asset("page.css"), "script": script, "script_digest": _digest(script), "data": data}
+    return Template(_asset("page.html")).substitute(parts)
+
+
+def _asset(name: str) -> str:
+    return (files("pp_ebm.report.page") / "assets" / name).read_text("utf-8")
+
+
+def _digest(text: str) -> str:
+    return base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

@@ -1,0 +1,84 @@
+"""The report page with 50,000 objects."""
+
+import tempfile
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import torch
+from PIL import Image
+
+from benchmarks.browser import chromium, settle
+from pp_ebm import Detections, Detector
+from pp_ebm.data.synthetic import car_park
+from pp_ebm.detection.scene import Scene
+from pp_ebm.io.rasters import Frame
+from pp_ebm.report.page.document import write_page
+from pp_ebm.shapes import Ellipse, Rectangle, Shape
+
+COUNT, PATCH, REPEATS = 50_000, 512, 10
+FRAMES = """async (keys) => {
+  const times = [], frame = () => new Promise(requestAnimationFrame);
+  await frame();
+  for (const key of keys) {
+    const start = performance.now();
+    document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+    await frame();
+    times.push(performance.now() - start);
+  }
+  return times;
+}"""
+"""A key a frame. The time from one frame to the next includes the painting, and is 16.7 ms at best."""
+PAN = (["ArrowRight"] * 5 + ["ArrowLeft"] * 5) * 6
+ACTIONS = {
+    "pan, whole image": ("0", PAN),
+    "pan, zoomed 3.4 times": ("0+++", PAN),
+    "pan, zoomed 11 times": ("0++++++", PAN),
+    "zoom in and out": ("0", [*"+" * 10, *"-" * 10] * 3),
+    "move the threshold": ("0", [*"]" * 15, *"[" * 15] * 2),
+    "accept, and go to the next": ("0n", ["a"] * 60),
+    "pan, whole image, with a map": ("0mm", PAN),
+}
+"""The keys that set the scene, and those that are timed."""
+
+
+def frame_times(_: Namespace) -> Iterator[str]:
+    """Frame times of the report page with 50,000 objects, in headless Chromium at 1366×768 with no GPU."""
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        image, path = Path(folder) / "scene.tif", Path(folder) / "scene.html"
+        rows = _scene(image)
+        for shape in (Rectangle, Ellipse):
+            found, start = _detections(rows, shape, image), time.perf_counter()
+            with Scene(Detector.load("vehicles"), image) as scene:
+                write_page(found, scene, path)
+            written, page = time.perf_counter(), browser.new_page(viewport={"width": 1366, "height": 768})
+            page.goto(path.as_uri())
+            settle(page)
+            times = f"written in {written - start:.1f} s, open in {time.perf_counter() - written:.1f} s"
+            yield f"{len(rows):,} {shape.name}s on {PATCH * REPEATS}² px: {path.stat().st_size / 1e6:.0f} MB, {times}"
+            for name, (before, keys) in ACTIONS.items():
+                page.evaluate(FRAMES, [*before])
+                settle(page)
+                median, slow = np.percentile(page.evaluate(FRAMES, keys), [50, 95])
+                yield f"  {name}: median {median:.0f} ms, 95th percentile {slow:.0f} ms"
+            page.close()
+
+
+def _scene(path: Path) -> np.ndarray:
+    """Write one car park many times over, and give the rows of `COUNT` of its vehicles."""
+    patch, vehicles = car_park((PATCH, PATCH), seed=0)
+    Image.fromarray(np.tile(patch, (REPEATS, REPEATS, 1))).save(path)
+    rows = np.concatenate([vehicles + PATCH * np.array([x, y, 0, 0, 0]) for x, y in np.ndindex(REPEATS, REPEATS)])
+    return np.random.default_rng(0).permutation(rows)[:COUNT]
+
+
+def _detections(rows: np.ndarray, shape: type[Shape], image: Path) -> Detections:
+    """With random scores, and as many columns of reasons as the shipped model gives."""
+    random, frame = np.random.default_rng(0), Frame(image.name, PATCH * REPEATS, PATCH * REPEATS)
+    names = ["log_intensity", "data", "prior", *(f"{group}_{k}" for group in ("data", "prior") for k in range(8))]
+    marks = dict(zip(shape.mark_names(), rows[:, 2:].T, strict=True))
+    outlines, scores = shape.from_rows(torch.from_numpy(rows)).outline().numpy(), random.beta(1, 0.3, len(rows))
+    extras, classes = {name: random.normal(size=len(rows)) for name in names}, np.full(len(rows), "vehicle")
+    return Detections(shape.name, rows[:, :2], scores, marks, outlines, frame, classes, ("vehicle",), extras).above(0.5)
