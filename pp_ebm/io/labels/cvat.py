@@ -6,23 +6,27 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import shapely
+from shapely.affinity import translate
 
+from pp_ebm.errors import UserError
 from pp_ebm.io.labels.geometry import box, ellipse, point, polygon
-from pp_ebm.io.labels.labels import Entry, Label, number, reading
+from pp_ebm.io.labels.labels import Entry, Label, flag, number, reading
+from pp_ebm.io.labels.runs import from_runs
 
 log = logging.getLogger(__name__)
 
 
 def read_cvat(path: Path, root: Element) -> list[Entry]:
     if root.find("track") is not None:
-        raise ValueError("it holds video tracks, where 'CVAT for images' is needed")
+        raise UserError(f"{path}: it holds tracks, which name no images. Export it as 'CVAT for images 1.1'.")
     entries = []
     for image in root.findall("image"):
         size = number(image.get("width", 0)), number(image.get("height", 0))
         entries.append(Entry(path, image.attrib["name"], size=size))
         for item in image:
             with reading(path, f"line {item.get('_line')}"):
-                entries[-1].objects += [Label(shape, item.attrib["label"]) for shape in _shapes(item, path)]
+                difficult = flag(item.findtext("attribute[@name='difficult']"))
+                entries[-1].objects += [Label(shape, item.attrib["label"], difficult) for shape in _shapes(item, path)]
     return entries
 
 
@@ -37,6 +41,13 @@ def _shapes(item: Element, path: Path) -> list[shapely.Geometry]:
     if item.tag == "points":
         return [point(*pair.split(",")) for pair in values["points"].split(";")]
     if item.tag == "mask":
-        raise ValueError("CVAT's masks are read from its COCO export only")
+        return [_mask(values)]
     log.warning("%s, line %s: passing over a %s, which is no object.", path, values["_line"], item.tag)
     return []
+
+
+def _mask(values: dict[str, str]) -> shapely.Geometry:
+    """The runs go row by row over the mask's own box."""
+    left, top, width, height = (number(values[key]) for key in ("left", "top", "width", "height"))
+    runs = [int(run) for run in values["rle"].split(",")]
+    return translate(from_runs(runs, int(width), int(height), by_columns=False), left, top)

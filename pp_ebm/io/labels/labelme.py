@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from pp_ebm.io.labels.geometry import box, ellipse, point, polygon
-from pp_ebm.io.labels.labels import Entry, Label, flag, number, reading
+from pp_ebm.io.labels.labels import Entry, Label, class_name, flag, number, reading
 from pp_ebm.io.pixels import trace
 from pp_ebm.io.rasters.pillow import DECODING_ERRORS, check_size
 
@@ -28,7 +28,7 @@ def read_labelme(path: Path, document: dict[str, Any]) -> list[Entry]:
                 log.warning("%s, shape %d: passing over a line, which is no object.", path, index)
                 continue
             difficult = flag(item.get("difficult") or (item.get("flags") or {}).get("difficult"))
-            entry.objects.append(Label(_geometry(item, path), str(item["label"]), difficult))
+            entry.objects.append(Label(_geometry(item, path), class_name(item["label"]), difficult))
     return [entry]
 
 

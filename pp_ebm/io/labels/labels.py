@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -94,17 +95,25 @@ def reading(path: Path, place: str = "") -> Iterator[None]:
 def number(value: Any) -> float:
     """A finite number, with a decimal point or a decimal comma."""
     try:
-        parsed = float(value.replace(",", ".").replace("−", "-") if isinstance(value, str) else value)
+        parsed = float(_plain_digits(value) if isinstance(value, str) else value)
     except (ValueError, TypeError):
         parsed = math.nan
     if not abs(parsed) <= MAX_COORDINATE:
-        raise ValueError(f"{value!r} is not a usable number")
+        grouped = isinstance(value, str) and re.fullmatch(r"-?\d{1,3}([.,]\d{3})+[.,]\d+", value)
+        raise ValueError(f"{value!r} {'has a thousands separator' if grouped else 'is not a usable number'}")
     return parsed
+
+
+def _plain_digits(text: str) -> str:
+    """Also from full-width digits, and with no-break spaces between thousands."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", text)).replace("−", "-")
+    return text.replace(",", ".")
 
 
 def class_name(name: object) -> str:
     """One spelling for names that look the same."""
-    return unicodedata.normalize("NFC", " ".join(str(name).split())) or UNNAMED_CLASS
+    return unicodedata.normalize("NFC", " ".join(str("" if name is None else name).split())) or UNNAMED_CLASS
 
 
 def flag(value: Any) -> bool:

@@ -29,10 +29,30 @@ def _values(path: Path) -> np.ndarray:
     try:
         check_size(path, source.width, source.height)
         size = (source.height, source.width) if source.orientation > 4 else (source.width, source.height)
-        bands = [0, 1, 2] if len(source.band_names) >= 3 else [0]
+        bands = [index for index, name in enumerate(source.band_names) if name != "alpha"] or [0]
         stored, valid = read_upright(source, bands, 0, 0, *size)
     finally:
         source.close()
-    if path.suffix.lower() in (".jpg", ".jpeg") or (stored[:, valid] % 1).any():
+    stored = np.where(valid & ~np.isnan(stored).any(axis=0), stored, 0)
+    if path.suffix.lower() in (".jpg", ".jpeg") or not _whole(stored):
         raise ValueError("a mask needs exact whole numbers, in a PNG or a TIFF")
-    return valid * np.sum([band.astype(np.int32) << 8 * index for index, band in enumerate(stored)], axis=0)
+    if (stored < 0).any():
+        raise ValueError(f"the value {stored.min()} may be an object or background; make it 0 or nodata")
+    if (inside := stored.any(axis=0)).all():
+        raise ValueError("it has no background, which must be 0 or black")
+    return _numbered(stored, inside)
+
+
+def _whole(values: np.ndarray) -> bool:
+    return values.dtype.kind != "f" or bool((np.isfinite(values) & (values == np.floor(values))).all())
+
+
+def _numbered(stored: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Each value or colour as its rank, from 1. Packing the values themselves into 32 bits would merge some."""
+    ranks = np.zeros(inside.sum(), np.int64)
+    for band in stored[::-1]:
+        levels, level = np.unique(band[inside], return_inverse=True)
+        ranks = np.unique(ranks * len(levels) + level, return_inverse=True)[1]
+    numbers = np.zeros(inside.shape, np.int32)
+    numbers[inside] = ranks + 1
+    return numbers

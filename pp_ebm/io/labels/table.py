@@ -44,15 +44,17 @@ def read_table(path: Path) -> list[Entry] | None:
     start, delimiter, header = found
     space = "EPSG:4326" if {"lon", "lat"} <= {*header} and not {"x", "xmin"} & {*header} else "pixels"
     entries = {} if "image" in header else {path.stem: Entry(path, path.stem, space=space)}
-    rows = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=delimiter, skipinitialspace=True)
+    body = "\n".join(lines[start + 1 :])
+    doubtful = _doubtful_mark(body, delimiter)
+    rows = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in rows:
             if not "".join(cells).strip() or _names(cells) == header:
                 continue
             with reading(path, f"line {start + 1 + rows.line_num}"):
                 row = _row(header, cells)
-                if delimiter == ",":
-                    _refuse_thousands(row)
+                if doubtful:
+                    _refuse_thousands(row, doubtful)
                 image = row.get("image", path.stem)
                 entries.setdefault(image, Entry(path, image, space=space)).objects.extend(_labels(row))
     except csv.Error as error:
@@ -84,11 +86,17 @@ def _row(header: list[str], cells: list[str]) -> dict[str, str]:
     return row
 
 
-def _refuse_thousands(row: dict[str, str]) -> None:
-    """Between commas, a quoted "1,040" is as likely a thousand as a decimal comma."""
+def _doubtful_mark(body: str, delimiter: str) -> str | None:
+    """Between commas, a quoted "1,040" is as likely a thousand as a decimal. So is 1.040 beside decimal commas."""
+    if delimiter == ",":
+        return ","
+    return "." if re.search(rf"(?:^|[{delimiter}])-?\d+,\d+(?:$|[{delimiter}])", body, re.MULTILINE) else None
+
+
+def _refuse_thousands(row: dict[str, str], mark: str) -> None:
     for name in (*CORNERS, "x", "y"):
-        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", row.get(name, "")):
-            raise ValueError(f"the comma in {row[name]!r} may mark thousands or decimals")
+        if re.fullmatch(rf"-?[1-9]\d{{0,2}}[{mark}]\d{{3}}", row.get(name, "")):
+            raise ValueError(f"the '{mark}' in {row[name]!r} may mark thousands or decimals")
 
 
 def _labels(row: dict[str, str]) -> list[Label]:

@@ -67,5 +67,9 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        text = data.decode("utf-8", errors="replace")
+        if 2 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", text)) and "\ufffd\ufffd" not in text:
+            log.warning("%s: UTF-8 with some stray bytes, which are read as \ufffd. Check its names.", path)
+            return text
         log.warning("%s: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.", path)
         return data.decode("cp1252", errors="replace")

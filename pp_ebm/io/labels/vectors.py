@@ -1,8 +1,10 @@
 """GeoJSON, GeoPackage and shapefiles, in any CRS."""
 
+import logging
 import re
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from pp_ebm.io.labels.geometry import repaired
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
 from pp_ebm.io.limits import MAX_COORDINATE, MAX_LABEL_BYTES
 from pp_ebm.io.rasters.formats import header_of
+
+log = logging.getLogger(__name__)
 
 CLASS_FIELDS = ("class", "label", "class_name", "classname", "category", "species")
 TITLE_FIELDS = ("name", "plot", "plot_name", "title", "plot_id", "id")
@@ -35,9 +39,16 @@ def read_layer(path: Path) -> list[Entry]:
     # GDAL goes by content, and would follow a VRT saved under this name to wherever it points.
     if not header_of(path).startswith(SIGNATURES[path.suffix.lower()]):
         raise UserError(f"{path}: not a {path.suffix} file inside. Export the layer again.")
-    meta, _, shapes, columns = _read_copy(path)
+    with warnings.catch_warnings(record=True, action="always") as remarks:
+        meta, _, stored, columns = _read_copy(path)
+    for remark in dict.fromkeys(str(each.message) for each in remarks or () if each.category is RuntimeWarning):
+        log.warning("%s: GDAL reports: %s", path, " ".join(remark.split()))
+    with np.errstate(invalid="ignore"):  # a coordinate that is no number is named below
+        shapes = shapely.from_wkb(stored)
+    if absent := int(shapely.is_missing(shapes).sum()):
+        log.warning("%s: passing over %d features that have no shape.", path, absent)
     entry = Entry(path, path.stem, space=meta["crs"] or "map")
-    for index, shape in enumerate(shapely.from_wkb(shapes)):
+    for index, shape in enumerate(shapes):
         with reading(path, f"feature {index + 1}"):
             fields = {name: column[index] for name, column in zip(meta["fields"], columns, strict=True)}
             entry.objects += [] if shape is None else _labels(shape, fields)
@@ -68,6 +79,8 @@ def _read_copy(path: Path) -> tuple[Any, ...]:
             if len(layers) != 1:
                 raise UserError(f"{path}: it has {len(layers)} layers. Export the one with the labels.")
             return pyogrio.raw.read(copy, layer=layers[0], force_2d=True)
+        except UnboundLocalError:  # pyogrio's own slip, on a CRS that it cannot decode
+            raise ValueError("its CRS is not readable text") from None
         except (RuntimeError, OSError) as error:
             raise ValueError(str(error).replace(f"{folder}/layer", path.stem)) from None
 
