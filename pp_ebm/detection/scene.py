@@ -18,6 +18,7 @@ from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import Location, open_raster
 from pp_ebm.io.rasters.frame import apply_affine
 from pp_ebm.sampling import History
+from pp_ebm.threads import one_thread
 
 if TYPE_CHECKING:
     from pp_ebm.detection.detector import Detector
@@ -45,7 +46,8 @@ class Scene:
         self.threshold = detector.calibration.threshold if threshold is None else threshold
         self.raster = open_raster(image, detector.finder.bands(bands), gsd)
         try:
-            self.setup = detector.finder.prepare(self.raster, detector.device)
+            with one_thread():
+                self.setup = detector.finder.prepare(self.raster, detector.device)
         except BaseException:
             self.close()
             raise

@@ -1,14 +1,13 @@
 """Joins the objects of neighbouring tiles, so that each is kept once.
 
 Two tiles place an object a little differently, and a lorry by several pixels. So a tile reports all that touches its
-core, and of two tiles' versions of one object the better stays. A tile's own objects never suppress each other.
+core, the tiles' versions of each object are paired up, and the best version stays.
 """
 
 import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
-import numpy as np
 import shapely
 import torch
 from torch import Tensor
@@ -18,11 +17,17 @@ from pp_ebm.detection.tiling import Tile
 from pp_ebm.shapes import Shape
 
 SLACK = 3.0
-"""Two tiles' objects whose centres are this close are one, however small they are."""
+"""Objects whose centres are this close overlap fully, however small they are."""
 SAME_OBJECT = 0.4
-"""So are those that share this much of the smaller."""
+"""The share of the smaller from which two tiles' objects may be one."""
+EXCESS = 0.25
+"""Two objects that one tile saw overlapping may overlap by this much more when they come from two."""
 OWNER_BONUS = 0.1
 """Added to the score of the tile that holds the centre, or else the luckier of two runs would always win."""
+TINY = 1e-6
+
+_Pair = tuple[int, int, float]
+"""Two indices, the lower first, and the share of the smaller object that the other covers."""
 
 
 class _Rim(NamedTuple):
@@ -51,37 +56,73 @@ def join(results: Iterable[tuple[Tile, Candidates | None]], shape: type[Shape], 
                 yield found.select(depth >= band)
                 waiting.append(_Rim(found, torch.full((len(found),), tile.number), depth >= 0).select(depth < band))
         if waiting:
-            rim = _once_each(waiting, shape)
-            low = rim.found.rows[:, 1] > bottom - band
-            yield rim.found.select(rim.owned & ~low)
+            rim, best = _versions(waiting, shape)
+            low = rim.found.rows[best, 1] > bottom - band
+            yield _standing(rim, best, ~low)
             waiting = [rim.select(low)]
-    yield from (rim.found.select(rim.owned) for rim in waiting)
+    if waiting:
+        rim, best = _versions(waiting, shape)
+        yield _standing(rim, best, torch.ones_like(rim.owned))
 
 
-def _once_each(parts: list[_Rim], shape: type[Shape]) -> _Rim:
-    """Greedy, from the best down. An object that two tiles saw counts as owned, wherever they put its centre."""
+def _standing(rim: _Rim, best: Tensor, due: Tensor) -> Candidates:
+    """An object stands if its own tile saw it, or if two did, each of which may have put it in the other."""
+    seen = rim.owned | (best.bincount(minlength=len(best)) > 1)
+    return rim.found.select(due & seen & (best == torch.arange(len(best))))
+
+
+def _versions(parts: list[_Rim], shape: type[Shape]) -> tuple[_Rim, Tensor]:
+    """Best first, without those that lose a dispute; and for each, the index of its object's best version."""
     found, tiles, owned = zip(*parts, strict=True)
     rim = _Rim(Candidates.concatenate(found), torch.cat(tiles), torch.cat(owned))
     rim = rim.select((rim.found.scores + OWNER_BONUS * rim.owned).argsort(descending=True, stable=True))
-    kept, seen_twice = np.ones(len(rim.found), bool), np.zeros(len(rim.found), bool)
-    for better, worse in sorted(_clashes(rim, shape)):
-        kept[worse] &= not kept[better]
-        seen_twice[[better, worse]] = True
-    return rim._replace(owned=rim.owned | torch.from_numpy(seen_twice)).select(torch.from_numpy(kept))
+    pairs, numbers = _overlaps(rim.found.rows, shape), rim.tiles.tolist()
+    best = _paired(pairs, numbers)
+    disputes, losers = _disputes(pairs, numbers, best), set()
+    rim.owned[[index for pair in disputes for index in pair]] = True  # both tiles saw something there
+    for first, second in sorted(disputes):
+        if best[first] == first and best[second] == second and first not in losers:
+            losers.add(second)
+    kept = torch.tensor([each not in losers for each in best], dtype=torch.bool)
+    return rim.select(kept), (kept.cumsum(0) - 1)[best][kept]
 
 
-def _clashes(rim: _Rim, shape: type[Shape]) -> list[list[int]]:
-    """The pairs, lower index first, in which two tiles mean one object."""
-    rows = rim.found.rows
+def _paired(pairs: list[_Pair], tiles: list[int]) -> list[int]:
+    """The likest first, and one version from each tile at most, so that neighbours that overlap stay apart."""
+    groups = [[index] for index in range(len(tiles))]
+    for first, second, share in pairs:
+        merged = groups[first] + groups[second]
+        if share > SAME_OBJECT and len({tiles[index] for index in merged}) == len(merged):
+            for index in merged:
+                groups[index] = merged
+    return [min(group) for group in groups]
+
+
+def _disputes(pairs: list[_Pair], tiles: list[int], best: list[int]) -> list[tuple[int, int]]:
+    """Where two tiles read the same ground differently, as one lorry or as two cars."""
+    allowed = {frozenset((best[i], best[j])): share + EXCESS for i, j, share in pairs if tiles[i] == tiles[j]}
+    return [
+        (i, j)
+        for i, j, share in pairs
+        if best[i] != best[j] and share > max(allowed.get(frozenset((best[i], best[j])), 0), SAME_OBJECT)
+    ]
+
+
+def _overlaps(rows: Tensor, shape: type[Shape]) -> list[_Pair]:
+    """The pairs that overlap, the likest first."""
     reach = _radii(rows, shape)[:, None] + SLACK / 2
     boxes = shapely.box(*torch.cat([rows[:, :2] - reach, rows[:, :2] + reach], 1).numpy().T)
-    pairs = torch.from_numpy(shapely.STRtree(boxes).query(boxes)).T
-    pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & (rim.tiles[pairs[:, 0]] != rim.tiles[pairs[:, 1]])]
-    if not len(pairs):
+    first, second = torch.from_numpy(shapely.STRtree(boxes).query(boxes))
+    first, second = first[first < second], second[first < second]
+    if not len(first):
         return []
-    a, b = shape.from_rows(rows[pairs[:, 0]]), shape.from_rows(rows[pairs[:, 1]])
-    same = (a.distance(b) < SLACK) | (a.intersection(b) > SAME_OBJECT * torch.minimum(a.area, b.area))
-    return pairs[same].tolist()
+    a, b = shape.from_rows(rows[first]), shape.from_rows(rows[second])
+    shared, distance = a.intersection(b), a.distance(b)
+    share = torch.where(distance < SLACK, 1.0, shared / torch.minimum(a.area, b.area).clamp(min=TINY))
+    likeness = shared / (a.area + b.area - shared).clamp(min=TINY) - TINY * distance  # points have only the second
+    order = likeness.argsort(descending=True, stable=True)
+    order = order[share[order] > 0]
+    return list(zip(first[order].tolist(), second[order].tolist(), share[order].tolist(), strict=True))
 
 
 def _radii(rows: Tensor, shape: type[Shape]) -> Tensor:

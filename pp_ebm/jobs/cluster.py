@@ -60,7 +60,7 @@ class DaskWorkers:
 
     def _submit(self, task: Any, *arguments: Any, **options: Any) -> Any:
         # Bound here, so that Dask neither looks into the arguments nor puts a signed URL in a task's name.
-        bound = functools.partial(task, self._orders, *arguments)
+        bound = functools.partial(worker.attempt, task, self._orders, *arguments)
         with _reaching():
             return self._client.submit(bound, key=f"pp-ebm-{task.__name__}-{uuid.uuid4().hex}", **options)
 
@@ -78,7 +78,7 @@ def connect(
         place, threads = cluster.address, cluster.threads
         if place is None:
             count = cluster.workers or _worker_count(device, threads or 1)
-            place, threads = stack.enter_context(_local(count)), threads or max(_cores() // count, 1)
+            place, threads = stack.enter_context(_local(count)), threads or max(torch.get_num_threads() // count, 1)
         try:
             client = stack.enter_context(distributed.Client(place, set_as_default=False))
         except (OSError, ValueError) as error:
@@ -96,9 +96,7 @@ def _local(count: int) -> Any:
         threads_per_worker=1,
         host=LOOPBACK,
         dashboard_address=f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
-        worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
-        dashboard=False,
         memory_limit=0,  # a tile's memory is not Dask's to spill, and a paused worker would never go on
         silence_logs=logging.CRITICAL,
     )
@@ -106,22 +104,20 @@ def _local(count: int) -> Any:
 
 def _worker_count(device: str, threads: int) -> int:
     """One for each GPU, or else as many as the cores and the memory hold."""
+    from dask.system import CPU_COUNT
     from distributed.system import MEMORY_LIMIT
 
     if device != "cpu" and torch.cuda.is_available():
         return torch.cuda.device_count() if device in ("auto", "cuda") else 1
-    return max(min(_cores() // threads, int(MEMORY_LIMIT / WORKER_BYTES) - 1), 1)
-
-
-def _cores() -> int:
-    from dask.system import CPU_COUNT
-
-    return CPU_COUNT
+    return max(min(CPU_COUNT // threads, int(MEMORY_LIMIT / WORKER_BYTES) - 1), 1)
 
 
 def _result(future: Any) -> Any:
     with _reaching():
-        return future.result()
+        result = future.result()
+    if isinstance(result, UserError):
+        raise result
+    return result
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """What runs on a Dask worker. It loads the model once, opens each image itself, and runs the one tile function."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,14 @@ _lock = threading.RLock()
 """A worker with two threads reads one tile while it computes another."""
 _detectors: dict[str, Detector] = {}
 _scenes: dict[tuple[str, Location], Scene] = {}
+
+
+def attempt(task: Callable[..., object], *arguments: object) -> object:
+    """Our own errors go back as results: Dask would log each with a traceback, and may change its type."""
+    try:
+        return task(*arguments)
+    except UserError as error:
+        return type(error)(str(error))
 
 
 def device_kind(orders: Orders) -> str:

@@ -11,6 +11,7 @@ from torch.nn import functional
 from pp_ebm.energy import Maps, MarkMaps
 from pp_ebm.network.heads import Heads
 from pp_ebm.network.targets import HEAT_SIGMA, MARK_STRIDE
+from pp_ebm.threads import one_thread
 
 NEGLIGIBLE = -6.0
 """No marks are computed where the position logit is lower."""
@@ -49,7 +50,8 @@ class Network(nn.Module):
         layers = {name: getattr(outputs, name)[:, :height, :width].contiguous() for name in ("position", "presence")}
         if valid is not None:
             layers = {name: layer.masked_fill(~valid, ABSENT) for name, layer in layers.items()}
-        birth = layers["position"].detach().sigmoid() / (2 * math.pi * HEAT_SIGMA**2)
+        with one_thread():
+            birth = layers["position"].detach().sigmoid() / (2 * math.pi * HEAT_SIGMA**2)
         return Maps(birth, layers, self._marks(features, layers["position"]) if self.heads.marks else None)
 
     def _marks(self, features: Tensor, position: Tensor) -> MarkMaps:
@@ -58,7 +60,10 @@ class Network(nn.Module):
         # The places that any likely pixel's interpolation reads.
         across = torch.stack([likely[:, :, k::MARK_STRIDE][:, :, :columns] for k in range(4)]).any(0)
         needed = torch.stack([across[:, k::MARK_STRIDE][:, :rows] for k in range(4)]).any(0)
-        table = self.heads.mark_logits(features[:, :, :rows, :columns].movedim(1, -1)[needed].float()).softmax(-1)
+        picked = features[:, :, :rows, :columns].movedim(1, -1)[needed].float()
+        with one_thread():
+            logits = self.heads.mark_logits(picked)
+        table = logits.softmax(-1)
         index = needed.flatten().cumsum(0, dtype=torch.int32).view_as(needed) * needed
         uniform = table.new_full((1, *table.shape[1:]), 1 / table.shape[2])
         return MarkMaps(index, torch.cat([uniform, table]), MARK_STRIDE)

@@ -44,11 +44,11 @@ def test_a_seed_gives_one_result_for_arrays_and_tensors_on_any_threads(detector,
     try:
         torch.set_num_threads(1)
         first = detector(array, threshold=0)
-        torch.set_num_threads(3)
+        torch.set_num_threads(7)
         second = detector(scene.pixels / 255, threshold=0)
     finally:
         torch.set_num_threads(before)
-    assert np.array_equal(first.outlines, second.outlines) and np.allclose(first.scores, second.scores, 1e-6, 0)
+    assert np.array_equal(first.outlines, second.outlines) and np.array_equal(first.scores, second.scores)
     assert not np.array_equal(first.scores, detector(array, threshold=0, seed=1).scores)
 
 

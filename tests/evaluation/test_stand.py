@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from pp_ebm.detection.detections import Detections
-from pp_ebm.evaluation.stand import stand_statistics, valid_ground
+from pp_ebm.evaluation.stand import StandSurvey, stand_statistics, valid_ground
 from pp_ebm.io.rasters import Frame, open_raster
 
 
@@ -55,3 +55,12 @@ def test_nodata_is_not_ground():
     band = np.full((100, 200), 0.5, np.float32)
     band[20:40, 50:150] = np.nan
     assert valid_ground(open_raster(band)).equals(shapely.box(0, 0, 200, 100) - shapely.box(50, 20, 150, 40))
+
+
+def test_batches_give_the_figures_of_the_whole():
+    centres = np.random.default_rng(0).uniform(0, [200, 100], (150, 2))
+    found, plot = discs(centres[np.lexsort((centres // 25).T)], 6), shapely.Point(90, 40).buffer(35)
+    survey = StandSurvey(found.frame, [plot], depth=50)
+    for start in range(0, 150, 11):
+        survey.add(found[start : start + 11])
+    assert survey.stands()[0].summary() == pytest.approx(stand_statistics(found, plot).summary(), rel=1e-5)

@@ -14,6 +14,7 @@ from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import Frame, Raster
 from pp_ebm.scoring import METHODS, Method
 from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.threads import one_thread
 
 SMALLEST_RADIUS, WIDEST_RANGE = 1.0, 12.0
 
@@ -72,7 +73,8 @@ class Classical:
         band = OneBand(raster, INDICES.get(str(self.band).lower()), self.polarity == "dark")
         survey = Survey(band, (low, high), scale, self.noise, device)
         setup = self.configure(survey)
-        return replace(setup, energy=setup.energy.to(device), settings=survey.settings | setup.settings)
+        settings, maps = survey.settings | setup.settings, one_thread()(setup.maps)  # its FFTs are long sums
+        return replace(setup, energy=setup.energy.to(device), settings=settings, maps=maps)
 
     def configure(self, survey: Survey) -> Setup:
         """The model's shape, terms, moves and maps for this image."""

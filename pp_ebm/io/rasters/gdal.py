@@ -78,7 +78,8 @@ class GdalSource(Source):
     def __init__(self, path: Location, driver: str, level: int | None = None) -> None:
         self._path, self._driver, self._lock = path, driver, threading.Lock()
         self._remote = _connect(path) if isinstance(path, Url) else None
-        self._dataset = dataset = open_dataset(path, driver, self._remote, overview_level=level)
+        options = {} if level is None else {"overview_level": level}
+        self._dataset = dataset = open_dataset(path, driver, self._remote, **options)
         self.width, self.height, self.nodata = dataset.width, dataset.height, dataset.nodata
         try:
             with self._reading():

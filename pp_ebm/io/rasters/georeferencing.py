@@ -63,7 +63,7 @@ def _crs_beside(image: Location) -> CRS | None:
     for file in sidecars(image) if isinstance(image, Path) else []:
         if file.suffix.lower() == ".prj":
             try:
-                return CRS.from_wkt(file.read_text("utf-8-sig").strip(), morph_from_esri_dialect=True)
+                return CRS.from_wkt(file.read_text("utf-8-sig").strip())
             except (OSError, ValueError):
                 log.warning("%s: ignoring it, as it holds no CRS in WKT. Export it again.", file)
     return None

@@ -1,0 +1,93 @@
+"""Real Dask worker processes on loopback."""
+
+import json
+import os
+import shutil
+import signal
+
+import psutil
+import pytest
+
+from pp_ebm.detection.model import PRETRAINED
+from pp_ebm.jobs import cluster, worker
+from pp_ebm.jobs.store import Store
+
+PLUGIN = """
+import os, pathlib
+from pp_ebm.energy import ObjectTerm
+
+pathlib.Path({folder!r}, f"{{os.getpid()}}.loaded").touch()
+
+class Idle(ObjectTerm):
+    @staticmethod
+    def energy(a):
+        return 0 * a.x
+"""
+
+
+@pytest.fixture(scope="module")
+def running():
+    with cluster._local(2) as local, local.get_client() as client:
+        client.wait_for_workers(2)
+        yield client
+
+
+def test_a_local_cluster_listens_on_loopback_only(running):
+    processes = [psutil.Process(pid) for pid in (os.getpid(), *running.run(os.getpid).values())]
+    hosts = [each.laddr.ip for process in processes for each in process.net_connections() if each.status == "LISTEN"]
+    assert len(hosts) >= 3 and {*hosts} == {"127.0.0.1"}
+
+
+def test_two_workers_take_a_folder_with_a_broken_image(running, pixels, save, tmp_path, infer, contents, tiles):
+    for number in range(3):
+        save(tmp_path / "in" / f"{number}.tif", pixels[:96, 96 * number :][:, :96])
+    cut = save(tmp_path / "in" / "1 cut.tif", pixels[:96, :96])
+    cut.write_bytes(cut.read_bytes()[:9000])
+    for output, more in (("plain", []), ("dask", [f"cluster.address={running.scheduler.address}"])):
+        with pytest.raises(SystemExit, match="1"):
+            infer(tmp_path / "in", tmp_path / output, *more)
+    assert contents(tmp_path / "dask") == contents(tmp_path / "plain") and len(tiles) == 3
+    assert len((tmp_path / "dask" / "summary.csv").read_text().splitlines()) == 4
+
+
+def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeypatch, capsys):
+    model, describe = shutil.copytree(PRETRAINED / "vehicles", tmp_path / "model"), cluster.describe
+
+    def edit_meanwhile(detector):
+        settings = json.loads((model / "model.json").read_text())
+        (model / "model.json").write_text(json.dumps(settings | {"gsd": 0.3}))
+        return describe(detector)
+
+    monkeypatch.setattr(cluster, "describe", edit_meanwhile)
+    with pytest.raises(SystemExit, match="1"):
+        infer(lot, tmp_path, f"model_dir={model}", f"cluster.address={running.scheduler.address}")
+    assert "A worker has another model" in capsys.readouterr().err
+
+
+def test_a_worker_is_killed_in_mid_run(running, lot, tmp_path, infer, expected, monkeypatch):
+    save, pids = Store.save, running.run(os.getpid)
+
+    def kill_a_busy_one(store, tile, found):
+        if tile.number == 0:
+            busy = max(tasks := running.processing(), key=lambda name: len(tasks[name]))
+            os.kill(pids.pop(busy), signal.SIGKILL)
+        save(store, tile, found)
+
+    monkeypatch.setattr(Store, "save", kill_a_busy_one)
+    assert infer(lot, tmp_path, f"cluster.address={running.scheduler.address}") == expected and len(pids) == 1
+
+
+def test_one_local_worker_loads_plugins(lot, tmp_path, infer, expected, tiles, monkeypatch):
+    monkeypatch.setattr("pp_ebm.plugins._loaded", {})
+    (plugin := tmp_path / "mine.py").write_text(PLUGIN.format(folder=str(tmp_path)))
+    assert infer(lot, tmp_path / "out", "cluster=local", "cluster.workers=1", f"plugins={plugin}") == expected
+    assert not tiles and len([*tmp_path.glob("*.loaded")]) == 2
+
+
+def test_each_worker_of_a_machine_has_its_own_gpu():
+    assert [worker.own_device("auto", number, 2) for number in range(3)] == ["cuda:0", "cuda:1", "cuda:0"]
+    assert [worker.own_device(*each) for each in (("auto", 1, 0), ("cpu", 1, 2), ("cuda", None, 2))] == [
+        "auto",
+        "cpu",
+        "cuda",
+    ]
