@@ -1,10 +1,15 @@
 """`pp-ebm <command>`."""
 
+import io
 import logging
+import os
 import sys
 from importlib import import_module
 
 from pp_ebm.errors import UserError
+
+CLOSED_PIPE = 141
+"""What a shell reports for a program that SIGPIPE ends."""
 
 # Each is a module of this package with `main(argv)`, whose docstring is its help.
 COMMANDS = {
@@ -20,8 +25,16 @@ def main(argv: list[str] | None = None) -> None:
     """Run a command. Bad input ends the process with one line and exit code 1."""
     name, *options = (sys.argv[1:] if argv is None else argv) or ["--help"]
     _show_warnings()
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
     try:
-        _run(name, options)
+        try:
+            _run(name, options)
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # as under `| head`; Python would report it again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(CLOSED_PIPE) from None
     except UserError as error:
         print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
         raise SystemExit(1) from None

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 from pp_ebm.cli.config import load_config
@@ -32,3 +36,12 @@ def test_bad_input_gets_one_line(capsys, line, cause):
 def test_help_has_examples(capsys, argv):
     main(argv)
     assert "pp-ebm evaluate labels=" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("buffering", [[], ["-u"]])
+def test_a_closed_pipe_ends_the_command_quietly(buffering):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([sys.executable, *buffering, "-m", "pp_ebm.cli.main"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
