@@ -85,11 +85,14 @@ class Image:
     number: Scalar
     """The image of the batch that each object lies in."""
 
+    def layer(self, name: str) -> Any:
+        if name not in self.layers:
+            raise UserError(f"A term reads the map '{name}', which this model lacks; leave the term out.")
+        return self.layers[name]
+
     def at(self, layer: str, x: Scalar, y: Scalar, *channel: Scalar) -> Scalar:
         """A layer's value at a point, and at a fractional channel if it has channels."""
-        if layer not in self.layers:
-            raise UserError(f"A term reads the map '{layer}', which this model lacks; leave the term out.")
-        return xp.interpolate(self.layers[layer], y - 0.5, x - 0.5, *channel, read=self._entry)
+        return xp.interpolate(self.layer(layer), y - 0.5, x - 0.5, *channel, read=self._entry)
 
     def unit(self, mark: str, a: Shape) -> Scalar:
         """An object's mark on the [0, 1] scale of its range."""

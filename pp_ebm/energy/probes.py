@@ -1,10 +1,9 @@
 """Fixed points in and around an object, at which a contrast term reads the image."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pp_ebm.energy.maps import Image
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import Rectangle, Shape, xp
 from pp_ebm.shapes.xp import Scalar
 
@@ -22,15 +21,9 @@ class RimPoint(NamedTuple):
     """Of the piece of the outline that the point stands for."""
 
 
-def layer(image: Image, name: str) -> Any:
-    if name not in image.layers:
-        raise UserError(f"A term reads the map '{name}', which this model lacks; leave the term out.")
-    return image.layers[name]
-
-
 def pixel(image: Image, name: str, x: Scalar, y: Scalar) -> Scalar:
     """The pixel that holds a point. With dozens of points, interpolating would treble the time to compile."""
-    table = layer(image, name)
+    table = image.layer(name)
     _, rows, columns = table.shape
     return xp.take(table, image.number, xp.clamp(y, 0.0, rows - 1.0), xp.clamp(x, 0.0, columns - 1.0))
 

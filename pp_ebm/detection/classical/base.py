@@ -1,17 +1,20 @@
 """What the classical models share: their options, their band and their working scale."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import torch
+from torch import Tensor
 
 from pp_ebm.detection.classical.band import INDICES, OneBand
 from pp_ebm.detection.classical.options import Length, check_choice, check_positive, in_pixels, is_pair, parse_length
 from pp_ebm.detection.classical.survey import Survey
 from pp_ebm.detection.setup import Bands, Setup
+from pp_ebm.energy import Energy, Maps
 from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import Frame, Raster
+from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS, Method
 from pp_ebm.scoring.calibration import Calibration
 from pp_ebm.threads import one_thread
@@ -96,3 +99,15 @@ class Classical:
     @property
     def _typed_radius(self) -> str:
         return f"[{self.radius[0]},{self.radius[1]}]"
+
+
+def make_setup(
+    survey: Survey,
+    energy: Mapping[str, Any],
+    moves: Mapping[str, Any],
+    maps: Callable[[Tensor, Tensor], Maps],
+    **rest: Any,
+) -> Setup:
+    """From configs, and from the maps of one band (H, W) and where it is valid. `rest` is the other fields."""
+    parts = Energy.from_config(energy), Sampler.from_config({"moves": moves})
+    return Setup(survey.view, *parts, lambda pixels, valid: maps(pixels[0, 0], valid[0]), **rest)

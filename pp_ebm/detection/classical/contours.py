@@ -8,16 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pp_ebm.detection.classical.base import Classical
+from pp_ebm.detection.classical.base import Classical, make_setup
 from pp_ebm.detection.classical.options import Length, check_positive, parse_length
-from pp_ebm.detection.classical.peaks import find_peaks, typical_height
+from pp_ebm.detection.classical.peaks import typical_height
 from pp_ebm.detection.classical.pool import Evolution, Pool, contour_rows, site_maps
 from pp_ebm.detection.classical.survey import Survey
 from pp_ebm.detection.setup import Setup
-from pp_ebm.energy import Energy, Maps
-from pp_ebm.energy.contrast import radii, step_stack
+from pp_ebm.energy import Maps
+from pp_ebm.energy.contrast import radii
 from pp_ebm.energy.snakes import Weights
-from pp_ebm.sampling import Sampler
 from pp_ebm.shapes import Contour
 
 FIT_WEIGHT, OVERLAP_WEIGHT, ALLOWED_OVERLAP = 60.0, 150.0, 0.17
@@ -67,23 +66,25 @@ class Contours(Classical):
         # Among round objects a waist marks two that touch; among lobed ones it does not.
         concavity = 2.5 * _usual(pools, "concavity", 0.35) if self.concavity is None else self.concavity
 
-        def maps(pixels: Tensor, valid: Tensor) -> Maps:
-            surveyed = torch.equal(pixels[0, 0], survey.windows[0].band)  # a small image is its own survey
-            pool = pools[0] if surveyed else evolution(pixels[0, 0], valid[0])
-            return site_maps(pool.curves, -_worth(pool, evolution.typical_radius, concavity), valid[0])
+        def maps(band: Tensor, valid: Tensor) -> Maps:
+            surveyed = torch.equal(band, survey.windows[0].band)  # a small image is its own survey
+            pool = pools[0] if surveyed else evolution(band, valid)
+            return site_maps(pool.curves, -_worth(pool, evolution.typical_radius, concavity), valid)
 
         overlap = {"weight": OVERLAP_WEIGHT, "allowed": ALLOWED_OVERLAP, "reach": 4 * high}
         terms = {"contour_fit": {"weight": FIT_WEIGHT}, "contour_overlap": overlap}
-        energy = Energy.from_config({"shape": "point", "terms": terms})
+        energy = {"shape": "point", "terms": terms}
         size = evolution.typical_radius / survey.scale
         settings = {"size": size, "step": evolution.least_step, "concavity": concavity}
-        sampler = Sampler.from_config({"moves": {"birth_death": {}, "exchange": {"size": 2 * high}}})
-        return Setup(survey.view, energy, sampler, maps, 2 * high, settings, (Contour, contour_rows))
+        moves = {"birth_death": {}, "exchange": {"size": 2 * high}}
+        return make_setup(
+            survey, energy, moves, maps, sight=2 * high, settings=settings, expansion=(Contour, contour_rows)
+        )
 
     def _evolution(self, survey: Survey) -> Evolution:
         low, high = survey.radii
         sizes = np.geomspace(low, high, len(radii(low, high)) // 2 + 1).tolist()
-        found = [find_peaks(step_stack(*window, sizes, survey.noise), sizes) for window in survey.windows]
+        found = survey.step_peaks(sizes)
         step = typical_height(found) or 1.0
         _, sized, heights = map(np.concatenate, zip(*found, strict=True))
         weights = heights * sized * (heights > 0.3 * step)

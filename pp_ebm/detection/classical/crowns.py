@@ -3,15 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from torch import Tensor
-
-from pp_ebm.detection.classical.base import Classical
+from pp_ebm.detection.classical.base import Classical, make_setup
 from pp_ebm.detection.classical.options import check_choice
 from pp_ebm.detection.classical.survey import Survey
 from pp_ebm.detection.classical.tones import ToneEvidence, check_tones
 from pp_ebm.detection.setup import Setup
-from pp_ebm.energy import Energy, Maps
-from pp_ebm.sampling import Sampler
 
 INTERACTIONS = {"covered": 0.5, "paired": 1.0, "largest": 0.5}
 """How much of a shared pixel each interaction must weigh, as two objects count it or one pair does."""
@@ -39,14 +35,8 @@ class Crowns(Classical):
         check_choice("interaction", self.interaction, list(INTERACTIONS))
 
     def configure(self, survey: Survey) -> Setup:
-        (low, high), evidence = (
-            survey.radii,
-            ToneEvidence(survey, self.inside, self.outside, self.polarity == "dark", 1),
-        )
-
-        def maps(pixels: Tensor, valid: Tensor) -> Maps:
-            return evidence.maps(pixels[0, 0], valid[0])
-
+        low, high = survey.radii
+        evidence = ToneEvidence(survey, self.inside, self.outside, self.polarity == "dark", 1)
         weight = OVERLAP_SHARE * INTERACTIONS[self.interaction] * evidence.pixel_gain
         terms = evidence.terms | {f"{self.interaction}_area": {"weight": weight, "reach": 2 * high}}
         marks = {"radius": {"low": low, "high": high, "log": True}}
@@ -56,7 +46,5 @@ class Crowns(Classical):
             "dilation": {"size": 0.2},
             "split_merge": {"weight": 0.5, "size": (low * high) ** 0.5},
         }
-        energy = Energy.from_config({"shape": "disc", "marks": marks, "terms": terms})
-        return Setup(
-            survey.view, energy, Sampler.from_config({"moves": moves}), maps, evidence.sight, evidence.settings
-        )
+        energy = {"shape": "disc", "marks": marks, "terms": terms}
+        return make_setup(survey, energy, moves, evidence.maps, sight=evidence.sight, settings=evidence.settings)

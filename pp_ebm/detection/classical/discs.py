@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from torch import Tensor
 
-from pp_ebm.detection.classical.base import Classical
+from pp_ebm.detection.classical.base import Classical, make_setup
 from pp_ebm.detection.classical.options import Length, check_positive, parse_length
 from pp_ebm.detection.classical.peaks import (
     birth_map,
@@ -18,10 +18,9 @@ from pp_ebm.detection.classical.peaks import (
 )
 from pp_ebm.detection.classical.survey import Survey
 from pp_ebm.detection.setup import Setup
-from pp_ebm.energy import Energy, Maps
-from pp_ebm.energy.contrast import contrast_stack, outer_radius, radii, step_stack
+from pp_ebm.energy import Maps
+from pp_ebm.energy.contrast import contrast_stack, outer_radius, radii
 from pp_ebm.energy.filters import blurred
-from pp_ebm.sampling import Sampler
 
 FLOOR_SHARE = 0.6
 """Of the objects' typical step in brightness. Without a floor, a faint speck on smooth ground outscores a bird."""
@@ -71,25 +70,20 @@ class Discs(Classical):
         if spacing and typical and not self.contrast:
             root = min(root, CROWDED_SHARE * typical)
 
-        def maps(pixels: Tensor, valid: Tensor) -> Maps:
-            stack = stack_of(pixels[0, 0], valid[0])
-            birth = birth_map(stack.amax(0) / root, low)
-            return Maps(
-                birth[None], {"contrast": stack.permute(1, 2, 0)[None].contiguous()}, size_proposals(stack, 1, 1)
-            )
+        def maps(band: Tensor, valid: Tensor) -> Maps:
+            stack = stack_of(band, valid)
+            layers = {"contrast": stack.permute(1, 2, 0)[None].contiguous()}
+            return Maps(birth_map(stack.amax(0) / root, low)[None], layers, size_proposals(stack, 1, 1))
 
         terms = {
             "bhattacharyya": {"weight": DATA_WEIGHT, "threshold": root**2, "smallest": low, "largest": high},
             "summed_overlap": {"weight": OVERLAP_WEIGHT, "reach": 2 * high},
             "crowding": {"weight": CROWDING_WEIGHT, "reach": max(spacing, 2 * low)},
         }
-        space = {"shape": "disc", "marks": {"radius": {"low": low, "high": high, "log": True}}}
+        energy = {"shape": "disc", "marks": {"radius": {"low": low, "high": high, "log": True}}, "terms": terms}
         moves = {"birth_death": {"weight": 2}, "translation": {"size": 0.4 * low}, "dilation": {"size": 0.4}}
         settings = {"floor": floor, "contrast": root**2, "spacing": spacing / survey.scale}
-        energy = Energy.from_config(space | {"terms": terms})
-        return Setup(
-            survey.view, energy, Sampler.from_config({"moves": moves}), maps, outer_radius(high) + middle, settings
-        )
+        return make_setup(survey, energy, moves, maps, sight=outer_radius(high) + middle, settings=settings)
 
     def _spacing(self, survey: Survey, distances: np.ndarray) -> float:
         """By default the usual distance from an object to its nearest neighbour.
@@ -103,6 +97,5 @@ class Discs(Classical):
 
 
 def _floor(survey: Survey) -> float:
-    sizes = radii(*survey.radii)[::2]
-    step = typical_height([find_peaks(step_stack(*window, sizes, survey.noise), sizes) for window in survey.windows])
+    step = typical_height(survey.step_peaks(radii(*survey.radii)[::2]))
     return FLOOR_SHARE * step if step else survey.noise

@@ -2,14 +2,14 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from pp_ebm.detection.classical.base import Classical
+from pp_ebm.detection.classical.base import Classical, make_setup
 from pp_ebm.detection.classical.canopy import ContrastEvidence
 from pp_ebm.detection.classical.lattice import TOLERANCE, find_gaps, find_lattice, predicted_sites, reduced, row_steps
 from pp_ebm.detection.classical.options import check_choice, check_positive, is_pair, parse_length
@@ -17,10 +17,9 @@ from pp_ebm.detection.classical.peaks import find_peaks
 from pp_ebm.detection.classical.survey import Survey
 from pp_ebm.detection.classical.tones import ToneEvidence, check_tones
 from pp_ebm.detection.setup import Setup
-from pp_ebm.energy import Energy, Maps
+from pp_ebm.energy import Maps
 from pp_ebm.energy.filters import blurred
 from pp_ebm.errors import UserError
-from pp_ebm.sampling import Sampler
 
 OVERLAP_WEIGHT, CROWDING_WEIGHT, ROUNDNESS_WEIGHT = 10.0, 16.0, 1.5
 LATTICE_BONUS = 7.0
@@ -72,17 +71,13 @@ class Plantation(Classical):
             else ToneEvidence(survey, self.inside, self.outside, self.polarity == "dark", 3)
         )
 
-        def maps(pixels: Tensor, valid: Tensor) -> Maps:
-            own = evidence.maps(pixels[0, 0], valid[0])
-            return (
-                own
-                if basis is None
-                else Maps(own.birth + _site_births(own.birth, basis, low) * valid, own.layers, own.marks)
-            )
+        def maps(band: Tensor, valid: Tensor) -> Maps:
+            own = evidence.maps(band, valid)
+            return own if basis is None else replace(own, birth=own.birth + _site_births(own.birth, basis, low) * valid)
 
         size = {"low": 2 * low, "high": 2 * high, "log": True}
         terms = evidence.terms | _priors(survey.radii, basis)
-        energy = Energy.from_config({"shape": "ellipse", "marks": {"width": size, "length": size}, "terms": terms})
+        energy = {"shape": "ellipse", "marks": {"width": size, "length": size}, "terms": terms}
         moves = {
             "birth_death": {"weight": 3},
             "translation": {"size": 0.4 * low},
@@ -93,8 +88,7 @@ class Plantation(Classical):
         lattice = "none" if basis is None else (basis @ survey.view.to_source[:, :2].T).tolist()
         settings = {**evidence.settings, "lattice": lattice}
         gaps = None if basis is None else functools.partial(_gaps, survey, basis)
-        sampler = Sampler.from_config({"moves": moves})
-        return Setup(survey.view, energy, sampler, maps, evidence.sight, settings, gaps=gaps)
+        return make_setup(survey, energy, moves, maps, sight=evidence.sight, settings=settings, gaps=gaps)
 
     def _basis(self, survey: Survey) -> np.ndarray | None:
         if self.lattice is None:

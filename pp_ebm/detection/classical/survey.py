@@ -10,6 +10,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from pp_ebm.detection.classical.options import Length, in_pixels
+from pp_ebm.detection.classical.peaks import Peaks, find_peaks
+from pp_ebm.energy.contrast import step_stack
 from pp_ebm.energy.filters import box_sum
 from pp_ebm.io.rasters import Raster, rescaled
 
@@ -35,12 +37,8 @@ class Survey:
         self, band: Raster, radii: tuple[float, float], scale: float, noise: float | None, device: torch.device
     ) -> None:
         """`band` is the input image's, and `radii` are given in its pixels."""
-        self.frame, self.radii, self.scale, self.device = (
-            band.frame,
-            (radii[0] * scale, radii[1] * scale),
-            scale,
-            device,
-        )
+        self.frame, self.scale, self.device = band.frame, scale, device
+        self.radii = radii[0] * scale, radii[1] * scale
         stretch = math.sqrt(size[0] / size[1]) if (size := band.frame.pixel_size) else 1.0
         self.view = rescaled(band, scale if abs(stretch - 1) < 0.01 else (scale * stretch, scale / stretch))
         boxes = self._boxes()
@@ -61,6 +59,10 @@ class Survey:
     def pixels(self) -> Tensor:
         """The valid values, flat."""
         return torch.cat([band[valid] for band, valid in self.windows])
+
+    def step_peaks(self, sizes: Sequence[float]) -> list[Peaks]:
+        """For each window, where a disc of one of the radii is brightest against its ring."""
+        return [find_peaks(step_stack(*window, sizes, self.noise), sizes) for window in self.windows]
 
     def _boxes(self) -> list[tuple[int, int, int, int]]:
         width, height = self.view.frame.width, self.view.frame.height

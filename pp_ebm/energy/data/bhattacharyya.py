@@ -1,7 +1,6 @@
 """The contrast term of the 2007 paper."""
 
 from pp_ebm.energy.maps import Image
-from pp_ebm.energy.probes import layer
 from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar
@@ -28,7 +27,7 @@ class Bhattacharyya(ObjectTerm):
 
 def _contrast(image: Image, column: Scalar, row: Scalar, size: Scalar) -> Scalar:
     """Quadratic along each axis. Linear interpolation would put every optimum on a pixel's centre."""
-    table = layer(image, "contrast")
+    table = image.layer("contrast")
     _, rows, columns, sizes = table.shape
     down, across, through = _spline(row, rows), _spline(column, columns), _parabola(size * (sizes - 1.0), sizes)
     return sum(

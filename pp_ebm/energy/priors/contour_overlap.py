@@ -1,7 +1,7 @@
 """The overlap prior of the 2010 paper."""
 
 from pp_ebm.energy.maps import Image
-from pp_ebm.energy.probes import layer, pixel
+from pp_ebm.energy.probes import pixel
 from pp_ebm.energy.term import Learnable, PairTerm
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar
@@ -18,7 +18,7 @@ class ContourOverlap(PairTerm):
 
     @staticmethod
     def energy(a: Shape, b: Shape, image: Image, allowed: Scalar) -> Scalar:
-        table, own = layer(image, "overlaps"), pixel(image, "contour", a.x, a.y)
+        table, own = image.layer("overlaps"), pixel(image, "contour", a.x, a.y)
         last = table.shape[2] - 1.0
         column = xp.clamp(pixel(image, "contour", b.x, b.y) - own + 0.5 * last, 0.0, last)  # the end columns hold 0
         return xp.relu(xp.take(table, image.number, own, column) - allowed)

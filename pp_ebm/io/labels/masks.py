@@ -38,7 +38,7 @@ def _values(path: Path) -> np.ndarray:
         raise ValueError("a mask needs exact whole numbers, in a PNG or a TIFF")
     if (stored < 0).any():
         raise ValueError(f"the value {stored.min()} may be an object or background; make it 0 or nodata")
-    if (inside := stored.any(axis=0)).all():
+    if (inside := np.any(stored != 0, axis=0)).all():
         raise ValueError("it has no background, which must be 0 or black")
     return _numbered(stored, inside)
 

@@ -18,9 +18,7 @@ class Plan:
     thresholds: wp.array[float]  # the cumulative probability before each move
     temperature: wp.array[float]  # (items,)
     sizes: wp.array2d[float]  # (items, moves)
-    tally: wp.array3d[
-        wp.int64
-    ]  # (lanes, items, tries and acceptances of each move, then the changes of energy and count)
+    tally: wp.array3d[wp.int64]  # (lanes, items, each move's tries and acceptances, then energy and count)
     seed: wp.uint64
 
 
