@@ -14,3 +14,10 @@ def test_examples_run(page):
     assert examples
     for example in examples:
         exec(compile(example, str(page), "exec"), {"__name__": "example"})
+
+
+def test_the_architecture_page_names_real_paths():
+    root = Path(__file__).parents[1]
+    paths = re.findall(r"`([\w/]+(?:\.py|/))`", (root / "docs" / "architecture.md").read_text("utf-8"))
+    assert len(paths) > 50
+    assert [path for path in paths if not (root / "pp_ebm" / path).exists()] == []
