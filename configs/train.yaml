@@ -1,7 +1,7 @@
 defaults:
   - _self_
-  - profile: gpu
-  - energy: vehicles
+  - profile: short
+  - energy: labels
   - fit: detection
   - sampler: jump_diffusion
   - logger: tensorboard
@@ -16,20 +16,24 @@ device: auto
 devices: 1                # more run under DDP
 sweep_name: sweep
 
-classes: [object]
+shape: null               # point, disc, ellipse or rectangle; by default point for points, else rectangle
+classes: null             # [a,b] picks the labels' classes, and {name:[a,b]} merges them; by default each is a class
+bands: null               # such as [4,1,2] or all; by default red, green and blue
 data:
   root: null              # a folder of labelled images, or one with train/, val/ and test/
   usual_places: []        # where to look when there is no root
   synthetic: null
-  classes: null           # [a,b] picks the labels' classes
-  gsd: null               # the images' metres a pixel
+  gsd: null               # the images' metres a pixel, where they do not say
+  scale: null             # the factor that images are resized by; by default from the objects' size
   hold_out_one_in: 8      # scenes kept from the network, for the energy and the calibration
   tune_one_in: 4          # of those, the scenes kept from the energy too
 
 network:
-  architecture: {encoder: tu-resnet18, decoder: [64, 48], bands: 3, bins: 24}
+  architecture: {encoder: tu-resnet18, decoder: [64, 48], bins: 24}
   pretrained: true        # start the encoder from ImageNet weights, which are downloaded
   learning_rate: 0.003
+  tuning_rate: 0.0005     # in its place, when start_from is a model of the same kind of object
+  noise: 0.1              # a third of the patches get noise, of σ up to this
   validate_every: 1000
   checkpoint_every: 200
 
@@ -38,7 +42,7 @@ mining:                   # a second round on the network's false alarms; 0 step
 
 without: []               # terms to leave out of the energy
 fit:
-  noise: [0.0, 0.3]       # each scene is seen at each σ
+  noise: [0.0]            # each scene is seen at each σ
   tune_network: false
   network_learning_rate: 1.0e-5
   clip: 1.0
@@ -57,7 +61,7 @@ methods:
 
 evaluation:
   splits: [tune, val, test]
-  noise: [0.0, 0.3]
+  noise: [0.0]
 
 hydra:
   sweep:

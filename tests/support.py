@@ -10,9 +10,13 @@ import torch
 from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the processes)
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
+from pp_ebm.data.loading import synthetic_sample
+from pp_ebm.data.reading import Reading
 from pp_ebm.energy import Energy
+from pp_ebm.io.rasters.working import WorkingScale
 from pp_ebm.sampling import Sampler, checks
 from pp_ebm.sampling.temperature import random_objects
+from pp_ebm.shapes import Rectangle
 
 on_each_device = pytest.mark.parametrize("device", ["cpu", *(["cuda"] if torch.cuda.is_available() else [])])
 
@@ -68,3 +72,7 @@ def z_scores(sample, mean, sd, size):
 
 def guide_examples():
     return re.findall(r"```python\n(.*?)```", GUIDE.read_text("utf-8"), re.DOTALL)
+
+
+def synthetic_scene(size, seed):
+    return Reading(Rectangle, ["vehicle"], None, WorkingScale()).scenes([synthetic_sample(size, seed)], None)[0]

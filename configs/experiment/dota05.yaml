@@ -1,6 +1,14 @@
 # @package _global_
+defaults:
+  - override /profile: gpu
+  - override /energy: vehicles
+
 output: outputs/dota05
-classes: [vehicle]
+classes: {vehicle: [small-vehicle, large-vehicle, vehicle]}   # null tells small from large
 data:
   usual_places: ["${oc.env:PP_EBM_DATA,../shared/data}/dota05", data/dota05]
   gsd: 0.5
+  scale: 1.0
+network: {noise: 0.35}
+fit: {noise: [0.0, 0.3]}
+evaluation: {noise: [0.0, 0.3]}

@@ -7,18 +7,18 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-MAX_NOISE = 0.35
 
-
-def random_view(centre: np.ndarray, size: int, random: np.random.Generator) -> Tensor:
+def random_view(centre: np.ndarray, size: int, random: np.random.Generator, upright: bool = False) -> Tensor:
     """An affine map (2, 3) from image pixels to a patch around `centre`.
 
-    Half the views only flip and turn by right angles, so the network also sees unblurred pixels.
+    Half the views only flip and turn by right angles, so the network also sees unblurred pixels. Labels that
+    are `upright` boxes stay true under right angles only.
     """
     if random.random() < 0.5:
         turn, zoom = int(random.integers(4)) * math.pi / 2, 1.0
     else:
         turn, zoom = random.uniform(0, 2 * math.pi), math.exp(random.uniform(-0.18, 0.18))
+    turn = round(turn / (math.pi / 2)) * math.pi / 2 if upright else turn
     linear = zoom * np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
     linear[:, 0] *= random.choice([-1, 1])
     return torch.tensor(np.column_stack([linear, size // 2 - linear @ centre.round()]), dtype=torch.float32)
@@ -38,8 +38,8 @@ def crop(pixels: Tensor, view: Tensor, size: int) -> Tensor:
     return torch.from_numpy(patch) / 255
 
 
-def recolour(patch: Tensor, random: np.random.Generator) -> Tensor:
-    """Change saturation, gamma, contrast and tint, and add noise to a third of the patches."""
+def recolour(patch: Tensor, noise: float, random: np.random.Generator) -> Tensor:
+    """Change saturation, gamma, contrast and tint, and add noise of σ up to `noise` to a third of the patches."""
     ground = patch.amax(0) > 0
     grey = patch.mean(0)
     saturation = 0.0 if random.random() < 0.08 else random.uniform(0.6, 1.4)
@@ -48,7 +48,7 @@ def recolour(patch: Tensor, random: np.random.Generator) -> Tensor:
     patch = (patch - 0.4) * math.exp(random.normal(0, 0.17)) * tint + 0.4 + random.normal(0, 0.05)
     patch = patch.clamp(0, 1) * ground
     if random.random() < 1 / 3:
-        return add_noise(patch, MAX_NOISE * math.sqrt(random.random()), random)
+        return add_noise(patch, noise * math.sqrt(random.random()), random)
     return patch
 
 

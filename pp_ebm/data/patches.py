@@ -21,10 +21,17 @@ class Patches(Dataset):
     """Patch `index` depends only on the seed and the index, so a resumed run sees the same data."""
 
     def __init__(
-        self, scenes: Sequence[Scene], space: ObjectSpace, size: int, seed: int, alarms: Sequence[Tensor] = ()
+        self,
+        scenes: Sequence[Scene],
+        space: ObjectSpace,
+        size: int,
+        noise: float,
+        seed: int,
+        alarms: Sequence[Tensor] = (),
     ) -> None:
         """`alarms` has each scene's false alarms (N, 3) as x, y and score; a quarter of the patches then show one."""
         self.scenes, self.space, self.size, self.seed = scenes, space, size, seed
+        self.noise, self.upright = noise, _upright(scenes, space)
         # Roots keep a few crowded or large scenes from filling every batch.
         by_count = np.array([int((~scene.difficult).sum()) for scene in scenes]) ** 0.6
         by_area = np.array([scene.pixels[0].numel() for scene in scenes]) ** 0.5
@@ -35,11 +42,11 @@ class Patches(Dataset):
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         random = np.random.default_rng([self.seed, index])
         scene, centre = self._pick(random)
-        view = random_view(centre, self.size, random)
+        view = random_view(centre, self.size, random, self.upright)
         rows = self.space.shape.transform(scene.rows, view)
         near = ((rows[:, :2] - self.size / 2).abs() < self.size / 2 + MARGIN).all(1)
         targets = build_targets(rows[near], scene.difficult[near], self.space, self.size)
-        return {"pixels": recolour(crop(scene.pixels, view, self.size), random), **targets}
+        return {"pixels": recolour(crop(scene.pixels, view, self.size), self.noise, random), **targets}
 
     def _pick(self, random: np.random.Generator) -> tuple[Scene, np.ndarray]:
         if self.by_alarms.any() and random.random() < NEAR_ALARM:
@@ -58,3 +65,9 @@ class Patches(Dataset):
         if not scene.pixels[:, int(centre[1]), int(centre[0])].any():  # missing ground teaches little
             return self._pick(random)
         return scene, centre
+
+
+def _upright(scenes: Sequence[Scene], space: ObjectSpace) -> bool:
+    """Whether the shape has an angle, and the labels are boxes along the image's axes."""
+    objects = space.shape.from_rows(torch.cat([scene.rows for scene in scenes]))
+    return "angle" in space.marks and bool(((2 * objects.axes[2]).sin().abs() < 1e-3).all())

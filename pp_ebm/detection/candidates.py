@@ -15,6 +15,7 @@ from pp_ebm.energy import Maps
 from pp_ebm.io.rasters import Frame
 from pp_ebm.scoring import Scored
 from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.scoring.classes import classify
 from pp_ebm.scoring.explanation import explain
 from pp_ebm.scoring.spread import spreads
 from pp_ebm.shapes import Point, Shape
@@ -33,10 +34,13 @@ class Candidates:
     @classmethod
     def of(cls, found: Scored, maps: Maps, setup: Setup, threshold: float) -> Self:
         found = found.select(found.scores >= min(threshold, FAINTEST))
-        given = (setup.energy, maps, found.objects, found.scores >= threshold)
-        names = [f"{name}_sd" for name in ("x", "y", *setup.energy.space.marks)]
-        columns = dict(zip(names, spreads(*given).unbind(1), strict=True)) | explain(*given)
-        rows = setup.expansion[1](found.objects.rows, maps) if setup.expansion else found.objects.rows
+        objects, present, columns = found.objects, found.scores >= threshold, {}
+        if setup.energy.space.class_count > 1:
+            objects, columns["class_score"] = classify(setup.energy, maps, objects, present)
+        given = (setup.energy, maps, objects, present)
+        each = zip(("x", "y", *setup.energy.space.marks), spreads(*given).unbind(1), strict=True)
+        columns |= {f"{name}_sd": spread for name, spread in each if name != "category"} | explain(*given)
+        rows = setup.expansion[1](objects.rows, maps) if setup.expansion else objects.rows
         return cls(
             rows.cpu().double(), found.scores.cpu(), {name: each.cpu().double() for name, each in columns.items()}
         )
@@ -79,7 +83,8 @@ def _placed(
 ) -> Detections:
     rows = shape.transform(rows, torch.from_numpy(setup.view.to_source).double())
     marks = dict(zip(shape.mark_names(), rows[:, 2:].numpy().T, strict=False))
-    outlines, classes = shape.from_rows(rows).outline().numpy(), np.full(len(rows), names[0])
+    index = marks.pop("category", np.zeros(len(rows))).astype(int)
+    outlines, classes = shape.from_rows(rows).outline().numpy(), np.array(names)[index]
     return Detections(shape.name, rows[:, :2].numpy(), scores.numpy(), marks, outlines, frame, classes, tuple(names))
 
 

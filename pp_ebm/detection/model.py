@@ -13,6 +13,7 @@ from safetensors.torch import load_file, save
 
 from pp_ebm.energy import Energy
 from pp_ebm.errors import CodeError, UnknownPart, UserError
+from pp_ebm.io.rasters.working import WorkingScale
 from pp_ebm.io.results import atomic_path
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.network import Network
@@ -31,8 +32,11 @@ class Model:
     """Plain data and weights: loading unpickles nothing and imports nothing that the folder names."""
 
     classes: list[str]
+    bands: list[int | str] | str | None
+    """Those that it was trained on, as `bands=` names them."""
     gsd: float | None
-    """Metres a pixel at which the network works, if known."""
+    scale: float
+    """With `gsd`, the fields of its `working_scale`."""
     architecture: Mapping[str, Any]
     steps: list[dict[str, Any]]
     """The trunk, as `FrozenTrunk` runs it."""
@@ -72,6 +76,10 @@ class Model:
         with atomic_path(folder / SETTINGS_FILE) as path:
             path.write_text(json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=1) + "\n", "utf-8")
 
+    @property
+    def working_scale(self) -> WorkingScale:
+        return WorkingScale(self.gsd, self.scale)
+
     def build_energy(self) -> Energy:
         return Energy.from_config(self.energy)
 
@@ -97,8 +105,10 @@ class Model:
         self.build_sampler()
         for name in {self.method, *self.methods, *self.calibrations}:
             self.build_method(name)
-        if not self.classes or not all(weight.isfinite().all() for weight in self.weights.values()):
-            raise ValueError("it has no class, or weights that are not numbers")
+        if len(self.classes) != self.build_energy().space.class_count or not min(self.scale, self.gsd or 1) > 0:
+            raise ValueError("its classes or its scale do not fit")
+        if not all(weight.isfinite().all() for weight in self.weights.values()):
+            raise ValueError("it has weights that are not numbers")
 
 
 def _folder(source: str | Path) -> Path:

@@ -5,7 +5,7 @@ import torch
 from pp_ebm.detection.model import Model
 from pp_ebm.detection.setup import Bands, Setup
 from pp_ebm.errors import UserError
-from pp_ebm.io.rasters import Raster, describe_resolution, resampled
+from pp_ebm.io.rasters import Raster
 from pp_ebm.scoring import Method
 from pp_ebm.scoring.calibration import Calibration
 
@@ -23,12 +23,11 @@ class Trained:
         return self.model.build_method(name or self.model.method)
 
     def bands(self, asked: Bands) -> Bands:
-        return asked
+        return self.model.bands if asked is None else asked
 
     def prepare(self, raster: Raster, device: torch.device) -> Setup:
         if raster.band_count != (wanted := self.model.architecture["bands"]):
             chosen = f"{raster.frame.name}: {raster.band_count} bands are chosen"
             raise UserError(f"{chosen} and the model takes {wanted}; change bands=.")
-        view = resampled(raster, self.model.gsd) if self.model.gsd else raster
-        resolution = describe_resolution(raster.frame, self.model.gsd) if self.model.gsd else ""
+        view, resolution = self.model.working_scale.view(raster), self.model.working_scale.describe(raster.frame)
         return Setup(view, self.energy, self.sampler, self.network, self.network.sight, resolution=resolution)

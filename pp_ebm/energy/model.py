@@ -49,6 +49,10 @@ class Energy(nn.Module):
         """The longest distance at which two objects interact."""
         return max((t.fixed["reach"] for t in self.terms.values() if "reach" in t.fixed), default=0.0)
 
+    def data_part(self) -> "Energy":
+        """The data terms alone; all the terms if none is one."""
+        return Energy(self.space, {name: term for name, term in self.terms.items() if term.data} or self.terms)
+
     def sharpness(self, name: str) -> float:
         """The power of a map that proposals should follow (2024, eq. 21): of "position", or of a mark."""
         weights = [term.settings()["weight"].item() for term in self.terms.values() if term.sharpens == name]

@@ -8,6 +8,7 @@ from pp_ebm.energy import Configuration
 from pp_ebm.learning.energy_module import EnergyModule
 from pp_ebm.learning.examples import Batch
 from pp_ebm.learning.judging import IOUS, best_labels
+from pp_ebm.scoring.classes import class_logits
 from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
 from pp_ebm.scoring.sites import Sites
 
@@ -31,7 +32,8 @@ class Detection(EnergyModule):
             site_sampler = SiteSampler(sites, chains, self.energy.sharpness("position"), self.settings["lone_tries"])
             context, draw = chains.objects(), site_sampler.draw(0, self.settings["tries"])
             found = Configuration(self.energy.space.from_unit(site_sampler.means), sites.peaks[:, 0], context.batch)
-            target, counted = self._targets(found, draw, context, batch)
+            label, iou = best_labels(found, batch.labels, self.shape)
+            target, counted = self._targets(label, iou, draw, context, batch)
         self.report_negatives(indices[0], context, history)
         odds = self._log_weights(draw, sites, context, batch).logsumexp(1)
         right = target > 0
@@ -40,6 +42,10 @@ class Detection(EnergyModule):
         )
         logits = (self.settings["slope"] * odds).clamp(min=BLOCKED)
         fit = functional.binary_cross_entropy_with_logits(logits, target, counted.float(), reduction="sum")
+        if self.energy.space.class_count > 1:
+            chosen = counted & right
+            logits = class_logits(self.energy, batch.maps, found.select(chosen), context, draw.occupant[chosen])
+            fit = fit + functional.cross_entropy(logits, batch.labels.rows[label[chosen], -1].long(), reduction="sum")
         return fit / (SITES_AN_IMAGE * len(indices)) + self.settings["roughness"] * self._roughness()
 
     def _log_weights(self, draw: SiteDraw, sites: Sites, context: Configuration, batch: Batch) -> Tensor:
@@ -51,13 +57,12 @@ class Detection(EnergyModule):
         return draw.log_weights + (insertion.detach() - insertion).view(-1, tries)
 
     def _targets(
-        self, found: Configuration, draw: SiteDraw, context: Configuration, batch: Batch
+        self, label: Tensor, iou: Tensor, draw: SiteDraw, context: Configuration, batch: Batch
     ) -> tuple[Tensor, Tensor]:
         """How right an object would be at each site, and whether the site counts.
 
         An object is wrong if one elsewhere in the sample has its label already, and half right if loosely placed.
         """
-        label, iou = best_labels(found, batch.labels, self.shape)
         claimed, _ = best_labels(context, batch.labels, self.shape)
         claims = torch.bincount(claimed + 1, minlength=len(batch.labels) + 1)[label + 1]
         own_claim = functional.pad(claimed, (0, 1), value=-2)[draw.occupant] == label

@@ -11,6 +11,7 @@ from pp_ebm.energy.configuration import close_pairs
 from pp_ebm.evaluation import Matches, match
 from pp_ebm.scoring import Scored
 from pp_ebm.shapes import Shape
+from pp_ebm.shapes.footprint import footprint
 
 IOUS = (0.25, 0.5)
 """A detection is right from the first, and well placed from the second."""
@@ -18,7 +19,7 @@ NEAR = 32.0
 
 
 def match_scene(found: Scored, scene: Scene, shape: type[Shape], ious: Sequence[float] = IOUS) -> list[Matches]:
-    outlines = shape.from_rows(found.objects.rows.cpu().double()).outline().numpy()
+    outlines = footprint(shape.from_rows(found.objects.rows.cpu().double())).outline().numpy()
     return [match(outlines, found.scores.cpu().numpy(), scene.labels, iou) for iou in ious]
 
 
@@ -26,7 +27,7 @@ def match_scene(found: Scored, scene: Scene, shape: type[Shape], ious: Sequence[
 def best_labels(objects: Configuration, labels: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
     """For each object, the label that it overlaps most, or -1 below the first IoU; and that IoU."""
     i, j = close_pairs(objects, labels, NEAR)
-    a, b = shape.from_rows(objects.rows[i]), shape.from_rows(labels.rows[j])
+    a, b = footprint(shape.from_rows(objects.rows[i])), footprint(shape.from_rows(labels.rows[j]))
     shared = a.intersection(b)
     iou = shared / (a.area + b.area - shared)
     best = iou.new_zeros(len(objects)).scatter_reduce(0, i, iou, "amax")

@@ -33,7 +33,7 @@ class NetworkModule(StageModule):
         super().__init__(settings, energy.space.shape, validation, seed)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.energy, self.space = energy.requires_grad_(False), energy.space
-        self.patches = Patches(scenes, self.space, settings["patch"], seed, alarms)
+        self.patches = Patches(scenes, self.space, settings["patch"], settings["noise"], seed, alarms)
 
     def train_dataloader(self) -> DataLoader:
         workers, pinned = self.settings["workers"], self.device.type == "cuda"

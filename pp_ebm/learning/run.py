@@ -8,21 +8,27 @@ from typing import Any
 import lightning
 from lightning.pytorch.loggers import Logger
 
-from pp_ebm.data.loading import load_split
-from pp_ebm.data.scene import Scene, split_scenes
+from pp_ebm.data.loading import Sample, read_split
+from pp_ebm.data.reading import Reading
+from pp_ebm.data.scene import Scene
+from pp_ebm.data.splitting import split_scenes
+from pp_ebm.data.survey import class_counts
 from pp_ebm.detection.detector import Detector
 from pp_ebm.detection.model import SETTINGS_FILE, Model
 from pp_ebm.energy import Energy
 from pp_ebm.errors import UserError
 from pp_ebm.evaluation import Matches
+from pp_ebm.learning.budget import Budget
 from pp_ebm.learning.energy_module import OBJECTIVES
 from pp_ebm.learning.examples import Example, make_examples
 from pp_ebm.learning.judging import IOUS, match_scene
+from pp_ebm.learning.plan import energy_config, read_from_labels, read_like, suits
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.scoring import METHODS
+from pp_ebm.shapes import Shape
 
 
 class Run:
@@ -32,8 +38,8 @@ class Run:
         self.config, self.output = config, Path(config["output"]).expanduser()
         self.folder, self.device, self.seed = self.output / "model", pick_device(config["device"]), config["seed"]
         self.stages = [config["stages"]] if isinstance(config["stages"], str) else config["stages"]
+        self.budget = Budget(config["minutes"], self.stages)
         # Mistakes in the later stages' settings must show now, not after the network has trained.
-        self.shape = self.new_energy().space.shape
         Sampler.from_config(config["sampler"])
         METHODS.create_all(config["methods"])
         if config["fit"]["objective"] not in OBJECTIVES.classes:
@@ -46,16 +52,48 @@ class Run:
         self._trainer: lightning.Trainer | None = None
 
     @functools.cached_property
+    def samples(self) -> list[Sample]:
+        return read_split(self.config["data"], "train", self.config["classes"])
+
+    @functools.cached_property
+    def reading(self) -> Reading:
+        """From the labels for a new network, and else as the model reads."""
+        if "network" in self.stages:
+            return read_from_labels(self.samples, self.config)
+        reading = read_like(self.model())
+        if len(reading.classes) > 1 and (unknown := class_counts(self.samples).keys() - {*reading.classes}):
+            raise UserError(f"The model has no class '{min(unknown)}'. Give the classes= that it was trained with.")
+        return reading
+
+    @functools.cached_property
+    def kept(self) -> Model | None:
+        """The model whose mark ranges and priors carry over, if any does."""
+        if "network" not in self.stages:
+            return self.model()
+        start = self.model() if self.config["start_from"] else None
+        return start if start and suits(start, self.reading, self.scenes["train"]) else None
+
+    @functools.cached_property
+    def shape(self) -> type[Shape]:
+        return self.new_energy().space.shape
+
+    @functools.cached_property
     def scenes(self) -> dict[str, list[Scene]]:
         """`train` is for the network. Of the `held_out` rest, `fit` is for the energy and `tune` for choices."""
         data = self.config["data"]
-        train, held_out = split_scenes(load_split(data, "train", self.shape), data["hold_out_one_in"])
+        scenes = self.reading.scenes(self.samples, data["gsd"], cut=True)
+        train, held_out = split_scenes(scenes, data["hold_out_one_in"])
         fit, tune = split_scenes(held_out, data["tune_one_in"])
         if not all(any(not scene.difficult.all() for scene in part) for part in (train, held_out)):
             raise UserError(
                 "Training needs objects in the scenes that it keeps and in those that it holds out. Label more images."
             )
-        return {"train": train, "held_out": held_out, "fit": fit or held_out, "tune": tune}
+        return {
+            "train": train,
+            "held_out": held_out,
+            "fit": fit if any(len(scene.rows) for scene in fit) else held_out,
+            "tune": tune,
+        }
 
     def model(self) -> Model:
         """What the last stage left, or else the model to start from."""
@@ -66,7 +104,10 @@ class Run:
         return Model.load(self.folder)
 
     def split(self, name: str) -> list[Scene]:
-        return load_split(self.config["data"], name, self.shape) if name in ("val", "test") else self.scenes[name]
+        if name not in ("val", "test"):
+            return self.scenes[name]
+        data = self.config["data"]
+        return self.reading.scenes(read_split(data, name, self.config["classes"]), data["gsd"])
 
     def examples(self, split: str, noises: Sequence[float], model: Model) -> list[Example]:
         cache = Path(self.config["maps_dir"]).expanduser()
@@ -83,13 +124,7 @@ class Run:
         return [[each[k] for each in found] for k in range(len(ious))]
 
     def new_energy(self) -> Energy:
-        energy, without = self.config["energy"], self.config["without"]
-        without = [without] if isinstance(without, str) else without
-        if unknown := [name for name in without if name not in energy["terms"]]:
-            raise UserError(
-                f"without= names '{unknown[0]}', which the energy lacks; it has {', '.join(energy['terms'])}."
-            )
-        return Energy.from_config({**energy, "terms": {k: v for k, v in energy["terms"].items() if k not in without}})
+        return Energy.from_config(energy_config(self.config, self.reading, self.scenes["train"], self.kept))
 
     def point_process(self, energy: Energy) -> dict[str, Any]:
         kept = {key: self.config[key] for key in ("sampler", "method", "methods")}
@@ -101,6 +136,8 @@ class Run:
         return make_logger(self.config["logger"], self.output)
 
     def train(self, module: StageModule, inputs: object, mixed: bool) -> None:
+        module.clock = self.budget.clock(module.stage)
+        inputs = [inputs, self.config["minutes"]]
         self._trainer = run_stage(module, inputs, self.output, self._logger, self.device, self.config["devices"], mixed)
         self.leads, self.device = self._trainer.is_global_zero, self._trainer.strategy.root_device
 

@@ -14,6 +14,7 @@ from pp_ebm.data.scene import Scene
 from pp_ebm.energy import Maps
 from pp_ebm.errors import UserError
 from pp_ebm.evaluation import average_precision
+from pp_ebm.learning.budget import Clock
 from pp_ebm.learning.dashboard import log_pictures, maps_picture, objects_picture
 from pp_ebm.learning.judging import IOUS, match_scene
 from pp_ebm.scoring import Scored
@@ -34,14 +35,19 @@ class StageModule(lightning.LightningModule):
     def __init__(self, settings: Mapping[str, Any], shape: type[Shape], validation: Sequence[Any], seed: int) -> None:
         super().__init__()
         self.settings, self.shape, self.validation, self.seed = settings, shape, validation, seed
+        self.clock = Clock()
 
     def detect(self, item: Any) -> tuple[Scene, Tensor, Maps, Scored]:
         """One validation item's scene, pixels, maps and detections."""
         raise NotImplementedError
 
     def scheduled(self, optimiser: torch.optim.Optimizer) -> Any:
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: warm_cosine(step / self.settings["steps"]))
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: warm_cosine(self._progress(step)))
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def _progress(self, step: int) -> float:
+        """By steps, or by the time budget if that runs out first."""
+        return max(step / self.settings["steps"], self.clock.progress)
 
     def report(self, values: Mapping[str, Tensor | float], prog_bar: bool = False) -> None:
         self.log_dict({f"{self.stage}/{name}": value for name, value in values.items()}, prog_bar, batch_size=1)
@@ -55,9 +61,10 @@ class StageModule(lightning.LightningModule):
         return [item for part in parts for item in part]
 
     def on_train_batch_end(self, *_: Any) -> None:
-        if self.validation and (
-            self.global_step % self.settings["validate_every"] == 0 or self.global_step == self.settings["steps"]
-        ):
+        self.clock.tick()
+        self.clock.spent = self.gathered([self.clock.spent])[0]  # every rank must stop at the same step
+        self.trainer.should_stop = done = self._progress(self.global_step) >= 1
+        if self.validation and (done or self.global_step % self.settings["validate_every"] == 0):
             self.validate()
 
     @torch.no_grad()
@@ -87,10 +94,12 @@ class StageModule(lightning.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["format_version"] = CHECKPOINT_VERSION
+        checkpoint["time_spent"] = self.clock.spent
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         if checkpoint["format_version"] > CHECKPOINT_VERSION:
             raise UserError(f"{self.trainer.ckpt_path}: it is from a newer pp-ebm. Upgrade, or choose another output=.")
+        self.clock.spent = checkpoint["time_spent"]
 
 
 class StepNumbers(Sampler):

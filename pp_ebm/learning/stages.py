@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from pp_ebm.detection.model import Model
 from pp_ebm.errors import UserError
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.io.results import atomic_path
+from pp_ebm.learning.briefing import brief
 from pp_ebm.learning.calibration import fit_calibration
 from pp_ebm.learning.energy_module import OBJECTIVES
 from pp_ebm.learning.examples import digest
@@ -22,7 +24,7 @@ from pp_ebm.learning.network_module import NetworkModule
 from pp_ebm.learning.run import Run
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.network import Network
-from pp_ebm.network.unet import new_network
+from pp_ebm.network.unet import inherit, new_network
 from pp_ebm.plugins import plugins_digest
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS
@@ -36,6 +38,8 @@ def run_stages(run: Run) -> None:
     stages = on_every_rank | {"calibration": calibration_stage, "evaluation": evaluation_stage}
     if unknown := [name for name in run.stages if name not in stages]:
         raise UserError(f"There is no stage '{unknown[0]}'; choose from {', '.join(stages)}.")
+    if "network" in run.stages and os.environ.get("LOCAL_RANK", "0") == "0":
+        brief(run)
     for name, stage in stages.items():
         if name in run.stages and (run.leads or name in on_every_rank):
             stage(run)
@@ -44,8 +48,13 @@ def run_stages(run: Run) -> None:
 def network_stage(run: Run) -> None:
     settings, start = run.config["network"], run.model() if run.config["start_from"] else None
     lightning.seed_everything(run.seed, verbose=False)
-    marks = len(run.new_energy().space.ranges)
-    network = _trainable(start) if start else new_network(settings["architecture"], marks, settings["pretrained"])
+    bands, marks = len(run.scenes["train"][0].pixels), len(run.new_energy().space.ranges)
+    architecture = {**(start.architecture if start else settings["architecture"]), "bands": bands}
+    network = new_network(architecture, marks, settings["pretrained"] and not start)
+    if start:
+        inherit(network, start.weights, marks=run.kept is not None)
+    if run.kept:
+        settings = settings | {"learning_rate": settings["tuning_rate"]}
     _train_network(run, network, settings, "network", run.seed, start)
 
 
@@ -73,7 +82,8 @@ def _train_network(
         module, [energy.space.to_config(), _described(scenes["train"]), start and digest(start.weights)], mixed=True
     )
     parts: dict[str, Any] = {"architecture": network.architecture, "steps": steps, "weights": network.state_dict()}
-    run.save(Model(run.config["classes"], run.config["data"]["gsd"], **parts, **run.point_process(energy)))
+    classes, bands, scale = list(run.reading.classes), run.reading.bands, run.reading.scale
+    run.save(Model(classes, bands, scale.gsd, scale.factor, **parts, **run.point_process(energy)))
 
 
 def energy_stage(run: Run) -> None:

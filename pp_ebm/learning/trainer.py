@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import pickle
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,7 +52,7 @@ def run_stage(
         if mixed and device.type == "cuda"
         else 32,
         gradient_clip_val=settings.get("clip"),
-        max_steps=settings["steps"],
+        max_steps=_last_step(path, settings["steps"]),
         logger=logger,
         log_every_n_steps=min(10, settings["steps"]),
         callbacks=[Checkpoint(path, settings["checkpoint_every"]), Progress(module.stage)],
@@ -62,6 +63,15 @@ def run_stage(
         print(f"Going on from {path}")
     trainer.fit(module, ckpt_path=path if path.exists() else None, weights_only=True)
     return trainer
+
+
+def _last_step(path: Path, steps: int) -> int:
+    """A stage that ran out of time is finished too."""
+    try:
+        saved = torch.load(path, "cpu", weights_only=True) if path.exists() else {}
+    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
+        raise UserError(f"{path}: the checkpoint is damaged. Delete it to start this stage again.") from None
+    return saved["global_step"] if saved.get("time_spent", 0) >= 1 else steps
 
 
 class Checkpoint(ModelCheckpoint):

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from pp_ebm.shapes import ObjectSpace
+from pp_ebm.shapes.footprint import footprint
 
 HEAT_SIGMA = 0.8
 FIELD_REACH = 8.0
@@ -63,8 +64,10 @@ def _nearest(rows: Tensor, size: int, stride: int) -> tuple[np.ndarray, np.ndarr
 
 def _core_radius(rows: Tensor, dx: np.ndarray, dy: np.ndarray, nearest: np.ndarray, space: ObjectSpace) -> np.ndarray:
     """Each pixel's distance from its nearest centre, in units of that object's core: 1 on the core's edge."""
-    width, length, angle = (np.full(len(rows), np.asarray(v), np.float32) for v in space.shape.from_rows(rows).axes)
+    axes = footprint(space.shape.from_rows(rows)).axes
+    width, length, angle = (np.full(len(rows), np.asarray(value), np.float32) for value in axes)
+    half_width = np.maximum(CORE_SHARE[0] * width, CORE_MINIMUM)
     cos, sin = np.cos(angle)[nearest], np.sin(angle)[nearest]
-    along = (dx * cos + dy * sin) / np.maximum(CORE_SHARE[1] * length, CORE_MINIMUM)[nearest]
-    across = (dy * cos - dx * sin) / np.maximum(CORE_SHARE[0] * width, CORE_MINIMUM)[nearest]
+    along = (dx * cos + dy * sin) / np.maximum(CORE_SHARE[1] * length, half_width)[nearest]
+    across = (dy * cos - dx * sin) / half_width[nearest]
     return np.sqrt(along * along + across * across)

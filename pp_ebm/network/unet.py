@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import segmentation_models_pytorch as smp
+import torch
 from torch import Tensor, nn
 
 from pp_ebm.network.network import Network
@@ -35,3 +36,14 @@ def new_network(architecture: Mapping[str, Any], marks: int, pretrained: bool = 
     """A trainable network, from `encoder`, `decoder`, `bands` and `bins`."""
     trunk = Trunk(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained)
     return Network(trunk, architecture, marks)
+
+
+def inherit(network: Network, weights: Mapping[str, Tensor], marks: bool) -> None:
+    """Start from another network of the same architecture. Its `marks` layers suit only the same mark ranges."""
+    for name, own in network.state_dict().items():
+        if name.startswith("heads.mark_layers") and not marks:
+            continue
+        given = weights[name]
+        if given.shape != own.shape:  # the first layer, for other bands: they take the old ones' filters in turn
+            given = given[:, torch.arange(own.shape[1]) % given.shape[1]] * (given.shape[1] / own.shape[1])
+        own.copy_(given)

@@ -16,7 +16,7 @@ def spreads(energy: Energy, maps: Maps, candidates: Configuration, present: Tens
 
     They are in the rows' own units. The other candidates that are `present` (N,) stay where they are.
     """
-    data = Energy(energy.space, {name: term for name, term in energy.terms.items() if term.data} or energy.terms)
+    data = energy.data_part()
     context, itself = candidates.select(present), torch.where(present, present.cumsum(0) - 1, -1)
     chunks = torch.arange(len(candidates), device=present.device).split(OBJECTS_AT_ONCE)
     return torch.cat([_spreads(data, maps, candidates.select(chunk), context, itself[chunk]) for chunk in chunks])

@@ -12,6 +12,7 @@ from torch import Tensor
 from pp_ebm.errors import UserError
 from pp_ebm.shapes import xp
 from pp_ebm.shapes.base import Shape
+from pp_ebm.shapes.classed import CLASSED
 from pp_ebm.shapes.disc import Disc
 from pp_ebm.shapes.ellipse import Ellipse
 from pp_ebm.shapes.point import Point
@@ -69,10 +70,13 @@ class ObjectSpace:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
-        """From `{"shape": "disc", "marks": {"radius": {"low": 2, "high": 8}}}`. The angle needs no entry."""
+        """From `{"shape": "disc", "marks": {"radius": {"low": 2, "high": 8}}}`. The angle needs no entry.
+
+        A mark `category` from 0 to the number of classes gives the shape a class.
+        """
         if config["shape"] not in SHAPES:
             raise UserError(f"There is no shape '{config['shape']}'; choose one of {', '.join(SHAPES)}.")
-        shape = SHAPES[config["shape"]]
+        shape = (CLASSED if "category" in config.get("marks", {}) else SHAPES)[config["shape"]]
         ranges = {"angle": ANGLE} | {k: MarkRange(**v) for k, v in config.get("marks", {}).items()}
         if missing := [name for name in shape.mark_names() if name not in ranges]:
             raise UserError(f"The shape '{shape.name}' has no range for {missing[0]}; give its low and high.")
@@ -85,6 +89,10 @@ class ObjectSpace:
     @property
     def marks(self) -> dict[str, MarkRange]:
         return dict(zip(self.shape.mark_names(), self.ranges, strict=True))
+
+    @property
+    def class_count(self) -> int:
+        return round(self.marks["category"].high) if "category" in self.marks else 1
 
     @property
     def scales(self) -> dict[str, Scale]:

@@ -8,11 +8,10 @@ import pytest
 import torch
 
 from pp_ebm import Detector, UserError
-from pp_ebm.data.loading import synthetic_scene
 from pp_ebm.detection.model import PRETRAINED
 from pp_ebm.evaluation import average_precision, match
 from pp_ebm.io.labels import Labels
-from tests.support import on_each_device
+from tests.support import on_each_device, synthetic_scene
 
 
 @pytest.fixture(scope="module")

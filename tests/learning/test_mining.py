@@ -2,9 +2,9 @@ import dataclasses
 
 import torch
 
-from pp_ebm.data.loading import synthetic_scene
 from pp_ebm.detection.model import Model
 from pp_ebm.learning.mining import false_alarms
+from tests.support import synthetic_scene
 
 
 def test_vehicles_that_lose_their_labels_become_false_alarms():

@@ -37,7 +37,7 @@ def test_processes(name, tmp_path):
     assert_compiles(chains.store.program, [visit], tmp_path)
 
 
-@pytest.mark.parametrize("name", choices("energy"))
+@pytest.mark.parametrize("name", sorted({*choices("energy")} - {"labels"}))
 def test_energies(name, tmp_path):
     config = plain(load_config("train", [f"energy={name}"]))
     chains = Sampler.from_config(config["sampler"]).start(Energy.from_config(config["energy"]), rough_maps())

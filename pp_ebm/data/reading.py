@@ -1,0 +1,84 @@
+"""From labelled images to scenes: bands, working scale, shapes and classes."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+import torch
+
+from pp_ebm.data.loading import Sample
+from pp_ebm.data.scene import Scene
+from pp_ebm.data.splitting import place_of
+from pp_ebm.errors import UserError
+from pp_ebm.io.labels import Labels
+from pp_ebm.io.rasters import Raster, open_raster
+from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.io.rasters.working import WorkingScale
+from pp_ebm.shapes import Point, Shape
+from pp_ebm.shapes.classed import with_class
+from pp_ebm.shapes.footprint import POINT_RADIUS
+
+LONGEST_WHOLE, PIECE, SHORTEST_PIECE = 1024, 512, 64
+ENOUGH_SCENES = 8
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a model sees its images and their labels."""
+
+    shape: type[Shape]
+    """With no class."""
+    classes: Sequence[str]
+    bands: Bands
+    scale: WorkingScale
+
+    def scenes(self, samples: Sequence[Sample], gsd: float | None, cut: bool = False) -> list[Scene]:
+        """`gsd` overrides the images' own. `cut` cuts large images, and few ones, so that parts can be held out."""
+        scenes, across = [], math.ceil(math.sqrt(ENOUGH_SCENES / max(len(samples), 1)))
+        for sample in samples:
+            with open_raster(sample.image, self.bands, gsd) as raster:
+                scenes += self._pieces(sample, self.scale.view(raster), across if cut else 0)
+        if odd := [scene for scene in scenes if len(scene.pixels) != len(scenes[0].pixels)]:
+            raise UserError(f"{odd[0].name} and {scenes[0].name} differ in their number of bands. Give bands=[1,2,3].")
+        return scenes
+
+    def _pieces(self, sample: Sample, view: Raster, across: int) -> Iterator[Scene]:
+        steps, (source, offsets) = view.to_source.diagonal(), place_of(sample.name)
+        labels = replace(sample.labels, geometries=self._drawn(sample.labels.geometries, steps))
+        boxes = [*itertools.product(_spans(view.frame.width, across), _spans(view.frame.height, across))]
+        for (left, right), (top, bottom) in boxes:
+            pixels, valid = view.read(left, top, right - left, bottom - top)
+            if valid.any() or len(boxes) == 1:
+                own = labels if len(boxes) == 1 else _within(labels, shapely.box(left, top, right, bottom))
+                name = sample.name if len(boxes) == 1 else f"{sample.name} at {left},{top}"
+                ground = shapely.box(*(np.array([[left, top], [right, bottom]]) * steps + offsets).round(3).flat)
+                parts = self._rows(own), torch.from_numpy(own.difficult), own.geometries
+                yield Scene(name, torch.from_numpy(pixels * 255).round().byte(), *parts, source, ground)
+
+    def _drawn(self, geometries: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """In working pixels. A point is matched by the disc that stands for it."""
+        scaled = shapely.transform(geometries, lambda points: points / steps)
+        return shapely.buffer(shapely.centroid(scaled), POINT_RADIUS) if self.shape is Point else scaled
+
+    def _rows(self, labels: Labels) -> torch.Tensor:
+        rows, index = self.shape.fit(labels.geometries), {name: k for k, name in enumerate(self.classes)}
+        if len(self.classes) == 1:
+            return rows
+        return with_class(rows, torch.tensor([index.get(name, math.nan) for name in labels.classes]))
+
+
+def _spans(length: int, across: int) -> list[tuple[int, int]]:
+    """About `across` even spans, or more if they would be long; 0 asks for the whole."""
+    count = max(min(across, length // SHORTEST_PIECE), math.ceil(length / PIECE) * (length > LONGEST_WHOLE), 1)
+    return list(itertools.pairwise(np.linspace(0, length, (count if across else 1) + 1).astype(int).tolist()))
+
+
+def _within(labels: Labels, box: shapely.Geometry) -> Labels:
+    """The labels that reach into a piece, in its pixels. Those whose centres lie outside are difficult."""
+    labels = labels[shapely.intersects(labels.geometries, box)]
+    outside = ~shapely.intersects(shapely.centroid(labels.geometries), box)
+    moved = shapely.transform(labels.geometries, lambda points: points - box.bounds[:2])
+    return replace(labels, geometries=moved, difficult=labels.difficult | outside)

@@ -1,0 +1,74 @@
+"""What the labels say before any pixel is used: their shape, their classes and the scale to work at."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from pp_ebm.data.loading import Sample
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters.opening import read_frame
+from pp_ebm.io.rasters.working import WorkingScale
+from pp_ebm.shapes import SHAPES, Point, Rectangle, Shape
+
+OBJECT_SIZE, SMALLEST_SIZE = 12.0, 4.0
+"""The network suits objects whose side, were they square, is between these numbers of pixels."""
+LARGEST_SIZE = 48.0
+"""The longest objects must stay within its sight."""
+POINT_SPACING, LEAST_POINT_FACTOR = 12.0, 0.25
+CLOSE_ENOUGH = 1.25
+
+
+def class_counts(samples: Sequence[Sample]) -> dict[str, int]:
+    return dict(sorted(Counter(str(name) for sample in samples for name in sample.labels.classes).items()))
+
+
+def choose_shape(samples: Sequence[Sample], name: str | None) -> type[Shape]:
+    """The shape of that name; by default points for points, and rectangles for anything else."""
+    if name is not None and name not in SHAPES:
+        raise UserError(f"There is no shape '{name}'; choose one of {', '.join(SHAPES)}.")
+    pointed = [s for s in samples if (shapely.get_dimensions(s.labels.geometries) == 0).any()]
+    if pointed and name not in (None, "point"):
+        raise UserError(f"{pointed[0].name}: it has points as labels, which give no {name}. Use shape=point.")
+    return SHAPES[name] if name else Point if pointed else Rectangle
+
+
+def choose_scale(samples: Sequence[Sample], gsd: float | None, factor: float | None) -> WorkingScale:
+    """`gsd` is the images' metres a pixel and `factor` their reduction, where the user gives them."""
+    sizes = [gsd or _pixel_size(sample) for sample in samples]
+    usual = float(np.median(known)) if (known := [size for size in sizes if size]) else None
+    zooms = [size / usual if size and usual else 1.0 for size in sizes]
+    geometries = [
+        shapely.transform(s.labels.geometries, lambda points, zoom=zoom: points * zoom)
+        for s, zoom in zip(samples, zooms, strict=True)
+    ]
+    factor = factor or _factor(geometries)
+    return WorkingScale(usual and float(f"{usual / factor:.4g}"), factor)
+
+
+def nearest_distances(centres: Sequence[np.ndarray]) -> np.ndarray:
+    """From each of the centres (N, 2) of each image to the nearest other, less repeated labels."""
+    distances = np.concatenate([[], *(KDTree(each).query(each, 2)[0][:, 1] for each in centres if len(each) > 1)])
+    return distances[distances > 0]
+
+
+def _pixel_size(sample: Sample) -> float | None:
+    size = None if isinstance(sample.image, np.ndarray) else read_frame(sample.image).pixel_size
+    return size and math.sqrt(math.prod(size))
+
+
+def _factor(geometries: Sequence[np.ndarray]) -> float:
+    every = np.concatenate(geometries)
+    if len(areas := every[shapely.area(every) > 0]):
+        size = float(np.median(np.sqrt(shapely.area(areas))))
+        longest = np.quantile(2 * shapely.minimum_bounding_radius(areas), 0.98)
+        factor = max(
+            min(np.clip(size, SMALLEST_SIZE, OBJECT_SIZE) / size, LARGEST_SIZE / longest), SMALLEST_SIZE / size
+        )
+    else:  # points tell no size, but the closest of them must be at least an object apart
+        distances = nearest_distances([shapely.get_coordinates(shapely.centroid(each)) for each in geometries])
+        factor = np.clip(POINT_SPACING / np.quantile(distances, 0.05), LEAST_POINT_FACTOR, 1) if len(distances) else 1
+    return 1.0 if 1 / CLOSE_ENOUGH < factor < CLOSE_ENOUGH else float(f"{factor:.2g}")
