@@ -1,4 +1,4 @@
-"""Fits a method's calibration and threshold to its matches on held-out scenes."""
+"""Fits a method's probabilities, threshold and error bars on held-out scenes."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,12 +8,30 @@ import torch
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from pp_ebm.detection.counts import Tally
+from pp_ebm.energy import Energy
 from pp_ebm.evaluation import Matches, best_f1
 from pp_ebm.evaluation.metrics import ranked
+from pp_ebm.learning.count_calibration import fit_count_law
+from pp_ebm.learning.examples import Example
+from pp_ebm.learning.judging import IOUS, match_scene
+from pp_ebm.learning.spread_calibration import fit_spreads
+from pp_ebm.scoring import Scored
 from pp_ebm.scoring.calibration import Calibration
 
 PULL = 1.0
 """Toward the identity; it decides only where there are few detections, or no wrong ones."""
+
+
+def calibrate(energy: Energy, found: Sequence[Scored], examples: Sequence[Example], rescale: bool) -> Calibration:
+    """From each example's raw scores."""
+    pairs = zip(found, examples, strict=True)
+    matches = [match_scene(scored, example.scene, energy.space.shape, IOUS[:1])[0] for scored, example in pairs]
+    line = fit_calibration(matches, rescale)
+    tallies = [Tally.of(line(scored.scores).cpu().numpy(), line.threshold) for scored in found]
+    law = fit_count_law(tallies, [(m.label_count, m.label_count + m.difficult_count) for m in matches])
+    kept = [scored.objects.select(line(scored.scores) >= line.threshold) for scored in found]
+    return dataclasses.replace(line, count_law=dataclasses.asdict(law), spreads=fit_spreads(energy, kept, examples))
 
 
 def fit_calibration(matches: Sequence[Matches], rescale: bool = True) -> Calibration:

@@ -27,7 +27,7 @@ from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.launcher import pick_device
-from pp_ebm.scoring import METHODS
+from pp_ebm.scoring import METHODS, Scored
 from pp_ebm.shapes import Shape
 
 
@@ -113,15 +113,15 @@ class Run:
         cache = Path(self.config["maps_dir"]).expanduser()
         return make_examples(self.split(split), noises, model, cache, self.device, self.seed)
 
-    def matches(
-        self, model: Model, method: str, examples: Sequence[Example], ious: Sequence[float] = IOUS
-    ) -> list[list[Matches]]:
-        """For each IoU, each example's matches."""
+    def detect(self, model: Model, method: str, examples: Sequence[Example]) -> list[Scored]:
         detector = Detector(model, method, device=str(self.device))
-        found = [
-            match_scene(detector.score(e.maps.to(self.device), self.seed), e.scene, self.shape, ious) for e in examples
-        ]
-        return [[each[k] for each in found] for k in range(len(ious))]
+        return [detector.score(example.maps.to(self.device), self.seed) for example in examples]
+
+    def matches(self, model: Model, method: str, examples: Sequence[Example]) -> list[list[Matches]]:
+        """For each IoU, each example's matches."""
+        pairs = zip(self.detect(model, method, examples), examples, strict=True)
+        found = [match_scene(scored, example.scene, self.shape) for scored, example in pairs]
+        return [[each[k] for each in found] for k in range(len(IOUS))]
 
     def new_energy(self) -> Energy:
         return Energy.from_config(energy_config(self.config, self.reading, self.scenes["train"], self.kept))

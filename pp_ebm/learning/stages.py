@@ -15,7 +15,7 @@ from pp_ebm.errors import UserError
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.io.results import atomic_path
 from pp_ebm.learning.briefing import brief
-from pp_ebm.learning.calibration import fit_calibration
+from pp_ebm.learning.calibration import calibrate
 from pp_ebm.learning.energy_module import OBJECTIVES
 from pp_ebm.learning.examples import digest
 from pp_ebm.learning.judging import IOUS
@@ -107,10 +107,11 @@ def energy_stage(run: Run) -> None:
 def calibration_stage(run: Run) -> None:
     model = dataclasses.replace(run.model(), calibrations={})
     examples = run.examples("held_out", [0.0], model)
-    calibrations = {}
-    for name, method in METHODS.create_all(model.methods).items():
-        matches = run.matches(model, name, examples, IOUS[:1])[0]
-        calibrations[name] = dataclasses.asdict(fit_calibration(matches, method.calibrated))
+    fitted = {
+        name: calibrate(model.build_energy(), run.detect(model, name, examples), examples, method.calibrated)
+        for name, method in METHODS.create_all(model.methods).items()
+    }
+    calibrations = {name: dataclasses.asdict(each) for name, each in fitted.items()}
     run.save(dataclasses.replace(model, calibrations=calibrations))
 
 
