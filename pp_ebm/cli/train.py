@@ -1,23 +1,30 @@
-"""Train a model: the network, the energy and the calibration, then an evaluation.
+"""Train a model on a folder of labelled images.
 
+  pp-ebm train data.root=my_labels shape=disc output=outputs/mine
+  pp-ebm train data.root=corrected start_from=vehicles minutes=5
   pp-ebm train +experiment=synthetic                     needs no data
-  pp-ebm train +experiment=dota05 profile=cpu
-  pp-ebm train +experiment=dota05 stages=[energy,calibration] start_from=vehicles
   pp-ebm train -m +experiment=dota05 +sweep=priors
 
 Options:
   data.root=DIR  output=DIR           the model is left in DIR/model; the same command resumes
+  shape=point|disc|ellipse|rectangle  default: point for points, else rectangle
+  classes=[a,b] | {name:[a,b]}        picks or merges the labels' classes
+  bands=all  data.gsd=METRES          bands and pixel size, where the files do not say
+  minutes=14                          the time budget
   stages=[network,mining,energy,calibration,evaluation]
   start_from=MODEL                    a model folder, or the name of one that ships
-  profile=gpu|cpu                     the size and length of the network's training
-  energy=vehicles|paper  without=[TERM]  fit=detection|contrastive
+  profile=short|cpu|gpu               the size and length of the network's training
+  energy=labels|vehicles|paper  without=[TERM]  fit=detection|contrastive
   plugins=FILE.py                     your own terms and moves; then +energy.terms.NAME={weight:W}
   logger=tensorboard|wandb  devices=N  device=auto|cpu|cuda  seed=0
   -m +sweep=priors|temperature        many runs; add hydra/launcher=joblib or +launcher=slurm
 """
 
+import math
+
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain, whole_number
+from pp_ebm.errors import UserError
 
 MULTIRUN = ("-m", "--multirun")
 
@@ -42,6 +49,13 @@ def main(argv: list[str]) -> None:
 
 def checked(config: dict) -> dict:
     whole_number("seed", config["seed"], 0)
+    for option, value in (
+        ("minutes", config["minutes"]),
+        *((f"data.{k}", config["data"][k]) for k in ("gsd", "scale")),
+    ):
+        if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
+            raise UserError(f"{option}={value} is not usable; give a number above 0.")
+    whole_number("data.hold_out_one_in", config["data"]["hold_out_one_in"], 2)
     whole_number("devices", config["devices"], 1)
     for section in ("network", "fit"):
         for key in ("steps", "batch", "validate_every", "checkpoint_every"):

@@ -41,7 +41,7 @@ def crop(pixels: Tensor, view: Tensor, size: int) -> Tensor:
 def recolour(patch: Tensor, noise: float, random: np.random.Generator) -> Tensor:
     """Change saturation, gamma, contrast and tint, and add noise of σ up to `noise` to a third of the patches."""
     ground = patch.amax(0) > 0
-    grey = patch.mean(0)
+    grey = torch.cat([patch[:3].mean(0).expand_as(patch[:3]), patch[3:]])  # further bands are no colours
     saturation = 0.0 if random.random() < 0.08 else random.uniform(0.6, 1.4)
     patch = (grey + saturation * (patch - grey)).clamp(0, 1) ** math.exp(random.normal(0, 0.15))
     tint = torch.tensor(np.exp(random.normal(0, 0.04, (len(patch), 1, 1))), dtype=patch.dtype)

@@ -37,7 +37,8 @@ class Reading:
 
     def scenes(self, samples: Sequence[Sample], gsd: float | None, cut: bool = False) -> list[Scene]:
         """`gsd` overrides the images' own. `cut` cuts large images, and few ones, so that parts can be held out."""
-        scenes, across = [], math.ceil(math.sqrt(ENOUGH_SCENES / max(len(samples), 1)))
+        scenes: list[Scene] = []
+        across = math.ceil(math.sqrt(ENOUGH_SCENES / max(len(samples), 1)))
         for sample in samples:
             with open_raster(sample.image, self.bands, gsd) as raster:
                 scenes += self._pieces(sample, self.scale.view(raster), across if cut else 0)

@@ -32,7 +32,7 @@ class Model:
     """Plain data and weights: loading unpickles nothing and imports nothing that the folder names."""
 
     classes: list[str]
-    bands: list[int | str] | str | None
+    bands: Any
     """Those that it was trained on, as `bands=` names them."""
     gsd: float | None
     scale: float

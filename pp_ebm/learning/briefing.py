@@ -12,7 +12,7 @@ def brief(run: Run) -> None:
     counts, parts, energy = class_counts(run.samples), run.scenes, run.new_energy()
     difficult = sum(int(sample.labels.difficult.sum()) for sample in run.samples)
     print(f"Read {len(run.samples)} images with {sum(counts.values())} labels, {difficult} of them flagged difficult.")
-    merging = f"; classes={{object:[{','.join(counts)}]}} would merge them" if len(counts) > 1 else ""
+    merging = f'; "classes={{object:[{",".join(map(repr, counts))}]}}" would merge them' if len(counts) > 1 else ""
     print("  classes: " + ", ".join(f"{name} {count}" for name, count in counts.items()) + merging)
     print(f"  bands: {_bands(run)}\n  working scale: {_scale(run)}")
     ranges = [f"{name} {r.low:g} to {r.high:g}" for name, r in energy.space.marks.items() if r.log]

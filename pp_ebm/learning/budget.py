@@ -1,8 +1,8 @@
 """A time budget, shared among the stages."""
 
 import math
-import time
 from collections.abc import Sequence
+from time import monotonic
 
 SHARES = {"network": 0.64, "mining": 0.14, "energy": 0.11, "calibration": 0.06, "evaluation": 0.05}
 HEAD_START = 0.1
@@ -10,23 +10,23 @@ HEAD_START = 0.1
 
 class Budget:
     def __init__(self, minutes: float | None, stages: Sequence[str]) -> None:
-        self.deadline = time.monotonic() + 60 * (minutes or math.inf)
+        self.deadline = monotonic() + 60 * (minutes or math.inf)
         self.stages = [stage for stage in SHARES if stage in stages]
 
     def clock(self, stage: str) -> "Clock":
         """With the stage's share of the time that is left."""
         later = self.stages[self.stages.index(stage) :]
-        return Clock(max(self.deadline - time.monotonic(), 1.0) * SHARES[stage] / sum(SHARES[each] for each in later))
+        return Clock(max(self.deadline - monotonic(), 1.0) * SHARES[stage] / sum(SHARES[each] for each in later))
 
 
 class Clock:
     def __init__(self, seconds: float = math.inf) -> None:
-        self.seconds, self.last = seconds, time.monotonic()
+        self.seconds, self.last = seconds, monotonic()
         self.spent = 0.0
         """The share of the seconds."""
 
     def tick(self) -> None:
-        now = time.monotonic()
+        now = monotonic()
         self.spent, self.last = self.spent + (now - self.last) / self.seconds, now
 
     @property

@@ -15,13 +15,15 @@ from pp_ebm.learning.starting_energy import starting_energy, with_classes
 from pp_ebm.shapes import SHAPES
 
 FITTING_SHARE = 0.97
+LIKE_SCALE = 1.6
 
 
 def read_like(model: Model) -> Reading:
     return Reading(SHAPES[model.energy["shape"]], model.classes, model.bands, model.working_scale)
 
 
-def read_from_labels(samples: Sequence[Sample], config: Mapping[str, Any]) -> Reading:
+def read_from_labels(samples: Sequence[Sample], config: Mapping[str, Any], start: Model | None) -> Reading:
+    """What the config leaves open follows the model to `start` from, where the labels allow."""
     classes, most = [*class_counts(samples)], config["network"]["architecture"]["bins"] // 2
     if not classes:
         raise UserError(f"{config['data']['root']}: its label files hold no object. Label some, or check classes=.")
@@ -30,8 +32,13 @@ def read_from_labels(samples: Sequence[Sample], config: Mapping[str, Any]) -> Re
             f"The labels have {len(classes)} classes, and the network holds {most}. Pick or merge some with classes=, "
             f"or give network.architecture.bins={2 * len(classes)}."
         )
-    scale = choose_scale(samples, config["data"]["gsd"], config["data"]["scale"])
-    return Reading(choose_shape(samples, config["shape"] or config["energy"]["shape"]), classes, config["bands"], scale)
+    data, shape, bands = config["data"], config["shape"] or config["energy"]["shape"], config["bands"]
+    scale = choose_scale(samples, data["gsd"], data["scale"])
+    if start:
+        shape, bands = shape or start.energy["shape"], bands or start.bands
+        ratio = scale.gsd / start.gsd if scale.gsd and start.gsd else scale.factor / start.scale
+        scale = start.working_scale if not data["scale"] and 1 / LIKE_SCALE < ratio < LIKE_SCALE else scale
+    return Reading(choose_shape(samples, shape), classes, bands, scale)
 
 
 def suits(model: Model, reading: Reading, scenes: Sequence[Scene]) -> bool:
@@ -53,11 +60,11 @@ def energy_config(
     if asked.get("from_labels"):
         base = kept.energy if kept else starting_energy(scenes, reading.shape)
     base = with_classes(dict(base), len(reading.classes))
-    energy = {"shape": reading.shape.name, **{part: _merged(base[part], asked[part]) for part in ("marks", "terms")}}
-    without, terms = [without] if isinstance(without, str) else without, energy["terms"]
+    marks, terms = (_merged(base[part], asked[part]) for part in ("marks", "terms"))
+    without = [without] if isinstance(without, str) else without
     if unknown := [name for name in without if name not in terms]:
         raise UserError(f"without= names '{unknown[0]}', which the energy lacks; it has {', '.join(terms)}.")
-    return energy | {"terms": {name: term for name, term in terms.items() if name not in without}}
+    return {"shape": reading.shape.name, "marks": marks, "terms": {k: v for k, v in terms.items() if k not in without}}
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -52,6 +52,10 @@ class Run:
         self._trainer: lightning.Trainer | None = None
 
     @functools.cached_property
+    def start(self) -> Model | None:
+        return Model.load(self.config["start_from"]) if self.config["start_from"] else None
+
+    @functools.cached_property
     def samples(self) -> list[Sample]:
         return read_split(self.config["data"], "train", self.config["classes"])
 
@@ -59,7 +63,7 @@ class Run:
     def reading(self) -> Reading:
         """From the labels for a new network, and else as the model reads."""
         if "network" in self.stages:
-            return read_from_labels(self.samples, self.config)
+            return read_from_labels(self.samples, self.config, self.start)
         reading = read_like(self.model())
         if len(reading.classes) > 1 and (unknown := class_counts(self.samples).keys() - {*reading.classes}):
             raise UserError(f"The model has no class '{min(unknown)}'. Give the classes= that it was trained with.")
@@ -70,8 +74,7 @@ class Run:
         """The model whose mark ranges and priors carry over, if any does."""
         if "network" not in self.stages:
             return self.model()
-        start = self.model() if self.config["start_from"] else None
-        return start if start and suits(start, self.reading, self.scenes["train"]) else None
+        return self.start if self.start and suits(self.start, self.reading, self.scenes["train"]) else None
 
     @functools.cached_property
     def shape(self) -> type[Shape]:
@@ -97,8 +100,8 @@ class Run:
 
     def model(self) -> Model:
         """What the last stage left, or else the model to start from."""
-        if self.config["start_from"] and not self._saved:
-            return Model.load(self.config["start_from"])
+        if self.start and not self._saved:
+            return self.start
         if not (self.folder / SETTINGS_FILE).exists():
             raise UserError(f"{self.folder}: there is no model yet. Run the stage network first, or give start_from=.")
         return Model.load(self.folder)

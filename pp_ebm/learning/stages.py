@@ -46,7 +46,7 @@ def run_stages(run: Run) -> None:
 
 
 def network_stage(run: Run) -> None:
-    settings, start = run.config["network"], run.model() if run.config["start_from"] else None
+    settings, start = run.config["network"], run.start
     lightning.seed_everything(run.seed, verbose=False)
     bands, marks = len(run.scenes["train"][0].pixels), len(run.new_energy().space.ranges)
     architecture = {**(start.architecture if start else settings["architecture"]), "bands": bands}

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import pickle
+import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -96,6 +97,7 @@ class Progress(TQDMProgressBar):
         bar = self.train_progress_bar
         bar.reset(trainer.max_steps)
         bar.initial = bar.n = bar.last_print_n = trainer.global_step
+        bar.mininterval = 0.1 if sys.stdout.isatty() else 20  # a log file keeps every refresh
         bar.set_description(self.stage)
 
     def on_train_batch_end(self, trainer: lightning.Trainer, module: lightning.LightningModule, *_: Any) -> None:

@@ -43,11 +43,15 @@ class Network(nn.Module):
     def forward(self, pixels: Tensor, valid: Tensor | None = None) -> Maps:
         """The maps of pixels of any size. No object stands where `valid` (B, H, W) is false."""
         height, width = pixels.shape[2:]
-        padded = functional.pad(pixels, (0, -width % self.stride, 0, -height % self.stride), mode="replicate")
+        # Training shows an image's edge as the start of black ground, so detection does too.
+        margin = self.stride
+        padded = functional.pad(pixels, (margin, margin + -width % margin, margin, margin + -height % margin))
         with torch.autocast(pixels.device.type, torch.bfloat16, enabled=has_bfloat16(pixels.device)):
             features = self.features(padded)
             outputs = self.heads(features)
-        layers = {name: getattr(outputs, name)[:, :height, :width].contiguous() for name in ("position", "presence")}
+        inside = (..., slice(margin, margin + height), slice(margin, margin + width))
+        layers = {name: getattr(outputs, name)[inside].contiguous() for name in ("position", "presence")}
+        features = features[..., margin // MARK_STRIDE :, margin // MARK_STRIDE :]
         if valid is not None:
             layers = {name: layer.masked_fill(~valid, ABSENT) for name, layer in layers.items()}
         with one_thread():

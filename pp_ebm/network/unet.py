@@ -7,6 +7,7 @@ import segmentation_models_pytorch as smp
 import torch
 from torch import Tensor, nn
 
+from pp_ebm.errors import UserError
 from pp_ebm.network.network import Network
 
 
@@ -34,7 +35,13 @@ class Trunk(nn.Module):
 
 def new_network(architecture: Mapping[str, Any], marks: int, pretrained: bool = False) -> Network:
     """A trainable network, from `encoder`, `decoder`, `bands` and `bins`."""
-    trunk = Trunk(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained)
+    try:
+        trunk = Trunk(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained)
+    except (OSError, RuntimeError, KeyError) as error:
+        raise UserError(
+            f"The encoder {architecture['encoder']} cannot be built ({str(error).splitlines()[0][:120]}). Check its "
+            "name; with no connection, give start_from=vehicles or network.pretrained=false."
+        ) from None
     return Network(trunk, architecture, marks)
 
 

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+import shapely
+import torch
+
+from pp_ebm.data.loading import Sample
+from pp_ebm.data.patches import Patches
+from pp_ebm.data.reading import Reading
+from pp_ebm.data.splitting import split_scenes
+from pp_ebm.data.survey import choose_scale
+from pp_ebm.io.labels import Labels
+from pp_ebm.io.rasters.working import WorkingScale
+from pp_ebm.shapes import ANGLE, Disc, MarkRange, ObjectSpace, Rectangle
+
+
+def sample(name, side=64, centres=((30, 30),), size=(10, 10)):
+    centres, image = np.array(centres, float), np.full((side, side), 50, np.uint8)
+    corners = np.hstack([centres - np.array(size) / 2, centres + np.array(size) / 2])
+    for left, top, right, bottom in corners.astype(int):
+        image[top:bottom, left:right] = 250
+    return Sample(
+        name, image, Labels(shapely.box(*corners.T), np.full(len(centres), "a"), np.zeros(len(centres), bool))
+    )
+
+
+def scenes(samples, shape=Disc, factor=1.0, cut=False):
+    return Reading(shape, ["a"], None, WorkingScale(None, factor)).scenes(samples, None, cut)
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        [[f"P{k}_0_0", f"P{k}_0_512"] for k in range(8)],
+        [[f"photo{k}_jpg.rf.{copy}" for copy in ("ab12", "cd34")] for k in range(8)],
+        [[f"tile_{100 * k}_0", f"tile_{100 * k + 20}_40"] for k in range(8)],  # of one photograph; pairs overlap
+    ],
+)
+def test_images_of_the_same_ground_stay_together(groups):
+    _, held = split_scenes(scenes([sample(name) for group in groups for name in group]), 3)
+    shares = [np.mean([name in {scene.name for scene in held} for name in group]) for group in groups]
+    assert sorted(shares) == [0] * 5 + [1] * 3
+
+
+def test_pieces_hold_each_object_once_and_in_its_place():
+    centres = np.mgrid[25:900:45, 25:900:45].reshape(2, -1).T
+    pieces = scenes([sample("mosaic", 900, centres, (20, 20))], factor=0.5, cut=True)
+    assert len(pieces) == 9 and sum(int((~piece.difficult).sum()) for piece in pieces) == len(centres)
+    for piece in pieces:
+        x, y, radius = piece.rows[~piece.difficult].T
+        assert (piece.pixels[0, y.long(), x.long()] > 200).all() and torch.allclose(radius, torch.tensor(5.0))
+
+
+@pytest.mark.parametrize(("size", "factor"), [((48, 48), 0.25), ((4, 9), 1.0), ((2, 2), 2.0), ((13, 13), 1.0)])
+def test_the_working_scale_follows_the_objects(size, factor):
+    assert choose_scale([sample("a", size=size)], 0.1, None) == WorkingScale(pytest.approx(0.1 / factor), factor)
+
+
+def test_upright_boxes_are_never_tilted():
+    space = ObjectSpace(Rectangle, (MarkRange(2, 30), MarkRange(2, 30), ANGLE))
+    patches = Patches(scenes([sample("a", size=(6, 12))], Rectangle), space, 32, 0.0, seed=0)
+    angles = torch.cat(
+        [patch["marks"][patch["mark_weight"] > 0][:, 2] for patch in map(patches.__getitem__, range(20))]
+    )
+    assert {round(angle, 3) % 1 for angle in angles.tolist()} == {0, 0.5}
