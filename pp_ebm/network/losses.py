@@ -9,6 +9,8 @@ from pp_ebm.shapes import ObjectSpace
 
 PIXELS_PER_OBJECT = 1000
 BIN_SIGMA = 0.6
+CLASS_STRESS = 5.0
+"""A class holds a bit or two, and at the weight of the other marks it is learned last."""
 
 
 def pixel_losses(outputs: Outputs, targets: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -31,5 +33,6 @@ def mark_loss(logits: Tensor, units: Tensor, weight: Tensor, space: ObjectSpace)
     periodic = space.periodic[2:].to(logits.device)
     gap = torch.where(periodic[:, None], torch.minimum(gap, 1 - gap), gap)
     soft = torch.softmax(-0.5 * (gap * bins / BIN_SIGMA) ** 2, -1)
-    each = -(soft * logits.float().log_softmax(-1)).sum((1, 2))
+    stress = units.new_tensor([CLASS_STRESS if name == "category" else 1.0 for name in space.marks])
+    each = -((soft * logits.float().log_softmax(-1)).sum(2) * stress).sum(1)
     return 0.4 * (each * weight).sum() / (weight.sum() + 10)
