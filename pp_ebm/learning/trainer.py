@@ -42,7 +42,7 @@ def run_stage(
         [{k: v for k, v in settings.items() if k not in NOT_RESULTS}, inputs, module.seed], sort_keys=True
     )
     path = output / "checkpoints" / f"{module.stage}-{hashlib.sha256(described.encode()).hexdigest()[:12]}.ckpt"
-    _quieten()
+    quieten()
     trainer = lightning.Trainer(
         accelerator=device.type,
         devices=[device.index] if device.type == "cuda" and devices == 1 else devices,
@@ -106,7 +106,7 @@ class Progress(TQDMProgressBar):
         bar.update(trainer.global_step - bar.n)
 
 
-def _quieten() -> None:
+def quieten() -> None:
     """Lightning's advice on epochs and workers does not fit stages that count steps."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)

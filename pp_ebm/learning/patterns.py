@@ -1,0 +1,58 @@
+"""Learning priors from patterns alone, with no images and no network."""
+
+import copy
+from collections.abc import Sequence
+
+import lightning
+import numpy as np
+import torch
+from torch import Tensor
+
+from pp_ebm.data.scene import Scene
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.errors import UserError
+from pp_ebm.learning.contrastive import Contrastive
+from pp_ebm.learning.examples import Example
+from pp_ebm.learning.trainer import quieten
+from pp_ebm.sampling import Sampler
+
+LIKELIHOOD = {
+    "learn": "all", "optimiser": "adam", "batch": 4, "sweeps": 3, "temperatures": [1.0], "scale": False, "reuse": 1.0,
+    "label_noise": 0.0, "energy_penalty": 0.0, "weight_penalty": 0.0, "validate_every": 10**9,
+}  # fmt: skip
+"""With lasting chains at temperature 1 and no penalties, contrastive divergence climbs the likelihood."""
+
+
+def learn_priors(
+    energy: Energy,
+    patterns: Sequence[np.ndarray | Tensor],
+    window: tuple[int, int],
+    sampler: Sampler | None = None,
+    steps: int = 200,
+    learning_rate: float = 0.08,
+    seed: int = 0,
+) -> Energy:
+    """A copy of `energy` whose weights and settings fit the patterns, on the CPU.
+
+    Each pattern has rows (N, 2 + marks) of objects that lie in `window`, a width and a height.
+    """
+    sets = [_checked(rows, number, energy, window) for number, rows in enumerate(patterns)]
+    if not (count := sum(map(len, sets))):
+        raise UserError("The patterns hold no objects, so there is nothing to learn from; give some that do.")
+    maps = Maps.blank(*window, intensity=count / (len(sets) * window[0] * window[1]))
+    blank, learned = torch.zeros(3, window[1], window[0], dtype=torch.uint8), copy.deepcopy(energy).cpu()
+    scenes = [Scene("", blank, rows, torch.zeros(len(rows), dtype=torch.bool), np.empty(0)) for rows in sets]
+    settings = LIKELIHOOD | {"steps": steps, "learning_rate": learning_rate}
+    module = Contrastive(learned, sampler or Sampler(), [Example(scene, maps) for scene in scenes], settings, seed=seed)
+    quieten()
+    lightning.Trainer(max_steps=steps, accelerator="cpu", barebones=True).fit(module)
+    return learned
+
+
+def _checked(pattern: np.ndarray | Tensor, number: int, energy: Energy, window: tuple[int, int]) -> Tensor:
+    rows, names = torch.as_tensor(pattern).float().cpu(), ("x", "y", *energy.space.marks)
+    if rows.ndim != 2 or rows.shape[1] != len(names) or not rows.isfinite().all():
+        raise UserError(f"Pattern {number}, of shape {tuple(rows.shape)}: give rows of finite {', '.join(names)}.")
+    if ((rows[:, :2] < 0) | (rows[:, :2] > rows.new_tensor(window))).any():
+        raise UserError(f"Pattern {number} has a centre outside {window[0]}×{window[1]}; drop it, or widen the window.")
+    return rows
