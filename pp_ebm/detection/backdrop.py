@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -44,6 +44,11 @@ class Backdrop:
         stride = math.ceil(math.sqrt(image.nbytes / MOST_BYTES))
         top, left = (min(stride, side) // 2 for side in image.shape[:2])
         return cls(image[top::stride, left::stride].copy(), bands, stride)
+
+    def behind(self, found: Detections) -> Detections:
+        """The objects with this backdrop, which their faint and their missing ones share."""
+        faint, missing = (None if part is None else self.behind(part) for part in (found.faint, found.missing))
+        return replace(found, backdrop=self, faint=faint, missing=missing)
 
     def read(self, side: int) -> Reduced:
         with open_raster(self.source, self.bands) as raster:

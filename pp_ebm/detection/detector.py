@@ -95,7 +95,7 @@ class Detector:
             scene.limit_to(region)
             started = ahead((tile, reader.start(scene, tile)) for tile in scene.tiles)
             (found,) = scene.batches(((tile, finish()) for tile, finish in started), size=math.inf)
-            return replace(found, missing=scene.missing(), backdrop=Backdrop.of(scene.image, self.finder.bands(bands)))
+            return Backdrop.of(scene.image, self.finder.bands(bands)).behind(replace(found, missing=scene.missing()))
 
     def diagnose(
         self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None

@@ -28,7 +28,7 @@ def test_arrays_and_paths_show_the_same_picture(tmp_path, monkeypatch, caplog):
     buffer[:] = 0
     monkeypatch.chdir(tmp_path.parent)
     assert (shown(from_array) == shown(from_path)).all()
-    assert np.abs(shown(from_path[:0])[3::6, 3::6] - pixels).mean() < 3
+    assert np.abs(shown(from_path.faint[:0])[3::6, 3::6] - pixels).mean() < 3
     (tmp_path / "lot.png").unlink()
     assert np.median(shown(from_path)) == backdrop.BLANK and "without their image" in caplog.text
 
