@@ -117,5 +117,6 @@ def quieten() -> None:
         "in eval mode",
         "LeafSpec",
         "sync_dist",
+        "barebones",
     ):
         warnings.filterwarnings("ignore", f".*{advice}")
