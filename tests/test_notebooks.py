@@ -28,7 +28,8 @@ def test_it_runs_quietly_and_shows_a_picture(path, tmp_path):
 
 @each_notebook
 def test_it_imports_only_what_is_listed(path):
-    listed = set(re.findall(r"`([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    quoted = re.findall(r"`([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    listed = {*quoted, *(name.partition(".")[0] for name in quoted)}
     source = re.sub(r"(?m)^%.*", "", "\n".join(cell.source for cell in code_cells(nbformat.read(path, 4))))
     ours = [node for node in ast.parse(source).body if isinstance(node, ast.ImportFrom) and "pp_ebm" in node.module]
     assert ours and {name for node in ours for name in (node.module, *(each.name for each in node.names))} <= listed

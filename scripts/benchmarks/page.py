@@ -50,13 +50,14 @@ def frame_times(_: Namespace) -> Iterator[str]:
         image, path = Path(folder) / "scene.tif", Path(folder) / "scene.html"
         rows = _scene(image)
         for shape in (Rectangle, Ellipse):
-            found, start = _detections(rows, shape, image), time.perf_counter()
+            found, start = _detections(rows, shape, image), time.process_time()
             with Scene(Detector.load("vehicles"), image) as scene:
                 write_page(found, scene, path)
+            cost = time.process_time() - start
             written, page = time.perf_counter(), browser.new_page(viewport={"width": 1366, "height": 768})
             page.goto(path.as_uri())
             settle(page)
-            times = f"written in {written - start:.1f} s, open in {time.perf_counter() - written:.1f} s"
+            times = f"written in {cost:.1f} CPU s, open in {time.perf_counter() - written:.1f} s"
             yield f"{len(rows):,} {shape.name}s on {PATCH * REPEATS}² px: {path.stat().st_size / 1e6:.0f} MB, {times}"
             for name, (before, keys) in ACTIONS.items():
                 page.evaluate(FRAMES, [*before])

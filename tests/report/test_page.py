@@ -22,7 +22,9 @@ from pp_ebm.report.page.document import write_page
 from pp_ebm.shapes import Rectangle
 from scripts.benchmarks.browser import MISSING, chromium, find_chromium, settle
 
-pytestmark = pytest.mark.skipif(not find_chromium(), reason=MISSING)
+if not find_chromium():
+    pytest.skip(MISSING, allow_module_level=True)
+
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- \"q\", 'é' $data &amp;"
 
 

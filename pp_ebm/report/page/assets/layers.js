@@ -4,7 +4,7 @@ function buildLayers(viewer) {
   const { maps } = viewer.report, { faint, classes, under, over, rejected, accepted } = viewer.outlines.pens;
   byId("map").append(...maps.map(({ title }, value) => element("option", { value }, title)));
   byId("map-choice").hidden = !maps.length;
-  byId("legend").append(...[...classes, over, under, faint, accepted, rejected].map(({ label, colour, dashed }) => (
+  byId("legend").append(...[over, under, faint, accepted, rejected, ...classes].map(({ label, colour, dashed }) => (
     element("li", {}, element("i", { style: { color: colour, borderStyle: dashed ? "dashed" : "solid" } }), label)
   )));
   byId("layers").addEventListener("input", () => showLayers(viewer));

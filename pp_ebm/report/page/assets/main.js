@@ -71,6 +71,7 @@ class App {
   select(i) {
     const { review } = this;
     this.viewer.selected = i;
+    byId("viewer").classList.toggle("has-selection", i >= 0); // the keyboard's cross would hide the object
     this.show();
     if (i < 0) return;
     say(`${review.objects.classNames[review.classes[i]]}, score ${byId("score").textContent}, ${statusOf(review, i)}`);

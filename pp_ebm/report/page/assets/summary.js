@@ -7,8 +7,9 @@ function showImageFacts({ image, levels, objects }) {
   const reduced = levels[0].step > 1.01 && `shown at 1/${levels[0].step.toFixed(1)} of its resolution`;
   document.title = `${image.name} · PP-EBM`;
   setText("name", image.name);
-  setText("facts", [`${whole(image.width)} × ${whole(image.height)} px`, ground, reduced].filter(Boolean).join(" · "));
-  setText("interval", `The model counted ${whole(objects.count)} (${objects.interval}).`);
+  const size = `${whole(image.width)} × ${whole(image.height)} px`;
+  setText("facts", [size, ground, reduced].filter(Boolean).join(" · "));
+  setText("interval", `The model counted ${objects.count} (${objects.interval}).`);
 }
 
 /** Heights are logarithmic, since the sure objects would dwarf the doubtful ones. */
