@@ -30,6 +30,7 @@ data:
 
 network:
   architecture: {encoder: tu-resnet18, decoder: [64, 48], bins: 24}
+  views: 1                # 4 or 8 average the maps over turns and mirrors: steadier, at that many times the cost
   pretrained: true        # start the encoder from ImageNet weights, which are downloaded
   learning_rate: 0.003
   tuning_rate: 0.0005     # in its place, when start_from is a model of the same kind of object

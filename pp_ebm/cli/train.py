@@ -56,6 +56,8 @@ def checked(config: dict) -> dict:
         if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
             raise UserError(f"{option}={value} is not usable; give a number above 0.")
     whole_number("data.hold_out_one_in", config["data"]["hold_out_one_in"], 2)
+    if config["network"]["views"] not in (1, 2, 4, 8):
+        raise UserError(f"network.views={config['network']['views']} is not usable; give 1, 2, 4 or 8.")
     whole_number("devices", config["devices"], 1)
     for section in ("network", "fit"):
         for key in ("steps", "batch", "validate_every", "checkpoint_every"):

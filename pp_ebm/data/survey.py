@@ -14,11 +14,11 @@ from pp_ebm.io.rasters.opening import read_frame
 from pp_ebm.io.rasters.working import WorkingScale
 from pp_ebm.shapes import SHAPES, Point, Rectangle, Shape
 
-OBJECT_SIZE, SMALLEST_SIZE = 12.0, 4.0
+OBJECT_SIZE, SMALLEST_SIZE = 18.0, 4.0
 """The network suits objects whose side, were they square, is between these numbers of pixels."""
-LARGEST_SIZE = 48.0
+LARGEST_SIZE = 64.0
 """The longest objects must stay within its sight."""
-POINT_SPACING, LEAST_POINT_FACTOR = 12.0, 0.25
+POINT_SPACING, LEAST_POINT_FACTOR = 16.0, 0.25
 CLOSE_ENOUGH = 1.25
 
 

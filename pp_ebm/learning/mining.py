@@ -6,20 +6,26 @@ import torch
 from torch import Tensor
 
 from pp_ebm.data.scene import Scene
-from pp_ebm.energy import Energy
+from pp_ebm.detection.model import Model
+from pp_ebm.learning.budget import Clock
 from pp_ebm.learning.judging import IOUS, match_scene
-from pp_ebm.network.network import Network
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import Localmax
 
 LEAST_SCORE = 0.2
+SEARCH_SHARE = 0.4
+"""Of the stage's time."""
 
 
 @torch.no_grad()
-def false_alarms(network: Network, energy: Energy, scenes: Sequence[Scene], device: torch.device) -> list[Tensor]:
-    """For each scene, the x, y and score (N, 3) of the wrong detections."""
-    network, alarms = network.to(device), []
+def false_alarms(model: Model, scenes: Sequence[Scene], device: torch.device, clock: Clock) -> list[Tensor]:
+    """For each scene, the x, y and score (N, 3) of the wrong detections; none once the search is out of time."""
+    network, energy, alarms = model.build_network().to(device), model.build_energy(), []
+    network.views = 1
     for scene in scenes:
+        clock.tick()
+        if clock.spent > SEARCH_SHARE:
+            return alarms + [torch.zeros(0, 3)] * (len(scenes) - len(alarms))
         found = Localmax(least_mass=0.05)(energy, network(scene.pixels[None].to(device) / 255), Sampler())
         (matches,) = match_scene(found, scene, energy.space.shape, IOUS[:1])
         wrong = torch.from_numpy(~matches.true_positive & ~matches.ignored & (matches.scores > LEAST_SCORE))

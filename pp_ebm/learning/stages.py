@@ -49,7 +49,11 @@ def network_stage(run: Run) -> None:
     settings, start = run.config["network"], run.start
     lightning.seed_everything(run.seed, verbose=False)
     bands, marks = len(run.scenes["train"][0].pixels), len(run.new_energy().space.ranges)
-    architecture = {**(start.architecture if start else settings["architecture"]), "bands": bands}
+    architecture = {
+        **(start.architecture if start else settings["architecture"]),
+        "bands": bands,
+        "views": settings["views"],
+    }
     network = new_network(architecture, marks, settings["pretrained"] and not start)
     if start:
         inherit(network, start.weights, marks=run.kept is not None)
@@ -62,7 +66,7 @@ def mining_stage(run: Run) -> None:
     """A shorter second round, in which some patches show what the first round's network got wrong."""
     if run.config["mining"]["steps"]:
         start, settings = run.model(), run.config["network"] | run.config["mining"]
-        alarms = false_alarms(start.build_network(), start.build_energy(), run.scenes["train"], run.device)
+        alarms = false_alarms(start, run.scenes["train"], run.device, run.budget.clock("mining"))
         _train_network(run, _trainable(start), settings, "mining", run.seed + 1, start, alarms)
 
 

@@ -33,7 +33,7 @@ def starting_energy(scenes: Sequence[Scene], shape: type[Shape]) -> dict[str, An
     terms["hard_core"] = {"reach": _rounded(np.clip(closest / 2, 1.5, 4))}
     if shape is not Point:
         terms["summed_overlap"] = _overlap(labels, shape)
-    terms["spacing"] = {"reach": near, "curve": _spacing(labels, near)}
+    terms["distance_table"] = {"reach": near, "curve": _spacing(labels, near)}
     terms["crowd"] = {"reach": _rounded(np.clip(3 * usual, 24, LONGEST_REACH))}
     return {"marks": marks, "terms": terms | ({"pair_table": {"reach": near}} if issubclass(shape, Oriented) else {})}
 

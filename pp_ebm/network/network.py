@@ -23,7 +23,7 @@ class Network(nn.Module):
     def __init__(self, trunk: nn.Module, architecture: Mapping[str, Any], marks: int) -> None:
         super().__init__()
         self.architecture = dict(architecture)
-        self.trunk = trunk
+        self.trunk, self.views = trunk, architecture["views"]
         self.heads = Heads(architecture["decoder"][-1], marks, architecture["bins"])
 
     @property
@@ -48,15 +48,21 @@ class Network(nn.Module):
         padded = functional.pad(pixels, (margin, margin + -width % margin, margin, margin + -height % margin))
         with torch.autocast(pixels.device.type, torch.bfloat16, enabled=has_bfloat16(pixels.device)):
             features = self.features(padded)
-            outputs = self.heads(features)
-        inside = (..., slice(margin, margin + height), slice(margin, margin + width))
-        layers = {name: getattr(outputs, name)[inside].contiguous() for name in ("position", "presence")}
+            planes = self._planes(features)
+            for view in range(1, self.views):
+                planes = planes + _viewed(self._planes(self.features(_viewed(padded, view))), view, back=True)
+        planes = planes[..., margin : margin + height, margin : margin + width] / self.views
+        layers = dict(zip(("position", "presence"), planes.contiguous(), strict=True))
         features = features[..., margin // MARK_STRIDE :, margin // MARK_STRIDE :]
         if valid is not None:
             layers = {name: layer.masked_fill(~valid, ABSENT) for name, layer in layers.items()}
         with one_thread():
             birth = layers["position"].detach().sigmoid() / (2 * math.pi * HEAT_SIGMA**2)
         return Maps(birth, layers, self._marks(features, layers["position"]) if self.heads.marks else None)
+
+    def _planes(self, features: Tensor) -> Tensor:
+        outputs = self.heads(features)
+        return torch.stack([outputs.position, outputs.presence])
 
     def _marks(self, features: Tensor, position: Tensor) -> MarkMaps:
         likely = functional.pad(position > NEGLIGIBLE, (1, 3, 1, 3))
@@ -71,6 +77,14 @@ class Network(nn.Module):
         index = needed.flatten().cumsum(0, dtype=torch.int32).view_as(needed) * needed
         uniform = table.new_full((1, *table.shape[1:]), 1 / table.shape[2])
         return MarkMaps(index, torch.cat([uniform, table]), MARK_STRIDE)
+
+
+def _viewed(planes: Tensor, view: int, back: bool = False) -> Tensor:
+    """One of the eight turns and mirrors of the last two axes, or its inverse."""
+    mirrors = [axis for axis, bit in ((-1, 1), (-2, 2)) if view & bit]
+    if view in (0, 3, 5, 6):
+        return planes.flip(mirrors)
+    return planes.mT.flip(mirrors) if back else planes.flip(mirrors).mT
 
 
 def has_bfloat16(device: torch.device) -> bool:

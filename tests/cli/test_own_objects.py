@@ -17,7 +17,7 @@ from pp_ebm.learning import budget
 from pp_ebm.learning.stage_module import StageModule
 
 QUICK = ["network.pretrained=false", "network.workers=0", "network.batch=6", "network.patch=48", "mining.steps=0",
-         "fit.steps=4", "fit.batch=2", "minutes=null", "~methods.papangelou"]  # fmt: skip
+         "fit.steps=4", "fit.batch=2", "minutes=null", "network.views=1", "~methods.papangelou"]  # fmt: skip
 GSD = 0.1
 
 
@@ -61,7 +61,9 @@ def nearest(found, centres):
 
 
 def test_discs_with_classes_from_four_bands(tmp_path, capsys):
-    model = train(label(tmp_path / "my plots"), tmp_path / "run", "shape=disc", "bands=all", "network.steps=220")
+    model = train(
+        label(tmp_path / "my plots"), tmp_path / "run", "shape=disc", "bands=all", "network.steps=150", "data.scale=0.5"
+    )
     assert "dead 120, live 120" in capsys.readouterr().out and Image.open(tmp_path / "run" / "labels.png").width > 400
     assert model.classes == ["dead", "live"] and model.gsd == pytest.approx(2 * GSD, rel=0.1)
     bands, discs, classes = field(99)
@@ -79,7 +81,7 @@ def test_discs_with_classes_from_four_bands(tmp_path, capsys):
 
 def test_points_from_a_single_image(tmp_path):
     root = label(tmp_path / "one", 1, points=True, side=600, count=170)
-    model = train(root, tmp_path / "run", "classes={tree:[dead,live]}", "network.steps=150")
+    model = train(root, tmp_path / "run", "classes={tree:[dead,live]}", "network.steps=120", "data.scale=0.5")
     assert (model.energy["shape"], model.classes) == ("point", ["tree"])
     bands, discs, _ = field(99)
     found = Detector(model)(bands[:3].transpose(1, 2, 0))
@@ -92,7 +94,7 @@ def test_another_shape_and_other_bands_can_start_from_a_model(tmp_path):
     name = "heads.pixels.weight"
     assert (model.weights[name] - shipped.weights[name]).abs().max() < 1e-3
     assert (model.energy["shape"], model.architecture["bands"]) == ("ellipse", 4)
-    assert 4 < model.energy["marks"]["length"]["low"] < 10 < 14 < model.energy["marks"]["length"]["high"] < 24
+    assert 8 < model.energy["marks"]["length"]["low"] < 15 < 21 < model.energy["marks"]["length"]["high"] < 35
 
 
 def test_more_of_the_same_objects_keep_a_model_s_ranges_and_priors(tmp_path):

@@ -92,7 +92,7 @@ def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
 
 def test_mining_starts_from_the_false_alarms(tmp_path, monkeypatch):
     alarms, seen = torch.tensor([[5.0, 60, 0.9]]), []
-    monkeypatch.setattr("pp_ebm.learning.stages.false_alarms", lambda _, __, scenes, ___: [alarms] * len(scenes))
+    monkeypatch.setattr("pp_ebm.learning.stages.false_alarms", lambda _, scenes, *rest: [alarms] * len(scenes))
     monkeypatch.setattr(patches, "random_view", lambda centre, *rest: seen.append(centre) or random_view(centre, *rest))
     mined = train(tmp_path, "start_from=vehicles", "stages=[mining]", "mining.steps=20", "network.patch=16")
     assert sum(abs(centre - (5, 60)).max() < 5 for centre in seen) >= 4
@@ -163,8 +163,8 @@ def test_the_slurm_config_composes():
         config = compose("train", ["+experiment=dota05", "+sweep=priors", "+launcher=slurm"], return_hydra_config=True)
     assert config.hydra.launcher._target_.endswith("SlurmLauncher") and config.hydra.launcher.gpus_per_node == 1
     assert (
-        load_config("train", ["+experiment=dota05", "profile=cpu"]).network.architecture
-        == Model.load("vehicles").architecture
+        load_config("train", ["+experiment=dota05", "profile=cpu"]).network.architecture.items()
+        <= Model.load("vehicles").architecture.items()
     )
 
 
@@ -174,7 +174,7 @@ def test_the_slurm_config_composes():
         (["+experiment=dota05"], "data/README.md"),
         (["+experiment=synthetic", "stages=[energy]"], "no model yet"),
         (["stages=[rest]"], "no stage"),
-        (["without=[luck]"], "luck"),
+        (["+experiment=synthetic", "without=[luck]"], "luck"),
         (["fit.steps=0"], "fit.steps"),
         (["colour=red"], "colour"),
     ],

@@ -50,7 +50,7 @@ def test_pieces_hold_each_object_once_and_in_its_place():
         assert (piece.pixels[0, y.long(), x.long()] > 200).all() and torch.allclose(radius, torch.tensor(5.0))
 
 
-@pytest.mark.parametrize(("size", "factor"), [((48, 48), 0.25), ((4, 9), 1.0), ((2, 2), 2.0), ((13, 13), 1.0)])
+@pytest.mark.parametrize(("size", "factor"), [((36, 36), 0.5), ((4, 9), 1.0), ((2, 2), 2.0), ((13, 13), 1.0)])
 def test_the_working_scale_follows_the_objects(size, factor):
     assert choose_scale([sample("a", size=size)], 0.1, None) == WorkingScale(pytest.approx(0.1 / factor), factor)
 

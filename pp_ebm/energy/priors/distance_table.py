@@ -6,7 +6,7 @@ from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar
 
 
-class Spacing(PairTerm):
+class DistanceTable(PairTerm):
     """A curve with even knots from 0 to `reach`, summed over the neighbours, each times its own evidence."""
 
     curve = Learnable([0.0] * 7)
