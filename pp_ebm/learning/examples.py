@@ -55,7 +55,7 @@ def make_examples(
     scenes: Sequence[Scene], noises: Sequence[float], model: Model, cache: Path, device: torch.device, seed: int = 0
 ) -> list[Example]:
     """Each scene at each noise. Maps are kept in `cache` under a digest of the weights and the pixels."""
-    network, folder = model.build_network().to(device), cache / digest(model.weights)
+    network, folder = model.build_network().to(device), cache / f"{digest(model.weights)}-{model.architecture['views']}"
     examples = []
     for noise in noises:
         for scene in scenes:

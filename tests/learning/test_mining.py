@@ -3,6 +3,7 @@ import dataclasses
 import torch
 
 from pp_ebm.detection.model import Model
+from pp_ebm.learning.budget import Clock
 from pp_ebm.learning.mining import false_alarms
 from tests.support import synthetic_scene
 
@@ -13,6 +14,6 @@ def test_vehicles_that_lose_their_labels_become_false_alarms():
     half = dataclasses.replace(
         scene, rows=scene.rows[kept], difficult=scene.difficult[kept], geometries=scene.geometries[kept]
     )
-    (alarms,) = false_alarms(model.build_network(), model.build_energy(), [half], torch.device("cpu"))
+    (alarms,) = false_alarms(model, [half], torch.device("cpu"), Clock())
     alarmed = torch.cdist(scene.rows[:, :2], alarms[:, :2]).amin(1) < 2
     assert alarmed[~kept].float().mean() > 0.8 and not alarmed[kept].any()

@@ -14,7 +14,7 @@ from pp_ebm.network.unet import new_network
 from pp_ebm.shapes import Rectangle
 from tests.support import every_term
 
-ARCHITECTURE = {"encoder": "tu-resnet18", "decoder": [16, 8], "bands": 4, "bins": 6}
+ARCHITECTURE = {"encoder": "tu-resnet18", "decoder": [16, 8], "bands": 4, "bins": 6, "views": 1}
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,16 @@ def test_the_frozen_trunk_computes_what_the_u_net_does(network):
     pixels = torch.randn(2, 4, 40, 24)
     frozen = FrozenTrunk(record_steps(network.trunk), network.trunk.state_dict())
     assert torch.allclose(frozen(pixels), network.trunk(pixels), atol=1e-4)
+
+
+@pytest.mark.parametrize("change", [lambda x: x.flip(-1), lambda x: x.flip(-2).mT])
+def test_eight_views_make_the_maps_turn_with_the_image(network, change, monkeypatch):
+    monkeypatch.setattr("pp_ebm.network.network.has_bfloat16", lambda _: False)
+    pixels = torch.rand(1, 4, 24, 40, generator=torch.Generator().manual_seed(0))
+    for views, turns in ((1, False), (8, True)):
+        monkeypatch.setattr(network, "views", views)
+        first, second = change(network(pixels).layers["position"]), network(change(pixels)).layers["position"]
+        assert torch.allclose(first, second, atol=1e-3) == turns
 
 
 def test_marks_exist_wherever_a_likely_pixel_reads_them(network):
