@@ -3,12 +3,13 @@
 python scripts/benchmark.py --data DOTA05 --yolo-python OTHER_VENV/bin/python [strauss threads ...]
 """
 
-import argparse
+import os
 from pathlib import Path
 
-from benchmarks import commands, page, pipeline, sampler
+from benchmarks import commands, page, pipeline, sampler, scenes, seams
+from benchmarks.sections import Section, run_sections, section_parser
 
-SECTIONS = {
+SECTIONS: dict[str, Section] = {
     "strauss": sampler.against_spatstat,
     "threads": sampler.threads,
     "area": sampler.area,
@@ -18,17 +19,16 @@ SECTIONS = {
     "pipeline": pipeline.against_localmax,
     "yolo": pipeline.against_yolo,
     "page": page.frame_times,
+    "memory": scenes.memory,
+    "striped": scenes.striped,
+    "workers": scenes.workers,
+    "million": scenes.million,
+    "seams": seams.against_whole,
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"default: {' '.join(SECTIONS)}")
-    parser.add_argument("--data", type=Path, default=Path("../shared/data/dota05"), help="the folder that holds test/")
+    parser, shared = section_parser(__doc__, SECTIONS), Path(os.environ.get("PP_EBM_DATA", "../shared/data"))
+    parser.add_argument("--data", type=Path, default=shared / "dota05", help="the folder that holds test/")
     parser.add_argument("--yolo-python", type=Path, help="the Python of an environment that has ultralytics")
-    options = parser.parse_args()
-    if unknown := set(options.sections) - set(SECTIONS):
-        parser.error(f"there is no section {unknown.pop()}")
-    for name in options.sections or SECTIONS:
-        print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
-        for line in SECTIONS[name](options):
-            print(" ", line, flush=True)
+    parser.add_argument("--scale", type=float, default=1, help="of the sides of the scenes, from `memory` on")
+    run_sections(parser, SECTIONS)

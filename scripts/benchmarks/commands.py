@@ -3,7 +3,6 @@
 import functools
 import sys
 import tempfile
-import time
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,7 +41,6 @@ def large_image(_: Namespace) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(np.tile(car_park((512, 512), 0)[0], (8, 8, 1))).save(image := Path(folder) / "lot.tif")
         for method in ("marginal", "localmax"):
-            start = time.perf_counter()
-            peak = run([*INFER, f"image={image}", f"output={folder}/found", f"method={method}"])
+            usage = run([*INFER, f"image={image}", f"output={folder}/found", f"method={method}"])
             count = (Path(folder) / "found" / "summary.csv").read_text().splitlines()[1].split(",")[1]
-            yield f"{method}: {count} vehicles in {time.perf_counter() - start:.1f} s and {peak:.2f} GB"
+            yield f"{method}: {count} vehicles in {usage.seconds:.1f} s and {usage.peak:.2f} GB"

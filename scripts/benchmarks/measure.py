@@ -3,11 +3,22 @@
 import os
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import torch
+
+# A small process stands between, since a child's peak memory starts at its parent's.
+GAUGE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
+"""
 
 
 def medians(tasks: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
@@ -21,13 +32,23 @@ def medians(tasks: Sequence[Callable[[], object]], repeats: int = 5) -> list[flo
     return [statistics.median(times[1:]) for times in seconds]
 
 
-def run(command: Sequence[object]) -> float:
-    """Run a command to its end, and give its peak memory in GB."""
-    with subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return usage.ru_maxrss * 1024 / 1e9
+class Usage(NamedTuple):
+    seconds: float
+    cpu: float
+    peak: float
+    """In GB, of the largest process."""
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.cpu:.1f} CPU s, {self.peak:.2f} GB"
+
+
+def run(command: Sequence[object], threads: int | None = None) -> Usage:
+    """Run a command to its end."""
+    environment = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+    done = subprocess.run([sys.executable, "-S", "-c", GAUGE, *map(str, command)], capture_output=True, env=environment)
+    if done.returncode:
+        raise RuntimeError(f"{command} failed: {done.stderr.decode()}")
+    return Usage(*map(float, done.stdout.split()))
 
 
 @contextmanager

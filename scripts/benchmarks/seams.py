@@ -1,0 +1,81 @@
+"""Tiles against one whole pass, on a mosaic of real scenes."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import shapely
+from PIL import Image
+
+from pp_ebm import Detections, Detector
+from pp_ebm.evaluation import average_precision, match
+from pp_ebm.io.labels import Labels, read_labelled
+
+SIDE, SMALL_TILE, SURE = 3072, 384, 0.7
+TRUCK = 18
+"""The least length of one, in pixels."""
+
+
+def against_whole(options: Namespace) -> Iterator[str]:
+    """Tiles against one whole pass, and beside them a whole pass with another seed, on 3,072² of real scenes."""
+    if not (options.data / "test").is_dir():
+        yield f"skipped: there is no {options.data / 'test'}; give --data"
+        return
+    side, detector = round(SIDE * options.scale), Detector.load(device="cpu")
+    pixels, labels = _mosaic(options.data, side)
+    groups, usual = _groups(labels, side), detector.tile_side
+    yield ", ".join(f"{name}: {picked.sum()} labels" for name, picked in groups.items())
+    runs = {"whole": (2 * side, 0), "whole, other seed": (2 * side, 1)}
+    whole = None
+    for name, (tile, seed) in (runs | {f"tiles of {tile}": (tile, 0) for tile in (usual, SMALL_TILE)}).items():
+        detector.tile_side = tile
+        every = detector(pixels, threshold=0, seed=seed)
+        found, whole = every.above(detector.calibration.threshold), every.above(SURE) if whole is None else whole
+        aps = (average_precision([match(every.outlines, every.scores, labels, iou)]) for iou in (0.25, 0.5))
+        again = _share_found(found, Labels(whole.polygons(), whole.classes, np.zeros(len(whole), bool)), 0.5)
+        recalls = (f"{group} {_share_found(found, labels[picked], 0.25):.4f}" for group, picked in groups.items())
+        yield (
+            f"{name}: {len(found)} vehicles; {again:.2%} of the {len(whole)} above {SURE}; "
+            f"AP {' / '.join(f'{ap:.4f}' for ap in aps)}; {_duplicates(found)} duplicates; recall {', '.join(recalls)}"
+        )
+
+
+def _mosaic(data: Path, side: int) -> tuple[np.ndarray, Labels]:
+    """The test scenes, then those of val with the most vehicles, on shelves until the square is full."""
+    scenes = read_labelled(data / "test") + sorted(read_labelled(data / "val"), key=lambda each: -len(each.labels))
+    pixels, parts = np.zeros((side, side, 3), np.uint8), []
+    x = y = bottom = 0
+    for scene in scenes:
+        if x >= side:
+            x, y = 0, bottom
+        if y >= side:
+            break
+        picture = np.asarray(Image.open(scene.path).convert("RGB"))[: side - y, : side - x]
+        pixels[y : y + picture.shape[0], x : x + picture.shape[1]] = picture
+        moved = shapely.transform(scene.labels.geometries, np.array([x, y]).__add__)
+        cut = ~shapely.contains(shapely.box(-side, -side, side, side), moved)
+        parts.append((moved, scene.labels.classes, scene.labels.difficult | cut))
+        x, bottom = x + picture.shape[1], max(bottom, y + picture.shape[0])
+    return pixels, Labels(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _groups(labels: Labels, side: int) -> dict[str, np.ndarray]:
+    """The labels that cross a seam of the small tiles, and the trucks among them."""
+    bounds = shapely.bounds(labels.geometries).clip(0, side - 1) // SMALL_TILE
+    counted = ~labels.difficult
+    crossing = counted & (bounds[:, :2] != bounds[:, 2:]).any(1)
+    trucks = 2 * shapely.minimum_bounding_radius(labels.geometries) >= TRUCK
+    return {"all": counted, "on seams": crossing, "trucks on seams": crossing & trucks}
+
+
+def _share_found(found: Detections, labels: Labels, iou: float) -> float:
+    return float(match(found.outlines, found.scores, labels, iou).true_positive.sum()) / max(len(labels), 1)
+
+
+def _duplicates(found: Detections) -> int:
+    """The pairs that share over half of the smaller."""
+    polygons = found.polygons()
+    pairs = shapely.STRtree(polygons).query(polygons)
+    pairs = polygons[pairs[:, pairs[0] < pairs[1]]]
+    return int((shapely.area(shapely.intersection(*pairs)) > 0.5 * shapely.area(pairs).min(0)).sum())
