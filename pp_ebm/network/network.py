@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pp_ebm.energy import Maps, MarkMaps
+from pp_ebm.energy.filters import blurred
 from pp_ebm.network.heads import Heads
 from pp_ebm.network.targets import HEAT_SIGMA, MARK_STRIDE
 from pp_ebm.threads import one_thread
@@ -17,6 +18,9 @@ NEGLIGIBLE = -6.0
 """No marks are computed where the position logit is lower."""
 ABSENT = -20.0
 """The logit of missing ground."""
+NEUTRAL = 0.45
+"""The grey that the trunk sees as 0."""
+FILL_BLUR = 1.5
 
 
 class Network(nn.Module):
@@ -38,11 +42,13 @@ class Network(nn.Module):
 
     def features(self, pixels: Tensor) -> Tensor:
         """From pixels (B, bands, H, W) in [0, 1], whose sides are multiples of the stride."""
-        return self.trunk(((pixels - 0.45) * 4.0).contiguous(memory_format=torch.channels_last))
+        return self.trunk(((pixels - NEUTRAL) * 4.0).contiguous(memory_format=torch.channels_last))
 
     def forward(self, pixels: Tensor, valid: Tensor | None = None) -> Maps:
         """The maps of pixels of any size. No object stands where `valid` (B, H, W) is false."""
         height, width = pixels.shape[2:]
+        if valid is not None and not valid.all():
+            pixels = _filled(pixels, valid)
         # Training shows an image's edge as the start of black ground, so detection does too.
         margin = self.stride
         padded = functional.pad(pixels, (margin, margin + -width % margin, margin, margin + -height % margin))
@@ -85,6 +91,14 @@ def _viewed(planes: Tensor, view: int, back: bool = False) -> Tensor:
     if view in (0, 3, 5, 6):
         return planes.flip(mirrors)
     return planes.mT.flip(mirrors) if back else planes.flip(mirrors).mT
+
+
+def _filled(pixels: Tensor, valid: Tensor) -> Tensor:
+    """Missing ground takes the colours beside it and fades to grey. Left black, it hides the objects at its edge."""
+    known, prior = valid[:, None], 0.01
+    with one_thread():
+        total, weight = blurred(pixels * known, FILL_BLUR), blurred(known.to(pixels), FILL_BLUR)
+    return torch.where(known, pixels, (total + prior * NEUTRAL) / (weight + prior))
 
 
 def has_bfloat16(device: torch.device) -> bool:

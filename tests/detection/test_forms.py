@@ -1,0 +1,35 @@
+"""A generated scene gives the same objects in every form of image, and none at missing ground."""
+
+import importlib
+from collections import Counter
+from pathlib import Path
+
+import pytest
+import torch
+
+from pp_ebm import Detector
+from pp_ebm.data.synthetic import car_park
+from pp_ebm.shapes import Rectangle
+
+SCENE, VEHICLES = car_park((160, 112), seed=0)
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    return importlib.import_module("check_forms")
+
+
+def test_every_form_gives_the_same_objects(script, tmp_path):
+    tallies = script.tally_forms(Detector.load(), [SCENE], tmp_path)
+    assert {"0.25 m by a world file", "JPEG-compressed TIFF, quality 100"} < {*tallies}
+    assert min(tally["expected"] for tally in tallies.values()) > 30
+    assert {name: tally for name, tally in tallies.items() if not script.meets_target(tally)} == {}
+
+
+def test_missing_ground_neither_attracts_objects_nor_hides_them(script, tmp_path):
+    polygons = script.shapely.polygons(Rectangle.from_rows(torch.as_tensor(VEHICLES)).outline().numpy())
+    total = sum(script.tally_edges(Detector.load(), [SCENE], [polygons], tmp_path).values(), Counter())
+    print(total)
+    assert total["inside"] == 0 and total["false"] <= total["false_before"]
+    assert total["again"] > 0.85 * total["expected"] > 50
