@@ -41,9 +41,10 @@ def loaded_plugins() -> list[Path]:
     return list(_loaded)
 
 
-def plugins_digest() -> str:
+def plugins_digest(paths: Iterable[Path] | None = None) -> str:
     """Changes with the code that was loaded, so that saved work is not taken for that of an edited plugin."""
-    return "".join(hashlib.sha256(plugin.source).hexdigest()[:12] for plugin in _loaded.values())
+    sources = (_loaded[path].source for path in (_loaded if paths is None else paths))
+    return "".join(hashlib.sha256(source).hexdigest()[:12] for source in sources)
 
 
 def _load(path: Path) -> Plugin:

@@ -68,6 +68,8 @@ def main(argv: list[str]) -> int:
         device = detector.device.type if isinstance(workers, Reader) else workers.device
         with Run(detector, images, request, output, workers, device) as run:
             failed = _follow(run)
+    if failed == len(images):
+        return 1
     done = f"Results of {len(images) - failed} of {len(images)} images" if len(images) > 1 else "Results"
     print(done, "are in", output.path)
     return 1 if failed else 0

@@ -48,8 +48,8 @@ class Job:
             self._stamp, self.error = [], error
         fingerprint = {"image": digest(self._stamp)} | common
         self.store = Store(output.path, name, fingerprint)
-        self.key = digest([fingerprint, request.region and request.region.digest()])
-        plots = request.plots and request.plots.digest()
+        self.key = digest([fingerprint, request.region and request.region.digest])
+        plots = request.plots and request.plots.digest
         self._asked = digest([self.key, sorted(request.formats), plots, request.statistics, request.diagnostics])
         saved = self.store.finished(self._asked)
         self.finished = saved if saved and output.holds(saved.files, self.key) else None

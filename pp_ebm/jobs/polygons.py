@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -36,6 +37,7 @@ class Polygons:
             )
         return cls(entries[0])
 
+    @cached_property
     def names(self) -> list[str]:
         """Each polygon's own name, or else its number in the file. Names that repeat get the number too."""
         titles = self.entry.titles or [""] * len(self.entry.objects)
@@ -43,9 +45,10 @@ class Polygons:
         uses = Counter([*names, "image"])  # the name of the whole image's row
         return [name if uses[name] == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
 
+    @cached_property
     def digest(self) -> str:
         shapes = b"".join(each.geometry.wkb for each in self.entry.objects)
-        return hashlib.sha256(repr((self.names(), self.entry.space)).encode() + shapes).hexdigest()
+        return hashlib.sha256(repr((self.names, self.entry.space)).encode() + shapes).hexdigest()
 
     def on(self, image: Location, frame: Frame) -> dict[str, shapely.Geometry]:
         """By name, the part of each that lies on an image, in its pixels."""
@@ -56,5 +59,4 @@ class Polygons:
         parts = shapely.intersection(
             shapely.make_valid(placed.geometries), shapely.box(0, 0, frame.width, frame.height)
         )
-        names = self.names()
-        return {names[int(k)]: part.buffer(0) for k, part in zip(placed.classes, parts, strict=True) if part.area}
+        return {self.names[int(k)]: part.buffer(0) for k, part in zip(placed.classes, parts, strict=True) if part.area}

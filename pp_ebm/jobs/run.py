@@ -71,10 +71,11 @@ class Run:
             if job.error and len(self.jobs) == 1:
                 raise job.error
             yield job
-        self._withdraw()
-        with writing(self._output.path):
-            self._gather([job for job in self.jobs if job.finished])
-        self._complete = True
+        if finished := [job for job in self.jobs if job.finished]:
+            self._withdraw()
+            with writing(self._output.path):
+                self._gather(finished)
+            self._complete = True
 
     def can_resume(self) -> bool:
         """Whether there is work to do, and saved work to go on from."""

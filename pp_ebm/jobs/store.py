@@ -43,7 +43,7 @@ class Store:
         """Keep only the tiles that were found under this fingerprint."""
         if changed := self._changes():
             if self.has_tiles():
-                log.warning("%s: starting afresh, since the saved tiles are for another %s.", self._name, changed)
+                log.warning("%s: starting afresh, as the saved tiles differ in: %s.", self._name, changed)
             remove(self._tiles)  # before the new fingerprint is there to vouch for them
         for part in (self.path / "finished.json", self.made, self.shares):
             remove(part)

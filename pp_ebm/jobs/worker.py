@@ -1,9 +1,10 @@
 """What runs on a Dask worker. It loads the model once, opens each image itself, and runs the one tile function."""
 
+import logging
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 
@@ -17,7 +18,9 @@ from pp_ebm.jobs.fingerprint import describe, differences
 from pp_ebm.jobs.request import Recipe
 from pp_ebm.jobs.run import ClusterError
 
-SCENES_KEPT = 2
+KEPT = 4
+"""Models, and open images. Several commands may share a worker."""
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,8 @@ class Orders:
 
 _lock = threading.RLock()
 """A worker with two threads reads one tile while it computes another."""
-_detectors: dict[str, Detector] = {}
-_scenes: dict[tuple[str, Location], Scene] = {}
+_detectors: dict[object, Detector] = {}
+_scenes: dict[object, Scene] = {}
 
 
 def attempt(task: Callable[..., object], *arguments: object) -> object:
@@ -53,7 +56,8 @@ def device_kind(orders: Orders) -> str:
 
 
 def find(orders: Orders, image: Location, layout: str, tile: Tile) -> Candidates | None:
-    scene = _scene(orders, image)
+    detector = _detector(orders)
+    scene = _kept(_scenes, (orders.run, image), lambda: Scene(detector, image, **orders.reading))
     if layout_of(scene) != layout:
         raise UserError(f"{image}: a worker finds another image at this path. Put it on a disk that all share.")
     window = scene.read(tile)
@@ -72,29 +76,28 @@ def own_device(asked: str, number: object, gpus: int) -> str:
 
 
 def _detector(orders: Orders) -> Detector:
-    from distributed import get_worker
-
     if orders.threads:
         torch.set_num_threads(orders.threads)
-    with _lock:
-        if orders.run not in _detectors:
-            number = get_worker().name if orders.shares_machine else None
-            try:
-                detector = orders.recipe.load(own_device(orders.device, number, torch.cuda.device_count()))
-            except UserError as error:
-                raise ClusterError(f"On a worker: {error}") from None
-            if changed := differences(describe(detector), orders.fingerprint):
-                raise ClusterError(f"A worker has another {changed}. Give all the same files, and start them again.")
-            _detectors.clear()
-            _detectors[orders.run] = detector
-        return _detectors[orders.run]
+    return _kept(_detectors, (orders.device, *orders.fingerprint.values()), lambda: _load(orders))
 
 
-def _scene(orders: Orders, image: Location) -> Scene:
-    detector = _detector(orders)
+def _load(orders: Orders) -> Detector:
+    from distributed import get_worker
+
+    logging.getLogger("pp_ebm").setLevel(logging.ERROR)  # the command has given each warning already
+    number = get_worker().name if orders.shares_machine else None
+    try:
+        detector = orders.recipe.load(own_device(orders.device, number, torch.cuda.device_count()))
+    except UserError as error:
+        raise ClusterError(f"On a worker: {error}") from None
+    if changed := differences(describe(detector, orders.recipe.plugins), orders.fingerprint):
+        raise ClusterError(f"A worker differs in: {changed}. Give all the same files, and start them again.")
+    return detector
+
+
+def _kept(cache: dict[object, Kept], key: object, make: Callable[[], Kept]) -> Kept:
     with _lock:
-        if (orders.run, image) not in _scenes:
-            if len(_scenes) == SCENES_KEPT:
-                del _scenes[next(iter(_scenes))]  # not closed, as another thread may still read it
-            _scenes[orders.run, image] = Scene(detector, image, **orders.reading)
-        return _scenes[orders.run, image]
+        cache[key] = cache.pop(key) if key in cache else make()
+        if len(cache) > KEPT:
+            del cache[next(iter(cache))]  # not closed, as another thread may still read it
+        return cache[key]

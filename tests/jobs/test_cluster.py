@@ -53,15 +53,17 @@ def test_two_workers_take_a_folder_with_a_broken_image(running, pixels, save, tm
 def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeypatch, capsys):
     model, describe = shutil.copytree(PRETRAINED / "vehicles", tmp_path / "model"), cluster.describe
 
+    settings = json.loads((model / "model.json").read_text())
+    (model / "model.json").write_text(json.dumps(settings | {"gsd": 0.49}))
+
     def edit_meanwhile(detector):
-        settings = json.loads((model / "model.json").read_text())
-        (model / "model.json").write_text(json.dumps(settings | {"gsd": 0.3}))
+        (model / "model.json").write_text(json.dumps(settings))
         return describe(detector)
 
     monkeypatch.setattr(cluster, "describe", edit_meanwhile)
     with pytest.raises(SystemExit, match="1"):
         infer(lot, tmp_path, f"model_dir={model}", f"cluster.address={running.scheduler.address}")
-    assert "A worker has another model" in capsys.readouterr().err
+    assert "A worker differs in: model" in capsys.readouterr().err
 
 
 def test_a_worker_is_killed_in_mid_run(running, lot, tmp_path, infer, expected, monkeypatch):

@@ -106,9 +106,11 @@ def test_a_folder_goes_on_without_its_finished_images(pixels, save, tmp_path, in
 
 def test_another_image_leaves_a_stopped_one_its_tiles(lot, pixels, save, tmp_path, infer, stop, tiles):
     stop(2, lot, tmp_path, "method=localmax")
+    save(tmp_path / "other.tif", pixels[:8, :8])
     infer(save(tmp_path / "small.tif", pixels[:64, :64]), tmp_path, "method=localmax")
-    with pytest.raises(SystemExit, match="1"):
-        infer(lot, tmp_path, "gsd=-1")
-    assert (tmp_path / "summary.csv").exists()
+    for mistyped in (lot, tmp_path):
+        with pytest.raises(SystemExit, match="1"):
+            infer(mistyped, tmp_path, "gsd=-1")
+        assert {"summary.csv", "small.csv"} <= visible(tmp_path)
     infer(lot, tmp_path, "method=localmax")
     assert tiles == [0, 2, 3, 4, 5] and not (tmp_path / ".unfinished").exists()

@@ -124,6 +124,8 @@ class GdalSource(Source):
         return GdalSource(self._path, self._driver, levels[-1]) if levels else self
 
     def close(self) -> None:
+        if self._remote:
+            self._remote.dropped.set()
         with self._lock:
             self._dataset.close()
             if self._strips:

@@ -8,7 +8,7 @@ import itertools
 import re
 import ssl
 import string
-import time
+import threading
 import urllib.error
 import urllib.request
 from collections import OrderedDict
@@ -26,11 +26,12 @@ PASSING = (408, 429, 500, 502, 503, 504)
 
 
 class RemoteFile:
-    """`identity` changes when the file does. Not for several threads at once."""
+    """`identity` changes when the file does. One thread reads at a time, and another ends its tries by `dropped`."""
 
     def __init__(self, url: Url) -> None:
         self.url = url
         self.failure: BaseException | None = None
+        self.dropped = threading.Event()
         self._opener = urllib.request.build_opener(_NoRedirects)
         first, self._version = self._fetch(0, CHUNK)
         self.size, self._chunks = self._version[0], OrderedDict({0: first})
@@ -75,7 +76,8 @@ class RemoteFile:
                 cause = getattr(reason, "strerror", None) or type(reason).__name__  # its text may hold the query
                 if isinstance(reason, ssl.SSLCertVerificationError):
                     break
-            time.sleep(wait)
+            if self.dropped.wait(wait):
+                break
         raise UserError(f"{self.url}: cannot be fetched ({cause}). Check the connection, and run the command again.")
 
     def _content(self, reply: Any, start: int, count: int) -> tuple[bytes, tuple[int, str]]:

@@ -42,8 +42,8 @@ class GeoPackageSink(Sink):
                     append=begun,
                     dataset_options={} if begun else {"VERSION": "1.2"},  # which older QGIS opens without a warning
                 )
-        except RuntimeError as error:
-            raise OSError(errno.ENOSPC if "disk is full" in str(error) else errno.EIO, str(error)) from error
+        except RuntimeError as error:  # GDAL does not pass the system's cause on
+            raise OSError(errno.ENOSPC, f"{error}; the disk may be full") from error
 
     def close(self) -> None:
         shutil.move(self._file, self.path(".gpkg"))
