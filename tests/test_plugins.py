@@ -108,6 +108,14 @@ def test_files_that_cannot_serve_are_named(load, tmp_path):
         load_plugins([tmp_path / "a.py", tmp_path / "b.py"])
 
 
+def test_a_notebook_may_define_its_class_again(own_parts):
+    energies = []
+    for value in (1.0, 2.0):
+        exec(TERM.replace(BODY, f"return {value}"), {"__name__": "__main__"})
+        energies.append(on_torch().item())
+    assert energies == [2.0, 4.0]
+
+
 def test_the_guides_checks_pass(load, tmp_path, monkeypatch):
     load(TERM, "my_prior.py")
     load(MOVE, "my_move.py")
