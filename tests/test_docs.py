@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-PAGES = [Path(__file__).parents[1] / "docs" / f"{name}.md" for name in ("api", "classical", "sampler")]
+PAGES = [Path(__file__).parents[1] / "docs" / f"{name}.md" for name in ("api", "classical", "sampler", "uncertainty")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
