@@ -27,6 +27,8 @@ LOOPBACK = "127.0.0.1"
 TILES_A_THREAD = 3
 """Started ahead, so that no worker idles while results are taken in order and written."""
 WORKER_BYTES = 2.5e9
+IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+"""A terminal sends it to the workers too, and each would print a traceback. The command ends them itself."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def _local(count: int) -> Any:
         host=LOOPBACK,
         dashboard_address=f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
         scheduler_kwargs={"dashboard": False},
+        preload=[IGNORE_CTRL_C],
         memory_limit=0,  # a tile's memory is not Dask's to spill, and a paused worker would never go on
         silence_logs=logging.CRITICAL,
     )

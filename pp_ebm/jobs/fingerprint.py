@@ -38,9 +38,7 @@ def _hash(data: bytes) -> str:
 
 def _code() -> str:
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return digest(
-        [_hash(file.read_bytes()) for file in files if file.parent.name != "configs"]
-    )  # only in a wheel
+    return digest([_hash(file.read_bytes()) for file in files if file.parent.name != "configs"])  # only in a wheel
 
 
 CODE = _code()

@@ -13,7 +13,7 @@ SQUARE_METRES_A_HECTARE, PIXELS_A_MEGAPIXEL = 1e4, 1e6
 
 
 class DensityMap:
-    """Counts in a grid over `bounds`: left, top, right and bottom in the image's pixels."""
+    """Counts of one or more objects in a grid over `bounds`: left, top, right and bottom in the image's pixels."""
 
     def __init__(self, bounds: tuple[float, ...], frame: Frame) -> None:
         self._box, self._frame = np.reshape(bounds, (2, 2)), frame
@@ -25,17 +25,29 @@ class DensityMap:
 
     def draw(self, background: np.ndarray) -> Image.Image:
         """Over uint8 (H, W, 3) of the same bounds. Colour follows the root of the density, so lone objects show."""
-        from scipy.ndimage import gaussian_filter
-
-        picture, total = Image.fromarray(background), int(self._counts.sum())
-        if not total:
-            return picture
-        density = gaussian_filter(self._counts.T, 1.0)
+        picture, density = Image.fromarray(background), self._smoothed()
         level = Image.fromarray(np.sqrt(density / density.max()).astype(np.float32))
         levels = np.asarray(level.resize(picture.size, Image.Resampling.BICUBIC)).clip(0, 1)
         tint = Image.fromarray((255 * STRONGEST_TINT * (5 * levels).clip(max=1)).astype(np.uint8))
-        picture = Image.composite(_coloured(levels), picture.convert("L").convert("RGB"), tint)
-        return _with_legend(picture, *self._per_area(density.max()), total)
+        return Image.composite(_coloured(levels), picture.convert("L").convert("RGB"), tint)
+
+    def with_legend(self, picture: Image.Image) -> Image.Image:
+        """In a strip below, where it hides no ground."""
+        highest, unit = self._per_area(self._smoothed().max())
+        sheet = Image.new("RGB", (max(picture.width, 1000), picture.height + 90))
+        sheet.paste(picture)
+        sheet.paste(_coloured(np.tile(np.linspace(0, 1, 480), (24, 1))), (40, picture.height + 16))
+        pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(24)
+        for share in (0, 0.5, 1):
+            label = f"{float(f'{highest * share**2:.2g}'):,g}"
+            pen.text((40 + 480 * share, picture.height + 48), label, font=font, anchor="ma")
+        pen.text((560, picture.height + 28), f"{unit}; {self._counts.sum():,.0f} in all", font=font, anchor="lm")
+        return sheet
+
+    def _smoothed(self) -> np.ndarray:
+        from scipy.ndimage import gaussian_filter
+
+        return gaussian_filter(self._counts.T, 1.0)
 
     def _per_area(self, count: float) -> tuple[float, str]:
         cell = np.prod((self._box[1] - self._box[0]) / self._counts.shape)
@@ -47,16 +59,3 @@ class DensityMap:
 def _coloured(levels: np.ndarray) -> Image.Image:
     table = np.column_stack([np.interp(range(256), np.linspace(0, 255, len(RAMP)), each) for each in RAMP.T])
     return Image.fromarray(table.astype(np.uint8)[(255 * levels).astype(np.uint8)])
-
-
-def _with_legend(picture: Image.Image, highest: float, unit: str, total: int) -> Image.Image:
-    """In a strip below, where it hides no ground."""
-    sheet = Image.new("RGB", (max(picture.width, 1000), picture.height + 90))
-    sheet.paste(picture)
-    sheet.paste(_coloured(np.tile(np.linspace(0, 1, 480), (24, 1))), (40, picture.height + 16))
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(24)
-    for share in (0, 0.5, 1):
-        label = f"{float(f'{highest * share**2:.2g}'):,g}"
-        pen.text((40 + 480 * share, picture.height + 48), label, font=font, anchor="ma")
-    pen.text((560, picture.height + 28), f"{unit}; {total:,} in all", font=font, anchor="lm")
-    return sheet

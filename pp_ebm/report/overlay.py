@@ -42,7 +42,7 @@ class OverlaySink(Sink):
 
     def close(self) -> None:
         reduction = np.ptp(np.reshape(self._bounds, (2, 2)), axis=0).max() / LONGEST_SIDE
-        visible = reduction <= 1 or self._sizes / reduction > SMALLEST_OUTLINE * self._count
+        visible = reduction <= 1 or self._sizes / reduction >= SMALLEST_OUTLINE * self._count
         outlined = visible and self._count <= MOST_OUTLINES
         ground = reduced(self._scene.raster, LONGEST_SIDE if outlined else OVERVIEW_SIDE, self._bounds)
         picture = self._with_outlines(ground) if outlined else self._density.draw(ground.pixels)
@@ -50,7 +50,7 @@ class OverlaySink(Sink):
             rings = shapely.get_rings(shapely.get_parts(self._scene.region))
             outlines = [_placed(shapely.get_coordinates(ring), ground, picture) for ring in rings]
             draw_outlines(picture, outlines, REGION_COLOUR)
-        picture.save(self.path(".png"), compress_level=1)
+        (picture if outlined else self._density.with_legend(picture)).save(self.path(".png"), compress_level=1)
 
     def _with_outlines(self, ground: Reduced) -> Image.Image:
         """Each class has a colour."""

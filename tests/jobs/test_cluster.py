@@ -5,9 +5,11 @@ import os
 import shutil
 import signal
 
+import numpy as np
 import psutil
 import pytest
 
+from pp_ebm.data.generated import plantation
 from pp_ebm.detection.model import PRETRAINED
 from pp_ebm.jobs import cluster, worker
 from pp_ebm.jobs.store import Store
@@ -48,6 +50,14 @@ def test_two_workers_take_a_folder_with_a_broken_image(running, pixels, save, tm
             infer(tmp_path / "in", tmp_path / output, *more)
     assert contents(tmp_path / "dask") == contents(tmp_path / "plain") and len(tiles) == 3
     assert len((tmp_path / "dask" / "summary.csv").read_text().splitlines()) == 4
+
+
+def test_a_plantation_keeps_its_trees_gaps_and_statistics(running, save, tmp_path, infer):
+    band, trees, _ = plantation((240, 200), np.array([[21, 3], [8, 19.5]]), (7, 9), missing=0.08, seed=1)
+    image, model = save(tmp_path / "rows.tif", np.dstack([band] * 3)), ["model=plantation", "model.radius=[6,10]"]
+    plain = infer(image, tmp_path / "plain", *model, "tile=128")
+    assert infer(image, tmp_path / "dask", *model, "tile=128", f"cluster.address={running.scheduler.address}") == plain
+    assert len(plain["rows.csv"].splitlines()) == 1 + len(trees) and len(plain["missing/rows.csv"].splitlines()) > 1
 
 
 def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeypatch, capsys):
