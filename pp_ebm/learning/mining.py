@@ -20,7 +20,8 @@ SEARCH_SHARE = 0.4
 @torch.no_grad()
 def false_alarms(model: Model, scenes: Sequence[Scene], device: torch.device, clock: Clock) -> list[Tensor]:
     """For each scene, the x, y and score (N, 3) of the wrong detections; none once the search is out of time."""
-    network, energy, alarms = model.build_network().to(device), model.build_energy(), []
+    network, energy = model.build_network().to(device), model.build_energy()
+    alarms: list[Tensor] = []
     network.views = 1
     for scene in scenes:
         clock.tick()
