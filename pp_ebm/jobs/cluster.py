@@ -27,6 +27,13 @@ LOOPBACK = "127.0.0.1"
 TILES_A_THREAD = 3
 """Started ahead, so that no worker idles while results are taken in order and written."""
 WORKER_BYTES = 2.5e9
+LEAN = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+"""No dashboard shows what Dask samples, and memory that is handed back at once is faulted in again for each tensor."""
 IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 """A terminal sends it to the workers too, and each would print a traceback. The command ends them itself."""
 
@@ -90,19 +97,21 @@ def connect(
         yield DaskWorkers(client, worker.Orders(run, recipe, reading, describe(detector), device, threads, local))
 
 
-def _local(count: int) -> Any:
+@contextlib.contextmanager
+def _local(count: int) -> Iterator[Any]:
+    import dask
     from distributed import LocalCluster
 
-    return LocalCluster(
-        n_workers=count,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
-        scheduler_kwargs={"dashboard": False},
-        preload=[IGNORE_CTRL_C],
-        memory_limit=0,  # a tile's memory is not Dask's to spill, and a paused worker would never go on
-        silence_logs=logging.CRITICAL,
-    )
+    options = {
+        "host": LOOPBACK,
+        "dashboard_address": f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
+        "scheduler_kwargs": {"dashboard": False},
+        "preload": [IGNORE_CTRL_C],
+        "memory_limit": 0,  # a tile's memory is not Dask's to spill, and a paused worker would never go on
+        "silence_logs": logging.CRITICAL,
+    }
+    with dask.config.set(LEAN), LocalCluster(n_workers=count, threads_per_worker=1, **options) as local:
+        yield local
 
 
 def _worker_count(device: str, threads: int) -> int:
