@@ -67,7 +67,7 @@ def workers(options: Namespace) -> Iterator[str]:
 def million(options: Namespace) -> Iterator[str]:
     """A million vehicles in every format that streams, against a sixteenth of them. localmax keeps it short."""
     with _workspace() as folder:
-        for side in (round(4608 * options.scale), round(18_432 * options.scale)):
+        for side in (round(4800 * options.scale), round(19_200 * options.scale)):
             image = _scene(folder / "scene.tif", side, parked=1)
             usage = _infer(image, folder / "out", "method=localmax", EVERY_FORMAT)
             count, held = _count(folder / "out"), _held(folder / "out")
