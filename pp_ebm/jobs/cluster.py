@@ -82,7 +82,7 @@ def connect(
     try:
         import distributed
     except ImportError:
-        raise UserError("cluster= needs Dask. Install it with: pip install 'pp-ebm[dask]'") from None
+        raise UserError("cluster= needs Dask. Install it with: pip install 'dask[distributed]'") from None
     with contextlib.ExitStack() as stack:
         place, threads = cluster.address, cluster.threads
         if place is None:
