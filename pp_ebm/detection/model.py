@@ -11,6 +11,7 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
+from pp_ebm.detection.model_fields import check_fields
 from pp_ebm.energy import Energy
 from pp_ebm.errors import CodeError, UnknownPart, UserError
 from pp_ebm.io.rasters.working import WorkingScale
@@ -101,12 +102,13 @@ class Model:
         return {name.removeprefix(prefix): weight for name, weight in self.weights.items() if name.startswith(prefix)}
 
     def _check(self) -> None:
+        check_fields(vars(self))
         self.build_network()
         self.build_sampler()
         for name in {self.method, *self.methods, *self.calibrations}:
             self.build_method(name)
-        if len(self.classes) != self.build_energy().space.class_count or not min(self.scale, self.gsd or 1) > 0:
-            raise ValueError("its classes or its scale do not fit")
+        if len(self.classes) != self.build_energy().space.class_count:
+            raise ValueError("its classes do not fit its energy")
         if not all(weight.isfinite().all() for weight in self.weights.values()):
             raise ValueError("it has weights that are not numbers")
 

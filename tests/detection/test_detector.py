@@ -80,6 +80,13 @@ def test_results_are_in_the_pixels_of_a_finer_image(detector, scene):
     [
         (lambda model: model.update(format_version=99), "newer"),
         (lambda model: model.pop("steps"), "damaged"),
+        (lambda model: model.update(bands={"red": 1}), "damaged.*'bands'"),
+        (lambda model: model.update(scale=True), "damaged.*'scale'"),
+        (lambda model: model.update(calibrations=[]), "damaged.*'calibrations'"),
+        (lambda model: model["architecture"].update(views="4"), "damaged.*'views'"),
+        (lambda model: model["calibrations"]["marginal"].update(threshold="half"), "damaged.*'threshold'"),
+        (lambda model: model["calibrations"]["marginal"].update(spreads={"x": None}), "damaged.*'spreads'"),
+        (lambda model: model["calibrations"]["marginal"]["count_law"].update(floor=-1), "damaged.*'count_law'"),
         (lambda model: model["steps"][1].update(op="os.system"), "damaged"),
         (lambda model: model["energy"]["terms"]["constant"].update(type="os.system"), "no term 'os.system'"),
     ],
