@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,15 @@ NORMAL_QUANTILE = 1.6449
 """Of a two-sided interval at that level."""
 FAINTEST = 0.02
 """Candidates that score less are dropped, unless the threshold is lower still."""
+COMMON_NOUNS = ("object", "vehicle", "car", "tree", "palm", "bird", "cell")
+
+
+def nouns(classes: Collection[str]) -> tuple[str, str]:
+    """What one object is called, and several. A user's class may be any word in any language, so it is not bent."""
+    name = next(iter(classes)) if len(classes) == 1 else "object"
+    if name.lower() in COMMON_NOUNS:
+        return name.lower(), f"{name.lower()}s"
+    return f"object of class {name}", f"objects of class {name}"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import shapely
 
-from pp_ebm.detection.counts import CountLaw, Tally
+from pp_ebm.detection.counts import CountLaw, Tally, nouns
 from pp_ebm.detection.detections import Detections
 from pp_ebm.detection.scene import Scene
 from pp_ebm.io.results import Sink
@@ -91,8 +91,7 @@ class Findings(Sink):
         self.lines.append(f"  {len(missing)} missing from the rows")
 
     def _phrase(self, tally: Tally) -> str:
-        noun = next(iter(self._classes)) if len(self._classes) == 1 else "object"
-        return f"{tally.count} {noun}{'s' * (tally.count != 1)} ({self._law(tally).describe()})"
+        return f"{tally.count} {nouns(self._classes)[tally.count != 1]} ({self._law(tally).describe()})"
 
     def _stem_in(self, folder: str) -> Path:
         self.stem.with_name(folder).mkdir(exist_ok=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pp_ebm.detection.counts import nouns
 from pp_ebm.detection.detections import MARKS, Detections
 
 
@@ -25,6 +26,7 @@ def describe_objects(found: Detections) -> dict[str, Any]:
         "shape": found.shape,
         "marks": MARKS[found.shape],
         "classNames": names,
+        "nouns": nouns(names),
         "columns": columns,
         "extras": {name: _packed(values) for name, values in every.extras.items() if values.dtype.kind == "f"},
         "threshold": float(found.threshold),

@@ -12,8 +12,9 @@ function unpackColumns(packed) {
 }
 
 class Objects {
-  constructor({ shape, marks, classNames, columns, extras }) {
-    Object.assign(this, { shape, marks, classNames, columns: unpackColumns(columns), extras: unpackColumns(extras) });
+  constructor({ shape, marks, classNames, nouns, columns, extras }) {
+    Object.assign(this, { shape, marks, classNames, nouns });
+    Object.assign(this, { columns: unpackColumns(columns), extras: unpackColumns(extras) });
     ({ x: this.x, y: this.y, score: this.score } = this.columns);
     this.length = this.score.length;
     /** For each object, x and y of each vertex from its centre. Points have none. */

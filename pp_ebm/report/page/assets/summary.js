@@ -22,7 +22,7 @@ function buildHistogram(scores) {
 
 function showSummary(review) {
   const totals = review.totals();
-  showCount(totals, review.objects.classNames);
+  showCount(totals, review.objects);
   showThreshold(review);
   showProgress(totals);
   setUsable("undo", review.steps.length > 0);
@@ -30,9 +30,9 @@ function showSummary(review) {
   byId("unsaved").hidden = review.stored;
 }
 
-function showCount({ count, byClass, passing }, names) {
+function showCount({ count, byClass, passing }, { classNames: names, nouns }) {
   setText("count", whole(count));
-  setText("noun", (names.length === 1 ? names[0] : "object") + (count === 1 ? "" : "s"));
+  setText("noun", nouns[count === 1 ? 0 : 1]);
   setText("change", count === passing ? "" : `${signed(count - passing)} by your decisions`);
   setText("by-class", names.map((name, k) => `${name}: ${whole(byClass[k])}`).join(" · "));
   byId("by-class").hidden = names.length < 2;
