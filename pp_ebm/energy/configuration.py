@@ -48,6 +48,11 @@ class Configuration:
         return values.new_zeros(self.batch, *values.shape[1:]).index_add(0, self.item, values)
 
 
+def places_among(chosen: Tensor) -> Tensor:
+    """Each object's row in `select(chosen)`, or -1: what `Energy.insertion` leaves out, so that none meets itself."""
+    return torch.where(chosen, chosen.cumsum(0) - 1, -1)
+
+
 def close_pairs(first: Configuration, second: Configuration, reach: float) -> tuple[Tensor, Tensor]:
     """Indices of all pairs of one set whose centres are closer than `reach`, by brute force in level bands."""
     found = [first.item.new_zeros(2, 0)]

@@ -7,8 +7,8 @@ from pathlib import Path
 from PIL import Image, ImageDraw
 
 from pp_ebm.data.scene import Scene
+from pp_ebm.io.drawing import COLOURS, draw_outlines
 from pp_ebm.io.results import atomic_path
-from pp_ebm.report.overlay import COLOURS, draw_outlines
 from pp_ebm.shapes import Shape
 
 MOST_SCENES, COLUMNS, CELL, WINDOW = 12, 4, 448, 224

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.energy.configuration import places_among
 from pp_ebm.shapes.classed import with_class
 
 
@@ -12,7 +13,7 @@ def classify(energy: Energy, maps: Maps, candidates: Configuration, present: Ten
 
     The data terms choose first, so that the priors meet neighbours that have a class.
     """
-    itself = torch.where(present, present.cumsum(0) - 1, -1)
+    itself = places_among(present)
     for judge in (energy.data_part(), energy):
         chance, index = class_logits(judge, maps, candidates, candidates.select(present), itself).softmax(1).max(1)
         candidates = Configuration(with_class(candidates.rows[:, :-1], index), candidates.item, candidates.batch)

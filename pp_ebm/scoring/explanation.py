@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.energy.configuration import places_among
 
 
 def explain(energy: Energy, maps: Maps, candidates: Configuration, present: Tensor) -> dict[str, Tensor]:
@@ -11,7 +12,7 @@ def explain(energy: Energy, maps: Maps, candidates: Configuration, present: Tens
 
     `log_intensity` is `data` plus `prior`, which sum the columns `data_<term>` and `prior_<term>`.
     """
-    itself = torch.where(present, present.cumsum(0) - 1, -1)
+    itself = places_among(present)
     shares = 0.0 - energy.insertion(candidates, candidates.select(present), maps, itself).double()
     # On a decimal grid, the sums hold in result files too, where numbers are rounded.
     shares = shares.round(decimals=4)

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.energy.configuration import places_among
 
 SHIFTS = torch.tensor([-6.0, -2.5, -1.0, 0.0, 1.0, 2.5, 6.0])
 POSITION_STEP, MARK_STEP = 0.4, 0.03
@@ -17,7 +18,7 @@ def spreads(energy: Energy, maps: Maps, candidates: Configuration, present: Tens
     They are in the rows' own units. The other candidates that are `present` (N,) stay where they are.
     """
     data = energy.data_part()
-    context, itself = candidates.select(present), torch.where(present, present.cumsum(0) - 1, -1)
+    context, itself = candidates.select(present), places_among(present)
     chunks = torch.arange(len(candidates), device=present.device).split(OBJECTS_AT_ONCE)
     return torch.cat([_spreads(data, maps, candidates.select(chunk), context, itself[chunk]) for chunk in chunks])
 
