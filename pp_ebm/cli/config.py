@@ -32,7 +32,7 @@ def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = 
             raise UserError(f"{argument!r} is not an option. Write option=value; --help lists them.")
     try:
         with initialize_config_dir(str(config_dir()), version_base="1.3"):
-            config = compose(name, quote_paths(argv, path_options))
+            config = compose(name, quote_paths(replace_classes(argv), path_options))
         if missing := sorted(OmegaConf.missing_keys(config)):
             raise UserError(f"{missing[0]}= is needed. --help shows examples.")
         plugins = config.get("plugins")
@@ -40,6 +40,14 @@ def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = 
         raise UserError(explain(error)) from None
     load_plugins(plugins)
     return config
+
+
+def replace_classes(argv: Sequence[str]) -> list[str]:
+    """Empty `classes` before it is given: Hydra would merge it with an experiment's, or fail to.
+
+    The `++` makes it another key to a multirun, which keeps only the last override of each.
+    """
+    return [each for argument in argv for each in ["++classes=null"] * argument.startswith("classes=") + [argument]]
 
 
 def quote_paths(argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> list[str]:

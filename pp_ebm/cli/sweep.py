@@ -1,6 +1,7 @@
 """`pp-ebm train -m`: a Hydra multirun that ends in one table and plot."""
 
 import json
+import logging
 import os
 import sys
 from pathlib import Path
@@ -12,14 +13,18 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
-from pp_ebm.cli.config import config_dir, load_config, quote_paths
-from pp_ebm.cli.train import checked
+from pp_ebm.cli.config import config_dir, load_config, quote_paths, replace_classes
+from pp_ebm.cli.train_options import checked
 from pp_ebm.cli.values import plain
 from pp_ebm.errors import UserError
+from pp_ebm.learning.plan import AbsentTerm
+from pp_ebm.learning.preflight import check_parts
 from pp_ebm.learning.run import Run
 from pp_ebm.learning.stages import run_stages
 from pp_ebm.plugins import load_plugins
 from pp_ebm.report.sweep import write_sweep
+
+log = logging.getLogger(__name__)
 
 
 def sweep(argv: list[str]) -> None:
@@ -27,10 +32,12 @@ def sweep(argv: list[str]) -> None:
     shared = [argument for argument in argv if not _varies(argument)]
     config = checked(plain(load_config("train", shared)))
     base, extra = Run(config), []
+    check_parts(base)
     if "network" not in base.stages:
-        extra = [f"start_from={_prepare(config)}"]
+        extra = [f"start_from={_prepare(base)}"]
     folder = _new_folder(base.output / "sweeps", config["sweep_name"])
-    arguments = quote_paths([*argv, *extra]) + quote_paths([f"hydra.sweep.dir={folder}"], ["hydra.sweep.dir"])
+    arguments = quote_paths([*replace_classes(argv), *extra])
+    arguments += quote_paths([f"hydra.sweep.dir={folder}"], ["hydra.sweep.dir"])
     # Hydra reads the process's arguments, and without the variable it would print a user's error as a traceback.
     with (
         mock.patch.object(sys, "argv", ["pp-ebm", "--multirun", *arguments]),
@@ -49,14 +56,17 @@ def sweep(argv: list[str]) -> None:
 
 def _job(config: DictConfig) -> None:
     load_plugins(config.plugins)  # a launcher may run the job in a new process
-    run_stages(Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
+    try:
+        run_stages(Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
+    except AbsentTerm as error:  # a ready sweep names every prior, and a disc or a point has only some
+        log.warning("Passing over this run: %s", error)
 
 
-def _prepare(config: dict) -> str:
+def _prepare(run: Run) -> str:
     """Train the network if there is none, and compute its maps, once for all the runs. Gives the model."""
-    run = Run(config | {"stages": ["network", "mining"]})
+    config = run.config
     if not config["start_from"] and not run.folder.exists():
-        run_stages(run)
+        run_stages(Run({**config, "stages": ["network", "mining"]}))
     for split in ("fit", "tune"):
         run.examples(split, config["fit"]["noise"], run.model())
     return config["start_from"] or str(run.folder)

@@ -20,11 +20,9 @@ Options:
   -m +sweep=priors|temperature        many runs; add hydra/launcher=joblib or +launcher=slurm
 """
 
-import math
-
 from pp_ebm.cli.config import load_config
-from pp_ebm.cli.values import plain, whole_number
-from pp_ebm.errors import UserError
+from pp_ebm.cli.train_options import checked
+from pp_ebm.cli.values import plain
 
 MULTIRUN = ("-m", "--multirun")
 
@@ -45,21 +43,3 @@ def main(argv: list[str]) -> None:
     run_stages(run)
     if run.leads and run.folder.exists():
         print("The model is in", run.folder)
-
-
-def checked(config: dict) -> dict:
-    whole_number("seed", config["seed"], 0)
-    for option, value in (
-        ("minutes", config["minutes"]),
-        *((f"data.{k}", config["data"][k]) for k in ("gsd", "scale")),
-    ):
-        if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
-            raise UserError(f"{option}={value} is not usable; give a number above 0.")
-    whole_number("data.hold_out_one_in", config["data"]["hold_out_one_in"], 2)
-    if config["network"]["views"] not in (1, 2, 4, 8):
-        raise UserError(f"network.views={config['network']['views']} is not usable; give 1, 2, 4 or 8.")
-    whole_number("devices", config["devices"], 1)
-    for section in ("network", "fit"):
-        for key in ("steps", "batch", "validate_every", "checkpoint_every"):
-            whole_number(f"{section}.{key}", config[section][key], 1)
-    return config

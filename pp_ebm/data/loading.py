@@ -1,5 +1,6 @@
 """Labelled images from folders, or from the generator, as their files have them."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,10 +12,12 @@ import torch
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.errors import UserError
 from pp_ebm.io.labels import Labels, read_labelled
+from pp_ebm.io.labels.labels import LabelledImage
 from pp_ebm.io.labels.placing import Classes
 from pp_ebm.shapes import Rectangle
 
-FOLDERS = {"train": ("train",), "val": ("val", "valid"), "test": ("test",)}
+FOLDERS = {"train": r"train(ing)?\d*", "val": r"val(id|idation)?\d*", "test": r"test(ing)?\d*"}
+"""The names of each split's folder, in any case."""
 
 
 class Sample(NamedTuple):
@@ -28,12 +31,26 @@ def read_split(data: Mapping[str, Any], split: str, classes: Classes) -> list[Sa
     if data["synthetic"] and not data["root"]:
         first, count = [*FOLDERS].index(split) * 10**6, data["synthetic"].get(split, 0)
         return [synthetic_sample(data["synthetic"]["size"], seed) for seed in range(first, first + count)]
-    root = data_root(data)
-    places = [root / name for name in FOLDERS[split] if (root / name).is_dir()]
-    if split != "train" and not (root / "train").is_dir():
-        return []  # all of the root was trained on
-    images = read_labelled(places[0] if places else root, classes) if places or split == "train" else []
+    images = _images_of(data_root(data), split, classes)
     return [Sample(image.name, image.path, image.labels) for image in images]
+
+
+def _images_of(root: Path, split: str, classes: Classes) -> list[LabelledImage]:
+    """From `train/`, or from `images/train/` as YOLO has it. A root with neither is all for training."""
+    if _folder(root, "train"):
+        return read_labelled(folder, classes) if (folder := _folder(root, split)) else []
+    if _folder(root / "images", "train"):
+        folder = _folder(root / "images", split)
+        return [each for each in read_labelled(root, classes) if folder in each.path.parents] if folder else []
+    return read_labelled(root, classes) if split == "train" else []
+
+
+def _folder(parent: Path, split: str) -> Path | None:
+    folders = sorted(each for each in parent.iterdir() if each.is_dir()) if parent.is_dir() else []
+    named = [folder for folder in folders if re.fullmatch(FOLDERS[split], folder.name, re.IGNORECASE)]
+    if len(named) > 1:
+        raise UserError(f"{parent}: both {named[0].name} and {named[1].name} look like its {split} split. Rename one.")
+    return named[0] if named else None
 
 
 def data_root(data: Mapping[str, Any]) -> Path:

@@ -31,6 +31,8 @@ def split_scenes(scenes: Sequence[Scene], one_in: int) -> tuple[list[Scene], lis
     labelled = {group for group, scene in zip(groups, scenes, strict=True) if not scene.difficult.all()}
     if len(labelled) > 1 and not held & labelled:
         held.add(min(labelled, key=order.index))
+    if len(labelled) > 1 and labelled <= held:
+        held.remove(max(labelled, key=order.index))
     pairs = list(zip(groups, scenes, strict=True))
     return [s for group, s in pairs if group not in held], [s for group, s in pairs if group in held]
 

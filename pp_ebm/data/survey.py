@@ -30,10 +30,17 @@ def choose_shape(samples: Sequence[Sample], name: str | None) -> type[Shape]:
     """The shape of that name; by default points for points, and rectangles for anything else."""
     if name is not None and name not in SHAPES:
         raise UserError(f"There is no shape '{name}'; choose one of {', '.join(SHAPES)}.")
-    pointed = [s for s in samples if (shapely.get_dimensions(s.labels.geometries) == 0).any()]
-    if pointed and name not in (None, "point"):
-        raise UserError(f"{pointed[0].name}: it has points as labels, which give no {name}. Use shape=point.")
-    return SHAPES[name] if name else Point if pointed else Rectangle
+    if name == "point":
+        return Point
+    flat = [shapely.area(sample.labels.geometries) == 0 for sample in samples]
+    if name is None and np.concatenate(flat).mean() > 0.5:
+        return Point
+    if pointed := [sample.name for sample, each in zip(samples, flat, strict=True) if each.any()]:
+        raise UserError(
+            f"{pointed[0]}: it has points or lines as labels, which give no {name or Rectangle.name}. "
+            "Use shape=point, or leave them out with classes=."
+        )
+    return SHAPES[name] if name else Rectangle
 
 
 def choose_scale(samples: Sequence[Sample], gsd: float | None, factor: float | None) -> WorkingScale:

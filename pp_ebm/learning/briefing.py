@@ -1,5 +1,9 @@
 """Says what was read, before training starts."""
 
+import re
+import shlex
+from collections.abc import Iterable
+
 import numpy as np
 
 from pp_ebm.data.survey import class_counts
@@ -12,7 +16,7 @@ def brief(run: Run) -> None:
     counts, parts, energy = class_counts(run.samples), run.scenes, run.new_energy()
     difficult = sum(int(sample.labels.difficult.sum()) for sample in run.samples)
     print(f"Read {len(run.samples)} images with {sum(counts.values())} labels, {difficult} of them flagged difficult.")
-    merging = f'; "classes={{object:[{",".join(map(repr, counts))}]}}" would merge them' if len(counts) > 1 else ""
+    merging = f"; {merging_option(counts)} would merge them" if len(counts) > 1 else ""
     print("  classes: " + ", ".join(f"{name} {count}" for name, count in counts.items()) + merging)
     print(f"  bands: {_bands(run)}\n  working scale: {_scale(run)}")
     ranges = [f"{name} {r.low:g} to {r.high:g}" for name, r in energy.space.marks.items() if r.log]
@@ -23,6 +27,12 @@ def brief(run: Run) -> None:
     print(f"  scenes: {sizes[0]} train the network, and {sizes[1]} are held out for the priors and the threshold")
     write_labels(parts["train"], energy.space.shape, run.output / "labels.png")
     print("Check the labels in", run.output / "labels.png", flush=True)
+
+
+def merging_option(names: Iterable[str]) -> str:
+    """As it is typed in a shell. In Hydra's quotes, a backslash is special only before a quote."""
+    quoted = (re.sub(r'(\\*)"', r'\1\1\\"', f'{name}"').removesuffix('\\"') for name in names)
+    return shlex.quote("classes={object:[" + ",".join(f'"{name}"' for name in quoted) + "]}")
 
 
 def _bands(run: Run) -> str:

@@ -10,7 +10,6 @@ from torch.utils.data import DataLoader
 
 from pp_ebm.data.scene import Scene
 from pp_ebm.energy import Configuration, Energy, Maps
-from pp_ebm.errors import UserError
 from pp_ebm.learning.dashboard import log_pictures, objects_picture
 from pp_ebm.learning.examples import Batch, Example
 from pp_ebm.learning.stage_module import StageModule, StepNumbers
@@ -49,8 +48,6 @@ class EnergyModule(StageModule):
         seed: int = 0,
     ) -> None:
         super().__init__(settings, energy.space.shape, validation, seed)
-        if settings["learn"] not in ("weights", "all") or settings["optimiser"] not in OPTIMISERS:
-            raise UserError("fit.learn must be weights or all, and fit.optimiser adam or sgd.")
         self.energy, self.sampler, self.examples, self.method = energy, sampler, examples, method or Marginal()
         self.network = network and network.eval()  # batch norm keeps its statistics
         for name, parameter in energy.named_parameters():

@@ -55,7 +55,7 @@ def make_examples(
     scenes: Sequence[Scene], noises: Sequence[float], model: Model, cache: Path, device: torch.device, seed: int = 0
 ) -> list[Example]:
     """Each scene at each noise. Maps are kept in `cache` under a digest of the weights and the pixels."""
-    network, folder = model.build_network().to(device), cache / f"{digest(model.weights)}-{model.architecture['views']}"
+    network, folder = model.build_network().to(device), cache / maps_name(model)
     examples = []
     for noise in noises:
         for scene in scenes:
@@ -64,6 +64,11 @@ def make_examples(
                 _save_maps(network(noisy_pixels(scene, noise, seed).to(device)), path)
             examples.append(Example(scene, _load_maps(path), noise, seed))
     return examples
+
+
+def maps_name(model: Model) -> str:
+    """Equal for models that give the same maps."""
+    return f"{digest(model.weights)}-{model.architecture['views']}"
 
 
 def digest(tensors: Mapping[str, Tensor]) -> str:

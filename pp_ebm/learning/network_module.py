@@ -55,6 +55,12 @@ class NetworkModule(StageModule):
         maps = self.network(pixels)
         return item, pixels, maps, Localmax()(self.energy, maps, Sampler())
 
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """The energy is not trained here, and this run may have asked for other terms than the one that saved."""
+        super().on_load_checkpoint(checkpoint)
+        saved = {name: value for name, value in checkpoint["state_dict"].items() if not name.startswith("energy.")}
+        checkpoint["state_dict"] = saved | self.energy.state_dict(prefix="energy.")
+
     def configure_optimizers(self) -> Any:
         weights = list(self.network.parameters())
         groups = [

@@ -11,11 +11,16 @@ from pp_ebm.data.scene import Scene
 from pp_ebm.data.survey import choose_scale, choose_shape, class_counts
 from pp_ebm.detection.model import Model
 from pp_ebm.errors import UserError
+from pp_ebm.io.rasters.working import WorkingScale
 from pp_ebm.learning.starting_energy import starting_energy, with_classes
 from pp_ebm.shapes import SHAPES
 
 FITTING_SHARE = 0.97
 LIKE_SCALE = 1.6
+
+
+class AbsentTerm(UserError):
+    """`without=` names a term that the energy does not have."""
 
 
 def read_like(model: Model) -> Reading:
@@ -37,8 +42,16 @@ def read_from_labels(samples: Sequence[Sample], config: Mapping[str, Any], start
     if start:
         shape, bands = shape or start.energy["shape"], bands or start.bands
         ratio = scale.gsd / start.gsd if scale.gsd and start.gsd else scale.factor / start.scale
-        scale = start.working_scale if not data["scale"] and 1 / LIKE_SCALE < ratio < LIKE_SCALE else scale
+        scale = _at_scale_of(start, scale) if not data["scale"] and 1 / LIKE_SCALE < ratio < LIKE_SCALE else scale
     return Reading(choose_shape(samples, shape), classes, bands, scale)
+
+
+def _at_scale_of(start: Model, own: WorkingScale) -> WorkingScale:
+    """The model's working scale, for images of these labels' resolution where that is known."""
+    if own.gsd is None:
+        return start.working_scale
+    native = own.gsd * own.factor
+    return WorkingScale(start.gsd, native / start.gsd) if start.gsd else WorkingScale(native / start.scale, start.scale)
 
 
 def suits(model: Model, reading: Reading, scenes: Sequence[Scene]) -> bool:
@@ -61,9 +74,12 @@ def energy_config(
         base = kept.energy if kept else starting_energy(scenes, reading.shape)
     base = with_classes(dict(base), len(reading.classes))
     marks, terms = (_merged(base[part], asked[part]) for part in ("marks", "terms"))
-    without = [without] if isinstance(without, str) else without
-    if unknown := [name for name in without if name not in terms]:
-        raise UserError(f"without= names '{unknown[0]}', which the energy lacks; it has {', '.join(terms)}.")
+    unknown = [name for name in without if name not in terms]
+    if unknown and kept and asked.get("from_labels"):  # an earlier stage, or run, may have left it out already
+        usual = with_classes(starting_energy(scenes, reading.shape), len(reading.classes))["terms"]
+        unknown = [name for name in unknown if name not in usual]
+    if unknown:
+        raise AbsentTerm(f"without= names '{unknown[0]}', which the energy lacks; it has {', '.join(terms)}.")
     return {"shape": reading.shape.name, "marks": marks, "terms": {k: v for k, v in terms.items() if k not in without}}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import lightning
 from lightning.pytorch.loggers import Logger
 
+from pp_ebm.data.cleaning import cleaned
 from pp_ebm.data.loading import Sample, read_split
 from pp_ebm.data.reading import Reading
 from pp_ebm.data.scene import Scene
@@ -19,15 +20,13 @@ from pp_ebm.energy import Energy
 from pp_ebm.errors import UserError
 from pp_ebm.evaluation import Matches
 from pp_ebm.learning.budget import Budget
-from pp_ebm.learning.energy_module import OBJECTIVES
 from pp_ebm.learning.examples import Example, make_examples
 from pp_ebm.learning.judging import IOUS, match_scene
 from pp_ebm.learning.plan import energy_config, read_from_labels, read_like, suits
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
-from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.launcher import pick_device
-from pp_ebm.scoring import METHODS, Scored
+from pp_ebm.scoring import Scored
 from pp_ebm.shapes import Shape
 
 
@@ -37,18 +36,12 @@ class Run:
     def __init__(self, config: Mapping[str, Any]) -> None:
         self.config, self.output = config, Path(config["output"]).expanduser()
         self.folder, self.device, self.seed = self.output / "model", pick_device(config["device"]), config["seed"]
-        self.stages = [config["stages"]] if isinstance(config["stages"], str) else config["stages"]
+        self.stages = config["stages"]
         self.budget = Budget(config["minutes"], self.stages)
-        # Mistakes in the later stages' settings must show now, not after the network has trained.
-        Sampler.from_config(config["sampler"])
-        METHODS.create_all(config["methods"])
-        if config["fit"]["objective"] not in OBJECTIVES.classes:
-            raise UserError(
-                f"There is no objective '{config['fit']['objective']}'; choose from {', '.join(OBJECTIVES.classes)}."
-            )
         self.leads = True
         """Whether this process writes; under DDP only rank 0 does."""
         self._saved = False
+        self._labelled: dict[str, list[Sample]] = {}
         self._trainer: lightning.Trainer | None = None
 
     @functools.cached_property
@@ -57,7 +50,13 @@ class Run:
 
     @functools.cached_property
     def samples(self) -> list[Sample]:
-        return read_split(self.config["data"], "train", self.config["classes"])
+        """What training learns from. `val` and `test` are scored as they are, as `pp-ebm evaluate` would."""
+        return cleaned(self.labelled("train"), points=self.config["shape"] == "point")
+
+    def labelled(self, split: str) -> list[Sample]:
+        if split not in self._labelled:
+            self._labelled[split] = read_split(self.config["data"], split, self.config["classes"])
+        return self._labelled[split]
 
     @functools.cached_property
     def reading(self) -> Reading:
@@ -65,6 +64,8 @@ class Run:
         if "network" in self.stages:
             return read_from_labels(self.samples, self.config, self.start)
         reading = read_like(self.model())
+        if self.config["shape"] not in (None, reading.shape.name):
+            raise UserError(f"The model's shape is {reading.shape.name}. For another, run the stage network too.")
         if len(reading.classes) > 1 and (unknown := class_counts(self.samples).keys() - {*reading.classes}):
             raise UserError(f"The model has no class '{min(unknown)}'. Give the classes= that it was trained with.")
         return reading
@@ -89,7 +90,8 @@ class Run:
         fit, tune = split_scenes(held_out, data["tune_one_in"])
         if not all(any(not scene.difficult.all() for scene in part) for part in (train, held_out)):
             raise UserError(
-                "Training needs objects in the scenes that it keeps and in those that it holds out. Label more images."
+                f"{data['root'] or 'The data'}: training needs objects in two scenes or more, as it holds some out. "
+                "Label more images."
             )
         return {
             "train": train,
@@ -109,8 +111,7 @@ class Run:
     def split(self, name: str) -> list[Scene]:
         if name not in ("val", "test"):
             return self.scenes[name]
-        data = self.config["data"]
-        return self.reading.scenes(read_split(data, name, self.config["classes"]), data["gsd"])
+        return self.reading.scenes(self.labelled(name), self.config["data"]["gsd"])
 
     def examples(self, split: str, noises: Sequence[float], model: Model) -> list[Example]:
         cache = Path(self.config["maps_dir"]).expanduser()

@@ -17,10 +17,11 @@ from pp_ebm.io.results import atomic_path
 from pp_ebm.learning.briefing import brief
 from pp_ebm.learning.calibration import calibrate
 from pp_ebm.learning.energy_module import OBJECTIVES
-from pp_ebm.learning.examples import digest
+from pp_ebm.learning.examples import digest, maps_name
 from pp_ebm.learning.judging import IOUS
 from pp_ebm.learning.mining import false_alarms
 from pp_ebm.learning.network_module import NetworkModule
+from pp_ebm.learning.preflight import check_parts, read_evaluation_labels, rehearse_own_code
 from pp_ebm.learning.run import Run
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.network import Network
@@ -36,10 +37,13 @@ def run_stages(run: Run) -> None:
     """Those that the config names, in their own order. Only rank 0 calibrates and evaluates."""
     on_every_rank = {"network": network_stage, "mining": mining_stage, "energy": energy_stage}
     stages = on_every_rank | {"calibration": calibration_stage, "evaluation": evaluation_stage}
-    if unknown := [name for name in run.stages if name not in stages]:
-        raise UserError(f"There is no stage '{unknown[0]}'; choose from {', '.join(stages)}.")
+    check_parts(run)
     if "network" in run.stages and os.environ.get("LOCAL_RANK", "0") == "0":
         brief(run)
+        if "evaluation" in run.stages:
+            read_evaluation_labels(run)
+        if "energy" in run.stages:
+            rehearse_own_code(run)
     for name, stage in stages.items():
         if name in run.stages and (run.leads or name in on_every_rank):
             stage(run)
@@ -96,13 +100,11 @@ def energy_stage(run: Run) -> None:
         raise UserError("The energy's shape and mark ranges differ from the network's; run the stage network too.")
     examples, validation = (run.examples(split, settings["noise"], model) for split in ("fit", "tune"))
     network = _trainable(model) if settings["tune_network"] else None
-    sampler, method = (
-        Sampler.from_config(run.config["sampler"]),
-        METHODS.create_all(run.config["methods"])[run.config["method"]],
-    )
+    sampler = Sampler.from_config(run.config["sampler"])
+    method = METHODS.create_all(run.config["methods"])[run.config["method"]]
     objective = OBJECTIVES.classes[settings["objective"]]
     module = objective(energy, sampler, examples, settings, validation, method, network, run.seed)
-    code = digest(model.weights) + plugins_digest()
+    code = maps_name(model) + plugins_digest()
     run.train(module, [energy.to_config(), run.config["sampler"], _described(run.scenes["fit"]), code], mixed=False)
     weights = network.state_dict() if network else model.weights
     run.save(dataclasses.replace(model, weights=weights, **run.point_process(energy)))
@@ -122,8 +124,6 @@ def calibration_stage(run: Run) -> None:
 def evaluation_stage(run: Run) -> None:
     model, settings, rows = run.model(), run.config["evaluation"], []
     for split in settings["splits"]:
-        if split not in ("held_out", "tune", "val", "test"):
-            raise UserError(f"There is no split '{split}'; choose from held_out, tune, val and test.")
         for noise in settings["noise"]:
             examples = run.examples(split, [noise], model)
             for name in dict.fromkeys([model.method, "localmax"]) if examples else ():

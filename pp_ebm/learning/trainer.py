@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import lightning
 import torch
@@ -47,11 +47,7 @@ def run_stage(
         accelerator=device.type,
         devices=[device.index] if device.type == "cuda" and devices == 1 else devices,
         strategy="auto" if devices == 1 else "ddp_find_unused_parameters_true",
-        precision="bf16-mixed"
-        if mixed and has_bfloat16(device)
-        else "16-mixed"
-        if mixed and device.type == "cuda"
-        else 32,
+        precision=_mixed_precision(device) if mixed else "32-true",
         gradient_clip_val=settings.get("clip"),
         max_steps=_last_step(path, settings["steps"]),
         logger=logger,
@@ -64,6 +60,12 @@ def run_stage(
         print(f"Going on from {path}")
     trainer.fit(module, ckpt_path=path if path.exists() else None, weights_only=True)
     return trainer
+
+
+def _mixed_precision(device: torch.device) -> Literal["bf16-mixed", "16-mixed", "32-true"]:
+    if has_bfloat16(device):
+        return "bf16-mixed"
+    return "16-mixed" if device.type == "cuda" else "32-true"
 
 
 def _last_step(path: Path, steps: int) -> int:

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import shapely
@@ -39,6 +41,14 @@ def test_images_of_the_same_ground_stay_together(groups):
     _, held = split_scenes(scenes([sample(name) for group in groups for name in group]), 3)
     shares = [np.mean([name in {scene.name for scene in held} for name in group]) for group in groups]
     assert sorted(shares) == [0] * 5 + [1] * 3
+
+
+def test_both_sides_of_the_split_get_objects_wherever_they_are():
+    empty = scenes([sample(name, centres=np.empty((0, 2))) for name in "abcde"])
+    full = scenes([sample(name) for name in "abcde"])
+    for pair in itertools.combinations(range(5), 2):
+        parts = split_scenes([(full if k in pair else empty)[k] for k in range(5)], 2)
+        assert [sum(len(scene.rows) for scene in part) for part in parts] == [1, 1]
 
 
 def test_pieces_hold_each_object_once_and_in_its_place():

@@ -1,5 +1,6 @@
 """From a label file's own coordinates and classes to an image's pixels and the user's classes."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,8 @@ from pp_ebm.errors import UserError
 from pp_ebm.io.labels.labels import Entry, Labels, class_name, reading
 from pp_ebm.io.rasters.frame import Frame, apply_affine, reproject
 from pp_ebm.io.rasters.opening import read_frame
+
+log = logging.getLogger(__name__)
 
 FAR_FOR_A_PIXEL = 50_000  # beyond it, "pixels" may be map coordinates, and are checked against the image
 
@@ -52,6 +55,8 @@ def pick_classes(labelled: list[Labels], classes: Classes) -> list[Labels]:
     present = {str(name) for labels in labelled for name in labels.classes}
     if present and not present & {*renamed}:
         raise UserError(f"classes={[*renamed]} picks no label. Choose from {sorted(present)}.")
+    if present and (empty := {*renamed.values()} - {renamed[name] for name in present & {*renamed}}):
+        log.warning("classes= finds no label for %s. The labels have %s.", sorted(empty), sorted(present))
     kept = [labels[np.isin(labels.classes, [*renamed])] for labels in labelled]
     return [replace(each, classes=np.array([renamed[name] for name in each.classes], str)) for each in kept]
 

@@ -30,11 +30,11 @@ def find_images(image: str | Path) -> list[Location]:
 
 
 def walk(root: Path) -> Iterator[Path]:
-    """Visible files in order, following links once and passing over earlier results."""
+    """Visible files in order, following links once and passing over earlier results and training runs."""
     seen = set()
     for name, folders, files in os.walk(root, followlinks=True):
         folder = Path(name)
-        if folder.resolve() in seen or (folder != root and _holds_results(folder)):
+        if folder.resolve() in seen or (folder != root and (_holds_results(folder) or _holds_training(folder))):
             folders.clear()
             continue
         seen.add(folder.resolve())
@@ -71,6 +71,10 @@ def unique_names(paths: Sequence[Path]) -> list[str]:
         ]
         attempt += 1
     return names
+
+
+def _holds_training(folder: Path) -> bool:
+    return (folder / "labels.png").is_file() and any((folder / name).is_dir() for name in ("logs", "checkpoints"))
 
 
 def _holds_results(folder: Path) -> bool:

@@ -1,0 +1,62 @@
+"""Leaves out the labels that are slips of the hand, and says so."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import shapely
+
+from pp_ebm.data.loading import Sample
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters.opening import read_frame
+
+log = logging.getLogger(__name__)
+
+STRAY_SHARE = 0.1
+"""More labels with no area than this are meant as points."""
+
+
+def cleaned(samples: Sequence[Sample], points: bool) -> list[Sample]:
+    """Without labels that lie off their image or repeat another; nor stray clicks, unless `points` are asked for."""
+    if _mostly_outside(samples):
+        name = next(sample.name for sample in samples if _outside(sample).any())
+        raise UserError(
+            f"Most labels lie outside their images, as in {name}. Check their units, and that the images are the "
+            "ones that were labelled."
+        )
+    kept = _without(_without(samples, _outside, "outside the image"), _repeated, "drawn twice")
+    flat = sum(int(_flat(sample).sum()) for sample in kept)
+    stray = not points and flat <= STRAY_SHARE * sum(len(sample.labels) for sample in kept)
+    return _without(kept, _flat, "with no area") if stray else kept
+
+
+def _without(samples: Sequence[Sample], fault: Callable[[Sample], np.ndarray], phrase: str) -> list[Sample]:
+    pairs = [(sample, fault(sample)) for sample in samples]
+    if names := [sample.name for sample, faulty in pairs if faulty.any()]:
+        count = sum(int(faulty.sum()) for _, faulty in pairs)
+        log.warning("Leaving out %d label%s %s, as in %s.", count, "s" * (count > 1), phrase, names[0])
+    return [sample._replace(labels=sample.labels[~faulty]) for sample, faulty in pairs]
+
+
+def _mostly_outside(samples: Sequence[Sample]) -> bool:
+    return 2 * sum(int(_outside(sample).sum()) for sample in samples) > sum(len(sample.labels) for sample in samples)
+
+
+def _outside(sample: Sample) -> np.ndarray:
+    """Difficult labels stay: tiles keep those of their neighbours, and nothing is learned from them."""
+    if isinstance(sample.image, np.ndarray):
+        height, width = sample.image.shape[:2]
+    else:
+        frame = read_frame(sample.image)
+        height, width = frame.height, frame.width
+    return ~shapely.intersects(sample.labels.geometries, shapely.box(0, 0, width, height)) & ~sample.labels.difficult
+
+
+def _repeated(sample: Sample) -> np.ndarray:
+    first: dict[bytes, int] = {}
+    outlines = shapely.to_wkb(shapely.normalize(sample.labels.geometries))
+    return np.array([first.setdefault(outline, k) != k for k, outline in enumerate(outlines)], bool)
+
+
+def _flat(sample: Sample) -> np.ndarray:
+    return shapely.area(sample.labels.geometries) == 0

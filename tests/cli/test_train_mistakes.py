@@ -1,0 +1,98 @@
+"""Changes of mind, and mistakes that must show before the network trains."""
+
+import shlex
+import shutil
+
+import pytest
+
+from pp_ebm.cli.config import load_config
+from pp_ebm.cli.train_options import checked
+from pp_ebm.cli.values import plain
+from pp_ebm.errors import UserError
+from pp_ebm.io.rasters.working import WorkingScale
+from pp_ebm.learning.briefing import merging_option
+from pp_ebm.learning.run import Run
+from tests.cli.test_own_objects import label, train
+from tests.support import guide_examples
+
+NETWORK = ["stages=[network]", "network.steps=1", "network.batch=2", "network.patch=16", "shape=disc"]
+
+
+@pytest.fixture
+def plots(tmp_path):
+    return label(tmp_path / "plots", 4, side=96, count=4)
+
+
+def planned(*options):
+    return Run(checked(plain(load_config("train", options))))
+
+
+def refusal(root, capsys, *options):
+    with pytest.raises(SystemExit, match="1"):
+        train(root, root.parent / "run", "network.steps=1", *options)
+    assert not (root.parent / "run" / "checkpoints").exists()
+    return capsys.readouterr().err.splitlines()[-1]
+
+
+def test_a_trained_network_serves_other_terms_and_later_stages(plots, capsys):
+    output = plots / "run"
+    train(plots, output, *NETWORK)
+    terms = train(plots, output, *NETWORK, "without=[crowd]", "+energy.terms.position.weight=3").energy["terms"]
+    printed = capsys.readouterr()
+    assert "Going on from" in printed.out and "labels.png" not in printed.err
+    assert "crowd" not in terms and terms["position"]["weight"] == pytest.approx(3)
+    alone = [f"data.root={plots}", f"output={output}", "stages=[energy]"]
+    assert [*planned(*alone, "without=[crowd]").new_energy().terms] == [*terms]
+    with pytest.raises(UserError, match="shape is disc"):
+        planned(*alone, "shape=ellipse").new_energy()
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("method=best", "no method 'best'"),
+        ("fit.learn=some", "no fit.learn 'some'"),
+        ("evaluation.splits=dev", "no split 'dev'"),
+        ("fit.noise=[-1]", "fit.noise=-1"),
+        ("mining.steps=-1", "mining.steps=-1"),
+        ("network.patch=33", "even"),
+        ("network.learning_rate=fast", "network.learning_rate=fast"),
+        ("data.tune_one_in=0", "data.tune_one_in=0"),
+        ("stages=null", "stages=null"),
+    ],
+)
+def test_a_bad_setting_is_refused_at_once(option, message, tmp_path, capsys):
+    assert message in refusal(tmp_path / "unread", capsys, option)
+
+
+def test_a_test_split_with_no_labels_is_refused_at_once(plots, tmp_path, capsys):
+    shutil.copytree(plots, tmp_path / "all" / "train")
+    shutil.copytree(plots, tmp_path / "all" / "test", ignore=shutil.ignore_patterns("*.csv"))
+    assert "evaluation.splits=[tune]" in refusal(tmp_path / "all", capsys)
+
+
+def test_a_move_that_cannot_compile_is_refused_at_once(plots, tmp_path, capsys, own_parts):
+    source = guide_examples()[1]
+    name = source.partition("class ")[2].partition("(")[0].lower()
+    (tmp_path / "mine.py").write_text(source.replace("return ", "return unheard_of + "))
+    assert "mine.py:" in refusal(plots, capsys, f"plugins={tmp_path}/mine.py", f"+sampler.moves.{name}={{weight:1}}")
+
+
+@pytest.mark.parametrize(("option", "classes"), [("[a,b]", ["a", "b"]), ("{car:[a]}", {"car": ["a"]})])
+def test_classes_replace_those_of_an_experiment(option, classes):
+    assert plain(load_config("train", ["+experiment=dota05", f"classes={option}"]))["classes"] == classes
+
+
+def test_a_misspelt_class_is_named(plots, caplog):
+    assert len(planned(f"data.root={plots}", "classes=[dead,lvie]").samples[0].labels) == 2
+    assert "no label for ['lvie']" in caplog.text
+
+
+def test_the_printed_option_merges_any_names():
+    names = ["Tree\\", "a\\b", 'it\'s "$big"', "1", "x, y"]
+    assert plain(load_config("train", shlex.split(merging_option(names))))["classes"] == {"object": names}
+
+
+def test_going_on_from_a_model_keeps_the_resolution_of_the_labelled_images(plots):
+    run = planned(f"data.root={plots}", "start_from=vehicles", "data.gsd=0.4")
+    assert run.reading.scale == WorkingScale(0.5, pytest.approx(0.8, rel=0.01))
