@@ -2,10 +2,11 @@
 
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pp_ebm.data.scene import Scene
 from pp_ebm.data.survey import class_counts
 from pp_ebm.io.rasters import open_raster
 from pp_ebm.learning.run import Run
@@ -21,9 +22,7 @@ def brief(run: Run) -> None:
     print(f"  bands: {_bands(run)}\n  working scale: {_scale(run)}")
     ranges = [f"{name} {r.low:g} to {r.high:g}" for name, r in energy.space.marks.items() if r.log]
     print(f"  shape: {', '.join([energy.space.shape.name, *ranges])}; neighbours within {energy.reach:g} working px")
-    sizes = [
-        f"{len(parts[part])} with {sum(len(s.rows) for s in parts[part])} labels" for part in ("train", "held_out")
-    ]
+    sizes = [_size(parts[part]) for part in ("train", "held_out")]
     print(f"  scenes: {sizes[0]} train the network, and {sizes[1]} are held out for the priors and the threshold")
     write_labels(parts["train"], energy.space.shape, run.output / "labels.png")
     print("Check the labels in", run.output / "labels.png", flush=True)
@@ -33,6 +32,11 @@ def merging_option(names: Iterable[str]) -> str:
     """As it is typed in a shell. In Hydra's quotes, a backslash is special only before a quote."""
     quoted = (re.sub(r'(\\*)"', r'\1\1\\"', f'{name}"').removesuffix('\\"') for name in names)
     return shlex.quote("classes={object:[" + ",".join(f'"{name}"' for name in quoted) + "]}")
+
+
+def _size(scenes: Sequence[Scene]) -> str:
+    """An object that a cut runs through is in both pieces, and difficult in one."""
+    return f"{len(scenes)} with {sum(int((~scene.difficult).sum()) for scene in scenes)} objects"
 
 
 def _bands(run: Run) -> str:

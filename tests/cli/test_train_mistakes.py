@@ -1,5 +1,6 @@
 """Changes of mind, and mistakes that must show before the network trains."""
 
+import re
 import shlex
 import shutil
 
@@ -10,7 +11,7 @@ from pp_ebm.cli.train_options import checked
 from pp_ebm.cli.values import plain
 from pp_ebm.errors import UserError
 from pp_ebm.io.rasters.working import WorkingScale
-from pp_ebm.learning.briefing import merging_option
+from pp_ebm.learning.briefing import brief, merging_option
 from pp_ebm.learning.run import Run
 from tests.cli.test_own_objects import label, train
 from tests.support import guide_examples
@@ -86,6 +87,11 @@ def test_classes_replace_those_of_an_experiment(option, classes):
 def test_a_misspelt_class_is_named(plots, caplog):
     assert len(planned(f"data.root={plots}", "classes=[dead,lvie]").samples[0].labels) == 2
     assert "no label for ['lvie']" in caplog.text
+
+
+def test_an_object_that_a_cut_runs_through_is_counted_once(tmp_path, capsys):
+    brief(planned(f"data.root={label(tmp_path / 'one', 1)}", f"output={tmp_path}/run", "data.scale=1"))
+    assert sum(map(int, re.findall(r"with (\d+) objects", capsys.readouterr().out))) == 30
 
 
 def test_the_printed_option_merges_any_names():
