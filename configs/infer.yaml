@@ -1,5 +1,5 @@
 defaults:
-  - model: vehicles # or discs, crowns, plantation, contours
+  - model: vehicles # or palms, discs, crowns, plantation, contours
   - cluster: none   # or local
   - _self_
 

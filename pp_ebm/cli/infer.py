@@ -7,7 +7,7 @@
   pp-ebm infer image=colony.png model=discs model.radius=[4,9] model.polarity=bright
 
 Options:
-  model=vehicles | model_dir=DIR         a model that ships, or one that you trained
+  model=vehicles|palms | model_dir=DIR   a model that ships, or one that you trained
   model=discs|crowns|plantation|contours no training; docs/classical.md lists their options
     model.radius=[4,9] or [1.5m,3m]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
   output=DIR                             default: outputs/detections
