@@ -132,7 +132,11 @@ class Scene:
     @torch.no_grad()
     def _candidates(self, window: Window, seed: int) -> Candidates:
         maps = self.maps(window)
-        return Candidates.of(self.detector.score(maps, seed, self.setup), maps, self.setup, self.threshold)
+        found = self.detector.score(maps, seed, self.setup)
+        # A mean of valid positions can still fall into a notch of the missing ground.
+        x, y = found.objects.rows[:, :2].cpu().long().clamp(torch.tensor(0), torch.tensor(maps.size) - 1).T
+        found = found.select(torch.from_numpy(window[1])[y, x].to(found.scores.device))
+        return Candidates.of(found, maps, self.setup, self.threshold)
 
     def _nothing(self) -> Candidates:
         """No objects, but the columns that they would have."""

@@ -33,3 +33,11 @@ def test_missing_ground_neither_attracts_objects_nor_hides_them(script, tmp_path
     print(total)
     assert total["inside"] == 0 and total["false"] <= total["false_before"]
     assert total["again"] > 0.85 * total["expected"] > 50
+
+
+def test_no_centre_lies_on_a_missing_pixel():
+    detector, pixels = Detector.load(), (SCENE / 255).astype("float32")
+    x, y = detector(pixels).centres.astype(int).T
+    pixels[y, x] = float("nan")
+    x, y = detector(pixels, threshold=0).centres.astype(int).T
+    assert len(x) > 0 and (pixels[y, x] >= 0).all()
