@@ -53,12 +53,14 @@ def fast_length(least: int) -> int:
 
 
 def _blurred_by_spectrum(values: Tensor, sigma: float, reach: int) -> Tensor:
+    """Kept within the input's range: rounding would leave flat ground under 0, where callers take roots."""
+    lowest, highest = values.amin((-2, -1), keepdim=True), values.amax((-2, -1), keepdim=True)
     for axis in (-1, -2):
         length = fast_length(values.shape[axis] + 2 * reach)
         gain = torch.exp(-2 * (torch.pi * sigma * torch.fft.rfftfreq(length, device=values.device)) ** 2)
         spectrum = torch.fft.rfft(_padded(values, reach, axis), length, axis) * (gain if axis == -1 else gain[:, None])
         values = torch.fft.irfft(spectrum, length, axis).narrow(axis, reach, values.shape[axis])
-    return values.contiguous()
+    return values.clamp(lowest, highest).contiguous()
 
 
 def _separable(values: Tensor, weights: list[float]) -> Tensor:

@@ -39,6 +39,8 @@ class Store:
         marks = maps.marks or MarkMaps.uniform(maps.birth, len(self.space.ranges))
         self.proposals = marks.sharpened([energy.sharpness(name) for name in self.space.marks])
         cdf = grid.birth_cdf(maps.birth)
+        if not cdf[-1].isfinite():
+            raise UserError("The birth map holds NaN or infinity; give it 0 where no object can be.")
         self.mass = grid.bucket_mass(cdf).repeat_interleave(chains, 0)
         self.fields: dict[str, Any] = {
             **{f"layer_{k}": layer.detach().float().contiguous() for k, layer in enumerate(maps.layers.values())},

@@ -10,7 +10,7 @@ from scipy import integrate, ndimage, stats
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.energy.contrast import Region, bhattacharyya, contrast_layers, discs_and_rings, outer_radius
 from pp_ebm.energy.data.spokes import spokes_map
-from pp_ebm.energy.filters import blurred, box_maximum, box_sum
+from pp_ebm.energy.filters import blurred, blurred_where, box_maximum, box_sum
 
 Y, X = np.mgrid[:64, :80] + 0.5
 SIZE = {"low": 2, "high": 60}
@@ -39,6 +39,13 @@ def test_the_filters_are_scipys(sigma):
     )
     np.testing.assert_allclose(box_sum(values, 3), 49 * ndimage.uniform_filter(values, 7, mode="nearest"), atol=1e-4)
     np.testing.assert_array_equal(box_maximum(values, 3), ndimage.maximum_filter(values, 7, mode="nearest"))
+
+
+@pytest.mark.parametrize("sigma", [1.2, 6.0, 15.0])
+def test_a_blur_of_squares_is_not_negative_far_into_missing_ground(sigma):
+    squares = torch.rand(250, 330, generator=torch.Generator().manual_seed(0))
+    valid = (torch.arange(330) < 100).expand(250, -1)
+    assert blurred(squares * valid, sigma).min() == 0 == blurred_where(squares, valid, sigma).min()
 
 
 @pytest.mark.parametrize(("row", "column"), [(30, 40), (1, 2), (20, 57)])

@@ -80,6 +80,14 @@ def test_a_full_bucket_grows_and_leaves_the_law_alone(device):
     assert torch.equal(objects.rows, run(400)[1].rows)
 
 
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_birth_map_that_is_not_finite_is_an_error(value):
+    maps = Maps.blank(8, 8, 0.02)
+    maps.birth[0, 3, 3] = value
+    with pytest.raises(UserError, match="birth map holds NaN"):
+        Sampler().start(strauss(0.02, 1.0, 0.001), maps)
+
+
 def test_an_energy_with_no_floor_is_an_error():
     with pytest.raises(UserError, match="unbounded"):
         Sampler(moves_per_object=1e4).start(strauss(1e9, 1.0, 0.001), Maps.blank(8, 8, 0.02)).run(4)
