@@ -6,8 +6,8 @@ from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_cell, make_row, member, population
 from pp_ebm.sampling.kernels.change import holding, insertion
 from pp_ebm.sampling.kernels.model import COVERS, Coordinates, State, unary
-from pp_ebm.sampling.kernels.proposals import draw_pixel, marks_density, pixel_mass, with_marks
-from pp_ebm.sampling.kernels.random import fine_uniform, fork, uniform, uniforms
+from pp_ebm.sampling.kernels.proposals import draw_object, marks_density, pixel_mass
+from pp_ebm.sampling.kernels.random import fork, uniform
 from pp_ebm.sampling.kernels.totals import add, remove
 
 JUDGED = -3.0e38
@@ -36,9 +36,7 @@ def give_birth(state: State, cell: Cell, plan: Round, key: wp.uint64, expected: 
         number += 1
         own = fork(key, number)
         clock -= wp.log(uniform(own, 0))
-        chances = uniforms(own, 1)
-        pixel = draw_pixel(state, cell, fine_uniform(own, 2))
-        z = with_marks(state, cell.item, pixel[0] + chances[0], pixel[1] + chances[1], chances)
+        z = draw_object(state, cell, own)
         if holds(cell, z):
             a = make_row(state, cell.item, z)
             report[ENERGY] += insertion(state, a, -1)

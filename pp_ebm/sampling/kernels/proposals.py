@@ -5,6 +5,7 @@ import warp as wp
 from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import Cell, bucket_at
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State
+from pp_ebm.sampling.kernels.random import fine_uniform, uniforms
 
 EVEN_SHARE = 0.02
 """The share of each mark's proposals that is uniform, so that no value is out of reach."""
@@ -102,3 +103,17 @@ def marks_density(state: State, item: int, z: Coordinates) -> float:
     for k in range(2, DIMENSION):
         density *= float(bins) * bin_chance(state, row, k - 2, wp.min(int(z[k] * float(bins)), bins - 1))
     return density
+
+
+@device
+def draw_object(state: State, cell: Cell, key: wp.uint64) -> Coordinates:
+    """From the birth map and the mark maps. It takes the key's random numbers 1 and 2."""
+    chances = uniforms(key, 1)
+    pixel = draw_pixel(state, cell, fine_uniform(key, 2))
+    return with_marks(state, cell.item, pixel[0] + chances[0], pixel[1] + chances[1], chances)
+
+
+@device
+def birth_density(state: State, cell: Cell, z: Coordinates) -> float:
+    """The density of `draw_object`."""
+    return position_density(state, cell, z) * marks_density(state, cell.item, z)

@@ -3,31 +3,18 @@
 import warp as wp
 
 from pp_ebm.sampling.compiler.linker import device
-from pp_ebm.sampling.kernels.acceptance import (
-    REJECTED,
-    SKIPPED,
-    Outcome,
-    try_birth,
-    try_death,
-)
+from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_birth, try_death
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, member, population
-from pp_ebm.sampling.kernels.model import Coordinates, State
-from pp_ebm.sampling.kernels.proposals import draw_pixel, marks_density, position_density, with_marks
-from pp_ebm.sampling.kernels.random import below, fine_uniform, uniform, uniforms
+from pp_ebm.sampling.kernels.model import State
+from pp_ebm.sampling.kernels.proposals import birth_density, draw_object
+from pp_ebm.sampling.kernels.random import below, uniform
 from pp_ebm.sampling.moves.base import Move
-
-
-@device
-def birth_density(state: State, cell: Cell, z: Coordinates) -> float:
-    return position_density(state, cell, z) * marks_density(state, cell.item, z)
 
 
 @device
 def birth_death(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
     if uniform(key, 0) < 0.5:
-        chances = uniforms(key, 1)
-        pixel = draw_pixel(state, cell, fine_uniform(key, 2))
-        z = with_marks(state, cell.item, pixel[0] + chances[0], pixel[1] + chances[1], chances)
+        z = draw_object(state, cell, key)
         if not holds(cell, z):  # rounding can reach the cell's far edge
             return REJECTED
         return try_birth(state, cell, key, z, birth_density(state, cell, z))

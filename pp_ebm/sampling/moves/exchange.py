@@ -9,10 +9,8 @@ from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_replace
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_row, member, population
 from pp_ebm.sampling.kernels.model import Coordinates, State
-from pp_ebm.sampling.kernels.proposals import draw_pixel, with_marks
-from pp_ebm.sampling.kernels.random import fine_uniform, uniforms
+from pp_ebm.sampling.kernels.proposals import birth_density, draw_object
 from pp_ebm.sampling.moves.base import Move
-from pp_ebm.sampling.moves.birth_death import birth_density
 
 
 @device
@@ -31,9 +29,7 @@ def nearest(state: State, cell: Cell, z: Coordinates, within: float, skip: int) 
 
 @device
 def exchange(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
-    chances = uniforms(key, 1)
-    pixel = draw_pixel(state, cell, fine_uniform(key, 2))
-    z = with_marks(state, cell.item, pixel[0] + chances[0], pixel[1] + chances[1], chances)
+    z = draw_object(state, cell, key)
     slot = nearest(state, cell, z, size, -1)
     if slot < 0 or not holds(cell, z):
         return SKIPPED
