@@ -7,9 +7,11 @@ import pytest
 import rasterio
 from affine import Affine
 from PIL import Image, ImageOps
+from scipy import ndimage
 
 from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import find_images, open_raster, pillow, resampled, rescaled, unique_names
+from pp_ebm.io.rasters.working import WorkingScale
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 RGB = np.random.default_rng(0).integers(1, 256, (40, 60, 3), np.uint8)
@@ -119,6 +121,26 @@ def test_resampling_keeps_positions(tmp_path):
         assert (view.frame.width, view.frame.height) == (30, 20)
         with pytest.raises(UserError, match="gsd="):
             resampled(raster, 0.01)
+
+
+def test_an_image_of_another_resolution_is_sharpened_and_one_like_the_training_images_is_not(tmp_path):
+    with open_raster(save(tmp_path / "a.tif", **UTM)) as raster:
+        plain = resampled(raster, 0.5).read(0, 0, 30, 20)[0]
+        np.testing.assert_array_equal(WorkingScale(0.5, factor=0.5).view(raster).read(0, 0, 30, 20)[0], plain)
+        assert WorkingScale(0.26, factor=0.5).view(raster) is raster
+        kernel = np.outer([-0.1, 1.2, -0.1], [-0.1, 1.2, -0.1])[None]
+        expected, view = ndimage.convolve(plain, kernel, mode="nearest").clip(0, 1), WorkingScale(0.5).view(raster)
+        np.testing.assert_allclose(view.read(0, 0, 30, 20)[0], expected, atol=1e-5)
+        np.testing.assert_allclose(view.read(7, 3, 11, 5)[0], expected[:, 3:8, 7:18], atol=1e-5)
+
+
+def test_sharpening_puts_no_rim_around_missing_ground(tmp_path):
+    flat = np.full((40, 60, 3), 128, np.uint8)
+    flat[10:30, 20:40] = 0
+    with open_raster(save(tmp_path / "a.tif", flat, nodata=0, **UTM)) as raster:
+        pixels, valid = WorkingScale(0.5).view(raster).read(0, 0, 30, 20)
+    assert (~valid).sum() == 100
+    np.testing.assert_allclose(pixels[0], valid * 128 / 255, atol=1e-5)
 
 
 @pytest.mark.parametrize("factor", [0.37, 1.7])

@@ -18,7 +18,7 @@ DOUBTFUL_REDUCTION = 100.0
 def resampled(raster: Raster, gsd: float) -> Raster:
     """`raster` with square pixels of `gsd` metres; itself if it is close already or has no ground size."""
     frame = raster.frame
-    if frame.pixel_size is None or _close_enough(frame.pixel_size, gsd):
+    if frame.pixel_size is None or close_enough(frame.pixel_size, gsd):
         return raster
     across, down = frame.pixel_size[0] / gsd, frame.pixel_size[1] / gsd
     found = f"{frame.name}: {_pixel_size(frame)}, and the model works at {gsd:.3g} m"
@@ -36,10 +36,10 @@ def describe_resolution(frame: Frame, gsd: float) -> str:
     """A phrase on the resolution that `resampled` uses or assumes for this image."""
     if frame.pixel_size is None:
         return f"assumed {gsd:.3g} m a pixel (set gsd= if it is not)"
-    return _pixel_size(frame) + ("" if _close_enough(frame.pixel_size, gsd) else f", resampled to {gsd:.3g} m")
+    return _pixel_size(frame) + ("" if close_enough(frame.pixel_size, gsd) else f", resampled to {gsd:.3g} m")
 
 
-def _close_enough(size: tuple[float, float], gsd: float) -> bool:
+def close_enough(size: tuple[float, float], gsd: float) -> bool:
     square = abs(size[0] / size[1] - 1) <= SQUARE_ENOUGH
     return square and all(abs(side / gsd - 1) <= CLOSE_ENOUGH for side in size)
 

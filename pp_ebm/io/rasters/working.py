@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from pp_ebm.io.rasters.frame import Frame
 from pp_ebm.io.rasters.raster import Raster, rescaled
-from pp_ebm.io.rasters.resolution import describe_resolution, resampled
+from pp_ebm.io.rasters.resolution import close_enough, describe_resolution, resampled
+from pp_ebm.io.rasters.sharpened import SharpenedRaster
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,11 @@ class WorkingScale:
     """From the training images to working pixels. An image of unknown resolution is taken to be like them."""
 
     def view(self, raster: Raster) -> Raster:
-        return resampled(raster, self.gsd) if self.gsd and raster.frame.pixel_size else rescaled(raster, self.factor)
+        """Resampled from a resolution other than the training images', it is softer than they were, and sharpened."""
+        if not (self.gsd and (size := raster.frame.pixel_size)):
+            return rescaled(raster, self.factor)
+        view = resampled(raster, self.gsd)
+        return view if view is raster or close_enough(size, self.gsd * self.factor) else SharpenedRaster(view)
 
     def describe(self, frame: Frame) -> str:
         """A phrase on the resolution that `view` uses or assumes."""
