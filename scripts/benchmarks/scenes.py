@@ -5,6 +5,7 @@ import functools
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -50,10 +51,14 @@ def striped(options: Namespace) -> Iterator[str]:
 
 
 def workers(options: Namespace) -> Iterator[str]:
-    """Two one-thread Dask workers against one, and against the plain loop on one thread, on 9,216²."""
+    """Two one-thread Dask workers against one, and against the plain loop, on 9,216²."""
     with _workspace() as folder:
         image, dot = _scene(folder / "scene.tif", round(9216 * options.scale)), _scene(folder / "dot.tif", BLOCK)
-        yield f"plain loop: {_infer(image, folder / '0', threads=1)}"
+        yield f"plain loop: {(alone := _infer(image, folder / '0', threads=1))}"
+        yield f"plain loop on two threads: {_infer(image, folder / 'threads', threads=2)}"
+        with ThreadPoolExecutor() as pool:
+            both = max(pool.map(lambda name: _infer(image, folder / name, threads=1).seconds, "ab"))
+        yield f"two plain loops at once: {both:.1f} s, so the machine's two cores give {2 * alone.seconds / both:.2f}"
         seconds = []
         for count in (1, 2):
             cluster = f"cluster.workers={count}", "cluster.threads=1"
