@@ -28,6 +28,7 @@ An image may be of any size. If a run is stopped, the same command goes on from 
 """
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,6 +55,7 @@ def main(argv: list[str]) -> int:
     config = load_config("infer", [*map(_named_model, argv)], (*PATH_OPTIONS, "plots", "model.name"))
     images, options = find_images(config.image), plain(config)
     request, recipe, cluster = _request(options), _recipe(options), _cluster(options["cluster"])
+    _ask_for_huge_pages()
     with _lasting_objects():  # after the checks that need no torch
         from pp_ebm.detection.reader import Reader
         from pp_ebm.detection.scene import check_options
@@ -118,6 +120,12 @@ def _cluster(options: dict[str, Any]) -> dict[str, Any] | None:
     if address is None and not (options["local"] or counts):
         return None
     return {"address": address and str(address)} | counts
+
+
+def _ask_for_huge_pages() -> None:
+    """Each tile faults the network's buffers in anew. torch reads this once, as it starts; workers inherit it."""
+    if Path("/sys/kernel/mm/transparent_hugepage").is_dir():  # torch warns on a kernel that has none
+        os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
 
 
 @contextmanager
