@@ -35,11 +35,15 @@ def calibrate(energy: Energy, found: Sequence[Scored], examples: Sequence[Exampl
 
 
 def fit_calibration(matches: Sequence[Matches], rescale: bool = True) -> Calibration:
-    """Platt scaling, then the threshold of the best F1."""
+    """Platt scaling, then the threshold that gives the best F1.
+
+    For probabilities that is half the best F1, which a few scenes fix far better than they fix the curve's peak.
+    """
     calibration = Calibration(0.5, *_platt(*ranked(matches)[:2])) if rescale else Calibration()
-    rescaled = [dataclasses.replace(m, scores=calibration(torch.from_numpy(m.scores)).numpy()) for m in matches]
-    best = best_f1(rescaled)
-    return dataclasses.replace(calibration, threshold=best.threshold) if best.f1 > 0 else calibration
+    best = best_f1(matches)
+    if best.f1 == 0:
+        return calibration
+    return dataclasses.replace(calibration, threshold=best.f1 / 2 if rescale else best.threshold)
 
 
 def _platt(scores: np.ndarray, right: np.ndarray) -> tuple[float, float]:
