@@ -10,5 +10,5 @@ data:
   gsd: 0.5
   scale: 1.0
 network: {noise: 0.35}
-fit: {noise: [0.0, 0.3]}
+fit: {noise: [0.0, 0.3], pull: 0.0}   # as the shipped model was fitted
 evaluation: {noise: [0.0, 0.3]}

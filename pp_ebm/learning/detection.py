@@ -1,5 +1,7 @@
 """Fitting the energy for detection: a logistic loss on each site's conditional intensity."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -24,6 +26,10 @@ class Detection(EnergyModule):
     `configs/fit/detection.yaml` lists the settings.
     """
 
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._start = [parameter.detach().clone() for parameter in self.energy.parameters()]
+
     def loss(self, indices: list[int], batch: Batch, seed: int) -> Tensor:
         with torch.no_grad():
             sites = Sites.of(batch.maps.birth, self.settings["least_mass"])
@@ -46,7 +52,13 @@ class Detection(EnergyModule):
             chosen = counted & right
             logits = class_logits(self.energy, batch.maps, found.select(chosen), context, draw.occupant[chosen])
             fit = fit + functional.cross_entropy(logits, batch.labels.rows[label[chosen], -1].long(), reduction="sum")
-        return fit / (SITES_AN_IMAGE * len(indices)) + self.settings["roughness"] * self._roughness()
+        prior = self.settings["pull"] * self._drift() / len(self.examples)
+        return (fit / len(indices) + prior) / SITES_AN_IMAGE + self.settings["roughness"] * self._roughness()
+
+    def _drift(self) -> Tensor | float:
+        """The squared distance from the starting values. It counts once for all images, so few labels move little."""
+        pairs = zip(self.energy.parameters(), self._start, strict=True)
+        return sum((now - start.to(now.device)).square().sum() for now, start in pairs)
 
     def _log_weights(self, draw: SiteDraw, sites: Sites, context: Configuration, batch: Batch) -> Tensor:
         """The draw's weights, with the gradient that the torch model gives them."""
