@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
