@@ -19,7 +19,7 @@ from pp_ebm.detection.scene import Scene
 from pp_ebm.detection.tiling import Tile
 from pp_ebm.errors import UserError
 from pp_ebm.jobs import worker
-from pp_ebm.jobs.fingerprint import describe
+from pp_ebm.jobs.fingerprint import describe_with_code
 from pp_ebm.jobs.request import Recipe
 from pp_ebm.jobs.run import ClusterError
 
@@ -94,7 +94,9 @@ def connect(
             cause = " ".join(str(error).split())
             raise ClusterError(f"cluster.address={place}: no scheduler answers ({cause}). Check it.") from None
         run, local = uuid.uuid4().hex, cluster.address is None
-        yield DaskWorkers(client, worker.Orders(run, recipe, reading, describe(detector), device, threads, local))
+        yield DaskWorkers(
+            client, worker.Orders(run, recipe, reading, describe_with_code(detector), device, threads, local)
+        )
 
 
 @contextlib.contextmanager

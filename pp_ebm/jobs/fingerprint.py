@@ -11,21 +11,29 @@ from pp_ebm.detection.detector import Detector
 from pp_ebm.detection.model import Model
 from pp_ebm.plugins import plugins_digest
 
+TILE_REVISION = 1
+"""Raise it when a release cuts tiles elsewhere or corrects what they hold. Any other upgrade keeps saved tiles."""
+
 
 def digest(value: object) -> str:
     return _hash(json.dumps(value, default=repr).encode())[:32]
 
 
 def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:
-    """What must be the same on every worker. Each key names its part in messages."""
+    """What must be the same when a job goes on. Each key names its part in messages."""
     weights = detector.model.weights if isinstance(detector.model, Model) else {}
     tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
     return {
         "model": digest([detector.model, tensors]),
         "method, quality or tile": digest([detector.method, detector.calibration, detector.effort, detector.tile_side]),
         "plugins": plugins_digest(plugins),
-        "version of pp-ebm": CODE,
+        "how pp-ebm finds a tile's objects": str(TILE_REVISION),
     }
+
+
+def describe_with_code(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:
+    """What must be the same on every worker, as they are sent the package's own objects."""
+    return describe(detector, plugins) | {"version of pp-ebm": CODE}
 
 
 def differences(first: dict[str, str], second: dict[str, str]) -> str:

@@ -14,6 +14,7 @@ import torch
 
 from pp_ebm.detection.candidates import Candidates
 from pp_ebm.detection.tiling import Tile
+from pp_ebm.errors import UserError
 from pp_ebm.io.results import atomic_path
 from pp_ebm.jobs.fingerprint import differences
 
@@ -38,6 +39,9 @@ class Store:
     def __init__(self, output: Path, name: str, fingerprint: dict[str, str]) -> None:
         self.path, self._name, self._fingerprint = output / UNFINISHED / f"{name}.job", name, fingerprint
         self.made, self.shares, self._tiles = self.path / "made", self.path / "shares", self.path / "tiles"
+        version = self._read("job.json").get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise UserError(f"{self.path}: a newer pp-ebm began this job. Upgrade pp-ebm, or set another output=.")
 
     def begin(self) -> None:
         """Keep only the tiles that were found under this fingerprint."""

@@ -14,7 +14,7 @@ from pp_ebm.detection.scene import Scene
 from pp_ebm.detection.tiling import Tile
 from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import Location
-from pp_ebm.jobs.fingerprint import describe, differences
+from pp_ebm.jobs.fingerprint import describe_with_code, differences
 from pp_ebm.jobs.request import Recipe
 from pp_ebm.jobs.run import ClusterError
 
@@ -90,7 +90,7 @@ def _load(orders: Orders) -> Detector:
         detector = orders.recipe.load(own_device(orders.device, number, torch.cuda.device_count()))
     except UserError as error:
         raise ClusterError(f"On a worker: {error}") from None
-    if changed := differences(describe(detector, orders.recipe.plugins), orders.fingerprint):
+    if changed := differences(describe_with_code(detector, orders.recipe.plugins), orders.fingerprint):
         raise ClusterError(f"A worker differs in: {changed}. Give all the same files, and start them again.")
     return detector
 

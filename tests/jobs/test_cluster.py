@@ -61,7 +61,7 @@ def test_a_plantation_keeps_its_trees_gaps_and_statistics(running, save, tmp_pat
 
 
 def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeypatch, capsys):
-    model, describe = shutil.copytree(PRETRAINED / "vehicles", tmp_path / "model"), cluster.describe
+    model, describe = shutil.copytree(PRETRAINED / "vehicles", tmp_path / "model"), cluster.describe_with_code
 
     settings = json.loads((model / "model.json").read_text())
     (model / "model.json").write_text(json.dumps(settings | {"gsd": 0.49}))
@@ -70,7 +70,7 @@ def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeyp
         (model / "model.json").write_text(json.dumps(settings))
         return describe(detector)
 
-    monkeypatch.setattr(cluster, "describe", edit_meanwhile)
+    monkeypatch.setattr(cluster, "describe_with_code", edit_meanwhile)
     with pytest.raises(SystemExit, match="1"):
         infer(lot, tmp_path, f"model_dir={model}", f"cluster.address={running.scheduler.address}")
     assert "A worker differs in: model" in capsys.readouterr().err

@@ -14,6 +14,7 @@ from pp_ebm.detection.model import PRETRAINED
 from pp_ebm.io.results.geojson import GeoJsonSink
 
 INFER = Path(__file__).parents[2] / "infer.py"
+STORED = Path(__file__).parent / "stored" / "version_1"
 PLUGIN = """
 from pp_ebm.energy import ObjectTerm
 
@@ -70,7 +71,7 @@ def test_after_a_full_disk(lot, tmp_path, infer, tiles, expected, monkeypatch, c
     assert infer(lot, tmp_path) == expected and len(tiles) == 6
 
 
-@pytest.mark.parametrize("change", ["image", "model", "seed", "plugins", "job format"])
+@pytest.mark.parametrize("change", ["image", "model", "seed", "plugins", "job format", "how pp-ebm finds"])
 def test_a_change_starts_afresh(change, pixels, save, tmp_path, infer, stop, tiles, caplog, monkeypatch):
     monkeypatch.setattr("pp_ebm.plugins._loaded", {})
     image, model = save(tmp_path / "lot.tif", pixels[:96]), shutil.copytree(PRETRAINED / "vehicles", tmp_path / "model")
@@ -87,9 +88,34 @@ def test_a_change_starts_afresh(change, pixels, save, tmp_path, infer, stop, til
         weights.tofile(model / "network.safetensors")
     elif change == "job format":
         monkeypatch.setattr("pp_ebm.jobs.store.FORMAT_VERSION", 2)
+    elif change == "how pp-ebm finds":
+        monkeypatch.setattr("pp_ebm.jobs.fingerprint.TILE_REVISION", 0)
     plugin.write_text(PLUGIN.format(2))
     infer(*arguments, *["seed=1"] * (change == "seed"))
     assert tiles == [0, 1, 2] and "starting afresh" in caplog.text and change in caplog.text
+
+
+def test_a_job_that_a_release_stored_goes_on(lot, tmp_path, infer, tiles, monkeypatch):
+    """If this fails, keep the fingerprint as it was, or migrate the job. Only a retrained model needs a new one."""
+    monkeypatch.setattr("pp_ebm.jobs.job.stamp", lambda image: [])  # its path and times differ on each machine
+    monkeypatch.setattr("pp_ebm.plugins._loaded", {})
+    shutil.copytree(STORED, tmp_path / "old" / ".unfinished" / "lot.job")
+    resumed = infer(lot, tmp_path / "old", "method=localmax", "device=cpu")["lot.csv"].splitlines()
+    assert tiles == [2, 3, 4, 5]
+    fresh = infer(lot, tmp_path / "new", "method=localmax", "device=cpu")["lot.csv"].splitlines()
+    old, new = (np.loadtxt(each[1:], delimiter=",", usecols=(0, 1)) for each in (resumed, fresh))
+    apart = np.linalg.norm(old[:, None] - new, axis=2)  # machines round differently
+    assert resumed[0] == fresh[0] and min(np.mean(apart.min(axis) < 0.3) for axis in (0, 1)) > 0.95
+
+
+def test_a_job_of_a_newer_release_is_refused_and_kept(lot, tmp_path, infer, stop, contents, monkeypatch, capsys):
+    with monkeypatch.context() as patch:
+        patch.setattr("pp_ebm.jobs.store.FORMAT_VERSION", 2)
+        stop(2, lot, tmp_path, "method=localmax")
+    before = contents(tmp_path)
+    with pytest.raises(SystemExit, match="1"):
+        infer(lot, tmp_path, "method=localmax")
+    assert "lot.job: a newer pp-ebm" in capsys.readouterr().err and contents(tmp_path) == before
 
 
 def test_a_folder_goes_on_without_its_finished_images(pixels, save, tmp_path, infer, stop, tiles):
