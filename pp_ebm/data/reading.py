@@ -1,5 +1,6 @@
 """From labelled images to scenes: bands, working scale, shapes and classes."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from pp_ebm.shapes.footprint import POINT_RADIUS
 
 LONGEST_WHOLE, PIECE, SHORTEST_PIECE = 1024, 512, 64
 ENOUGH_SCENES = 8
+RIM = 1.0
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,9 @@ class Reading:
             if valid.any() or len(boxes) == 1:
                 own = labels if len(boxes) == 1 else _within(labels, shapely.box(left, top, right, bottom))
                 name = sample.name if len(boxes) == 1 else f"{sample.name} at {left},{top}"
-                ground = shapely.box(*(np.array([[left, top], [right, bottom]]) * steps + offsets).round(3).flat)
+                ground = _ground(view, shapely.box(left, top, right, bottom), offsets)
                 parts = self._rows(own), torch.from_numpy(own.difficult), own.geometries
-                yield Scene(name, torch.from_numpy(pixels * 255).round().byte(), *parts, source, ground)
+                yield Scene(name, torch.from_numpy(pixels * 255).round().byte(), *parts, source, *ground)
 
     def _drawn(self, geometries: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """In working pixels. A point is matched by the disc that stands for it."""
@@ -75,6 +77,15 @@ def _spans(length: int, across: int) -> list[tuple[int, int]]:
     """About `across` even spans, or more if they would be long; 0 asks for the whole."""
     count = max(min(across, length // SHORTEST_PIECE), math.ceil(length / PIECE) * (length > LONGEST_WHOLE), 1)
     return list(itertools.pairwise(np.linspace(0, length, (count if across else 1) + 1).astype(int).tolist()))
+
+
+def _ground(view: Raster, box: shapely.Geometry, offsets: tuple[int, int]) -> tuple[shapely.Geometry, bool]:
+    """Where a piece lies, and whether that is on the Earth. Its rim is left off, so that neighbours do not meet."""
+    inner = box.buffer(-RIM)
+    if view.frame.georeferenced:
+        with contextlib.suppress(ValueError):
+            return shapely.transform(inner, view.frame.to_lonlat), True
+    return shapely.transform(inner, lambda points: points * view.to_source.diagonal() + offsets), False
 
 
 def _within(labels: Labels, box: shapely.Geometry) -> Labels:

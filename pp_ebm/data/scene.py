@@ -23,7 +23,8 @@ class Scene:
     source: str = ""
     """Tiles of one photograph share it."""
     ground: shapely.Geometry | None = None
-    """Where it lies in that photograph."""
+    """Where it lies in that photograph, or in longitude and latitude if it is `georeferenced`."""
+    georeferenced: bool = False
 
     @property
     def labels(self) -> Labels:

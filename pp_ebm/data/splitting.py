@@ -2,10 +2,12 @@
 
 import re
 import zlib
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pp_ebm.data.scene import Scene
@@ -24,10 +26,11 @@ def place_of(name: str) -> tuple[str, tuple[int, int]]:
 
 
 def split_scenes(scenes: Sequence[Scene], one_in: int) -> tuple[list[Scene], list[Scene]]:
-    """Scenes to train on, and those of one group in `one_in`, which are held out."""
+    """Scenes to train on, and those of one group in `one_in`, which are held out. A group of most scenes never is."""
     groups = _groups(scenes)
-    order = sorted(set(groups), key=lambda name: zlib.crc32(name.encode()))
-    held = set(order[::one_in])
+    most = {group for group, size in Counter(groups).items() if size > max(len(groups) / 2, 1)}
+    order = sorted(set(groups), key=lambda name: (name in most, zlib.crc32(name.encode())))
+    held = set(order[::one_in]) - most
     labelled = {group for group, scene in zip(groups, scenes, strict=True) if not scene.difficult.all()}
     if len(labelled) > 1 and not held & labelled:
         held.add(min(labelled, key=order.index))
@@ -38,11 +41,27 @@ def split_scenes(scenes: Sequence[Scene], one_in: int) -> tuple[list[Scene], lis
 
 
 def _groups(scenes: Sequence[Scene]) -> list[str]:
-    """Photographs; if they are too few, clusters of overlapping tiles; and failing that, single tiles."""
-    sources = [scene.source for scene in scenes]
-    if len(set(sources)) >= FEWEST_GROUPS or not scenes:
-        return sources
-    grounds = np.array([scene.ground for scene in scenes])
-    together = shapely.intersects(grounds[:, None], grounds) & ~shapely.touches(grounds[:, None], grounds)
-    count, clusters = connected_components(together & np.equal.outer(sources, sources))
+    """Photographs, joined where they overlap; if too few, clusters of overlapping tiles; failing that, single tiles."""
+    if not scenes:
+        return []
+    sources, overlaps = np.array([scene.source for scene in scenes]), _overlaps(scenes)
+    names, photograph = np.unique(sources, return_inverse=True)
+    count, clusters = _clusters(photograph[overlaps], len(names))
+    if count >= FEWEST_GROUPS:
+        return names[np.unique(clusters, return_index=True)[1]][clusters][photograph].tolist()
+    count, clusters = _clusters(overlaps, len(scenes))
     return [str(cluster) for cluster in clusters] if count >= FEWEST_GROUPS else [scene.name for scene in scenes]
+
+
+def _overlaps(scenes: Sequence[Scene]) -> np.ndarray:
+    """The pairs (2, N) that show some of the same ground: on the Earth, or else in one photograph."""
+    planes = defaultdict(list)
+    for number, scene in enumerate(scenes):
+        planes[None if scene.georeferenced else scene.source].append(number)
+    grounds = np.array([scene.ground for scene in scenes])
+    members = map(np.array, planes.values())
+    return np.hstack([each[shapely.STRtree(grounds[each]).query(grounds[each], "intersects")] for each in members])
+
+
+def _clusters(pairs: np.ndarray, size: int) -> tuple[int, np.ndarray]:
+    return connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size)))

@@ -2,8 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 import torch
+from rasterio.warp import transform
 
 from pp_ebm.data.loading import Sample
 from pp_ebm.data.patches import Patches
@@ -41,6 +43,29 @@ def test_images_of_the_same_ground_stay_together(groups):
     _, held = split_scenes(scenes([sample(name) for group in groups for name in group]), 3)
     shares = [np.mean([name in {scene.name for scene in held} for name in group]) for group in groups]
     assert sorted(shares) == [0] * 5 + [1] * 3
+
+
+def placed(folder, name, east, crs):
+    """A sample of 32 m a side, whose corner lies so many metres east of a point in UTM."""
+    (x,), (y,) = transform("EPSG:32631", crs, [500_000 + east], [1000])
+    each, place = sample(name), {"crs": crs, "transform": rasterio.Affine(0.5, 0, x, 0, -0.5, y)}
+    with rasterio.open(path := folder / f"{name}.tif", "w", "GTiff", 64, 64, 1, dtype="uint8", **place) as file:
+        file.write(each.image, 1)
+    return Sample(name, path, each.labels)
+
+
+def test_georeferenced_images_stay_together_if_they_overlap_and_not_if_they_abut(tmp_path):
+    first = [placed(tmp_path, f"spring{k}", 32 * k, "EPSG:32631") for k in range(8)]
+    second = [placed(tmp_path, f"autumn{k}", 32 * k, "EPSG:3857") for k in range(8)]
+    held = {scene.name for scene in split_scenes(scenes(first + second), 3)[1]}
+    assert sorted((f"spring{k}" in held) + (f"autumn{k}" in held) for k in range(8)) == [0] * 5 + [2] * 3
+
+
+@pytest.mark.parametrize("large", "abcde")
+def test_a_photograph_of_most_tiles_is_trained_on(large):
+    tiles = [sample(f"{name}_0_{64 * k}") for name in "abcde" for k in range(9 if name == large else 1)]
+    train, held = split_scenes(scenes(tiles), 2)
+    assert len(held) == 2 and sum(scene.source == large for scene in train) == 9
 
 
 def test_both_sides_of_the_split_get_objects_wherever_they_are():
