@@ -17,6 +17,7 @@ from pp_ebm.errors import UserError
 from pp_ebm.io.labels import Labels
 from pp_ebm.io.rasters import Raster, open_raster
 from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.io.rasters.frame import apply_affine
 from pp_ebm.io.rasters.working import WorkingScale
 from pp_ebm.shapes import Point, Shape
 from pp_ebm.shapes.classed import with_class
@@ -55,9 +56,10 @@ class Reading:
         for (left, right), (top, bottom) in boxes:
             pixels, valid = view.read(left, top, right - left, bottom - top)
             if valid.any() or len(boxes) == 1:
-                own = labels if len(boxes) == 1 else _within(labels, shapely.box(left, top, right, bottom))
+                box = shapely.box(left, top, right, bottom)
+                own = labels if len(boxes) == 1 else _within(labels, box)
                 name = sample.name if len(boxes) == 1 else f"{sample.name} at {left},{top}"
-                ground = _ground(view, shapely.box(left, top, right, bottom), offsets)
+                ground = _ground(view, box, offsets)
                 parts = self._rows(own), torch.from_numpy(own.difficult), own.geometries
                 yield Scene(name, torch.from_numpy(pixels * 255).round().byte(), *parts, source, *ground)
 
@@ -85,7 +87,7 @@ def _ground(view: Raster, box: shapely.Geometry, offsets: tuple[int, int]) -> tu
     if view.frame.georeferenced:
         with contextlib.suppress(ValueError):
             return shapely.transform(inner, view.frame.to_lonlat), True
-    return shapely.transform(inner, lambda points: points * view.to_source.diagonal() + offsets), False
+    return shapely.transform(inner, lambda points: apply_affine(view.to_source, points) + offsets), False
 
 
 def _within(labels: Labels, box: shapely.Geometry) -> Labels:

@@ -48,7 +48,9 @@ def _groups(scenes: Sequence[Scene]) -> list[str]:
     names, photograph = np.unique(sources, return_inverse=True)
     count, clusters = _clusters(photograph[overlaps], len(names))
     if count >= FEWEST_GROUPS:
-        return names[np.unique(clusters, return_index=True)[1]][clusters][photograph].tolist()
+        _, first_photograph = np.unique(clusters, return_index=True)
+        cluster_names = names[first_photograph]
+        return cluster_names[clusters[photograph]].tolist()
     count, clusters = _clusters(overlaps, len(scenes))
     return [str(cluster) for cluster in clusters] if count >= FEWEST_GROUPS else [scene.name for scene in scenes]
 
