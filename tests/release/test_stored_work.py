@@ -1,0 +1,138 @@
+"""The models, checkpoints and unfinished jobs that a release wrote still work.
+
+If a test here fails, users would lose work. Keep the stored format and digest as they were, or migrate the old files.
+"""
+
+import csv
+import json
+from pathlib import Path
+
+import lightning
+import numpy as np
+import pytest
+import torch
+
+from pp_ebm import Detector
+from pp_ebm.cli.main import main
+from tests.release.commands import LAST_STEP, STORED_STEP, image_digest
+from tests.release.surface import package_objects
+
+pytestmark = pytest.mark.filterwarnings("ignore:The dirpath has changed")
+MARKER = 1234.5
+"""No computed tile holds this value in its column `data`."""
+
+
+def assert_same_objects(recorded, found, share):
+    """Compare tables of columns. CPUs round differently, some in bfloat16, and the sampler then takes another path."""
+    first, second = (np.column_stack([each["x"], each["y"]]) for each in (recorded, found))
+    apart = np.linalg.norm(first[:, None] - second, axis=2)
+    paired = apart.min(1) < 1.0
+    assert len(first) >= 20 and min(paired.mean(), np.mean(apart.min(0) < 1.0)) >= share
+    for name, tolerance in {"score": 0.05, "width": 0.3, "length": 0.6, "radius": 0.3, "angle": 0.1}.items():
+        if name in recorded:
+            errors = np.asarray(recorded[name]) - np.asarray(found[name])[apart.argmin(1)]
+            assert np.median(np.abs(errors[paired])) < tolerance, name
+
+
+def read_table(path):
+    rows = list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
+    numbers = {"x", "y", "score", "width", "length", "radius", "angle", "data"} & {*rows[0]}
+    return {name: np.array([float(row[name]) for row in rows]) for name in numbers}
+
+
+class StepRecorder(lightning.Callback):
+    """This callback records the weights that training begins with, and the number of each step."""
+
+    def __init__(self):
+        self.weights, self.steps = {}, []
+
+    def on_train_start(self, trainer, module):
+        self.weights = {name: value.clone() for name, value in module.state_dict().items()}
+
+    def on_train_batch_start(self, trainer, *_):
+        self.steps.append(trainer.global_step)
+
+
+@pytest.fixture
+def check_stage_resumes(release, monkeypatch):
+    recorder, fit = StepRecorder(), lightning.Trainer.fit
+
+    def recorded_fit(trainer, *arguments, **options):
+        trainer.callbacks.append(recorder)
+        return fit(trainer, *arguments, **options)
+
+    def check(stage, *options):
+        (path,) = Path("stages", stage, "checkpoints").iterdir()
+        stored = torch.load(path, weights_only=True)
+        main([*release["commands"]["stages"][stage], f"output=stages/{stage}", *options])
+        assert recorder.steps == [*range(STORED_STEP, LAST_STEP)], "the stage did not resume"
+        assert all(torch.equal(recorder.weights[name], value) for name, value in stored["state_dict"].items())
+        last = torch.load(path, weights_only=True)
+        assert last["global_step"] == LAST_STEP
+        assert max(each["step"] for each in last["optimizer_states"][0]["state"].values()) == LAST_STEP
+        Detector.load(f"stages/{stage}/model", device="cpu")
+
+    monkeypatch.setattr(lightning.Trainer, "fit", recorded_fit)
+    return check
+
+
+@pytest.fixture
+def check_job_resumes(release, capsys):
+    def check(name):
+        command = release["commands"]["jobs"][name]
+        image, (job,) = Path(command[1].removeprefix("image=")), Path("jobs", name, ".unfinished").iterdir()
+        record = json.loads((job / "job.json").read_text("utf-8"))
+        record["fingerprint"]["image"] = image_digest(image)  # the copy has another path and other times
+        (job / "job.json").write_text(json.dumps(record), "utf-8")
+        tiles = sorted(job.glob("tiles/*.npz"))
+        for tile in tiles:
+            with np.load(tile) as saved:
+                arrays = dict(saved)
+            np.savez(tile, **arrays | {"column.data": np.full_like(arrays["column.data"], MARKER)})
+
+        main([*command, f"output=jobs/{name}"])
+        found = read_table(f"jobs/{name}/{image.stem}.csv")
+        from_saved = found["data"] == MARKER
+        assert from_saved.any(), "the saved tiles were dropped"
+        # The saved tiles are the top row, which ends at y = 64. Objects on its border may come from either row.
+        assert from_saved[found["y"] < 56].all() and not from_saved[found["y"] > 72].any()
+        assert f"({len(tiles)} resumed)" in capsys.readouterr().err
+        assert_same_objects(read_table(f"jobs/{name}.csv"), found, share=0.8)
+
+    return check
+
+
+@pytest.mark.parametrize(("method", "share"), [("marginal", 0.85), ("papangelou", 0.75), ("localmax", 0.9)])
+def test_a_model_detects_the_same_objects(release, method, share):
+    found = Detector.load("model", method, device="cpu")("lot.tif")
+    columns = {"x": found.centres[:, 0], "y": found.centres[:, 1], "score": found.scores, **found.marks}
+    assert_same_objects(release["detections"][method], columns, share)
+
+
+@pytest.mark.parametrize("stage", ["network", "mining", "energy_detection", "energy_contrastive"])
+def test_a_checkpoint_resumes(check_stage_resumes, stage):
+    check_stage_resumes(stage)
+
+
+@pytest.mark.parametrize("name", ["marginal", "papangelou", "localmax", "discs"])
+def test_a_killed_job_keeps_its_tiles(check_job_resumes, name):
+    check_job_resumes(name)
+
+
+@pytest.mark.parametrize(("stage", "key"), [("network", "network"), ("energy_detection", "fit")])
+def test_the_guard_catches_a_new_config_key(check_stage_resumes, stage, key):
+    """Hydra's `+` gives the same config as a new key with a default in the YAML file."""
+    with pytest.raises(AssertionError, match="the stage did not resume"):
+        check_stage_resumes(stage, f"+{key}.new_key=0")
+
+
+@pytest.mark.parametrize(("job", "name"), [("marginal", "Marginal"), ("discs", "Discs")])
+def test_the_guard_catches_a_renamed_class(check_job_resumes, job, name):
+    Detector.load("discs", radius=(4, 7), device="cpu")  # imports both classes
+    (renamed,) = package_objects(lambda each: isinstance(each, type) and each.__name__ == name)
+    renamed.__qualname__ = "Renamed"
+    try:
+        with pytest.raises(AssertionError, match="the saved tiles were dropped"):
+            check_job_resumes(job)
+    finally:
+        renamed.__qualname__ = name
