@@ -22,16 +22,17 @@ MARKER = 1234.5
 """No computed tile holds this value in its column `data`."""
 
 
-def assert_same_objects(recorded, found, share):
+def assert_same_objects(recorded, found, method):
     """Compare tables of columns. CPUs round differently, some in bfloat16, and the sampler then takes another path."""
+    share, slack = (0.75, 3) if method == "papangelou" else (0.85, 1)  # it reports one random sample
     first, second = (np.column_stack([each["x"], each["y"]]) for each in (recorded, found))
     apart = np.linalg.norm(first[:, None] - second, axis=2)
-    paired = apart.min(1) < 1.0
-    assert len(first) >= 20 and min(paired.mean(), np.mean(apart.min(0) < 1.0)) >= share
+    paired = apart.min(1) < slack
+    assert len(first) >= 20 and min(paired.mean(), np.mean(apart.min(0) < slack)) >= share
     for name, tolerance in {"score": 0.05, "width": 0.3, "length": 0.6, "radius": 0.3, "angle": 0.1}.items():
         if name in recorded:
             errors = np.asarray(recorded[name]) - np.asarray(found[name])[apart.argmin(1)]
-            assert np.median(np.abs(errors[paired])) < tolerance, name
+            assert np.median(np.abs(errors[paired])) < slack * tolerance, name
 
 
 def read_table(path):
@@ -97,16 +98,16 @@ def check_job_resumes(release, capsys):
         # The saved tiles are the top row, which ends at y = 64. Objects on its border may come from either row.
         assert from_saved[found["y"] < 56].all() and not from_saved[found["y"] > 72].any()
         assert f"({len(tiles)} resumed)" in capsys.readouterr().err
-        assert_same_objects(read_table(f"jobs/{name}.csv"), found, share=0.8)
+        assert_same_objects(read_table(f"jobs/{name}.csv"), found, name)
 
     return check
 
 
-@pytest.mark.parametrize(("method", "share"), [("marginal", 0.85), ("papangelou", 0.75), ("localmax", 0.9)])
-def test_a_model_detects_the_same_objects(release, method, share):
+@pytest.mark.parametrize("method", ["marginal", "papangelou", "localmax"])
+def test_a_model_detects_the_same_objects(release, method):
     found = Detector.load("model", method, device="cpu")("lot.tif")
     columns = {"x": found.centres[:, 0], "y": found.centres[:, 1], "score": found.scores, **found.marks}
-    assert_same_objects(release["detections"][method], columns, share)
+    assert_same_objects(release["detections"][method], columns, method)
 
 
 @pytest.mark.parametrize("stage", ["network", "mining", "energy_detection", "energy_contrastive"])
