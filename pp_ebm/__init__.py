@@ -3,17 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 if TYPE_CHECKING:
-    from pp_ebm.detection.detections import Detections
-    from pp_ebm.detection.detector import Detector
+    from pp_ebm.inference.detector import Detector
+    from pp_ebm.results.detections import Detections
 
 __all__ = ["Detections", "Detector", "UserError"]
+_MODULES = {"Detections": "pp_ebm.results.detections", "Detector": "pp_ebm.inference.detector"}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that commands that need no torch start at once."""
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'pp_ebm' has no attribute '{name}'")
-    return getattr(import_module(f"pp_ebm.detection.{name.lower()}"), name)
+    return getattr(import_module(_MODULES[name]), name)

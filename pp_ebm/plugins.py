@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from pp_ebm.blame import cause, raised_at
-from pp_ebm.errors import CodeError, UserError
-from pp_ebm.registry import REGISTRIES, Registry, config_name
+from pp_ebm.utils.errors import CodeError, UserError
+from pp_ebm.utils.registry import REGISTRIES, Registry, config_name
+from pp_ebm.utils.tracebacks import cause, raised_at
 
 
 @dataclass(frozen=True)

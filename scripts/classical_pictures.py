@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from pp_ebm import Detector
-from pp_ebm.data import generated
+from pp_ebm.data import synthetic
 from pp_ebm.io.drawing import COLOURS, draw_outlines
 
 SIZE, ZOOM, GUTTER = (200, 200), 2, 8
@@ -31,10 +31,10 @@ def panel(model: str, band: np.ndarray, **options: Any) -> Image.Image:
 if __name__ == "__main__":
     rows = np.array([[21, 3], [8, 19.5]])
     panels = [
-        panel("discs", generated.colony(SIZE, 70)[0], radius=(4, 7)),
-        panel("crowns", generated.scattered_discs(SIZE, 55, (6, 10), gap=-3)[0], radius=(5, 11)),
-        panel("plantation", generated.plantation(SIZE, rows, (8, 11), missing=0.08, seed=1)[0], radius=(7, 12)),
-        panel("contours", generated.cells(SIZE, 14, (11, 15), lobes=0.25)[0], radius=(8, 16)),
+        panel("discs", synthetic.colony(SIZE, 70)[0], radius=(4, 7)),
+        panel("crowns", synthetic.scattered_discs(SIZE, 55, (6, 10), gap=-3)[0], radius=(5, 11)),
+        panel("plantation", synthetic.plantation(SIZE, rows, (8, 11), missing=0.08, seed=1)[0], radius=(7, 12)),
+        panel("contours", synthetic.cells(SIZE, 14, (11, 15), lobes=0.25)[0], radius=(8, 16)),
     ]
     step = panels[0].width + GUTTER
     sheet = Image.new("RGB", (len(panels) * step - GUTTER, panels[0].height), "white")

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from pp_ebm.detection.model import Model
-from pp_ebm.errors import UserError
-from pp_ebm.io.results import atomic_path
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.report.priors import plot_priors
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import UserError
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -15,7 +15,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     try:
         with atomic_path(options.output) as path:
-            plot_priors(Model.load(options.model).build_energy()).savefig(path, dpi=100)
+            plot_priors(TrainedModel.load(options.model).build_energy()).savefig(path, dpi=100)
     except UserError as error:
         raise SystemExit(f"error: {error}") from None
     print("The picture is", options.output)

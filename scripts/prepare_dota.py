@@ -13,11 +13,11 @@ from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels import LabelledImage, read_labelled
 from pp_ebm.io.labels.dota import read_gsd
 from pp_ebm.io.rasters import open_raster, rescaled
-from pp_ebm.io.results import atomic_path
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import UserError
 
 VEHICLES = ("small-vehicle", "large-vehicle")
 COARSEST = 1.1  # of the target's pixel size: enlarging adds no detail

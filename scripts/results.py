@@ -16,13 +16,13 @@ from matplotlib.figure import Figure
 
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
-from pp_ebm.detection.model import Model
 from pp_ebm.evaluation import Matches, ap_difference, average_precision, calibration_error, precision_recall
 from pp_ebm.evaluation.files import match_pairs, read_pairs
-from pp_ebm.learning.examples import digest
-from pp_ebm.learning.judging import IOUS
-from pp_ebm.learning.run import Run
+from pp_ebm.learning.map_cache import digest
+from pp_ebm.learning.matching import IOUS
+from pp_ebm.learning.run import TrainingRun
 from pp_ebm.learning.stages import run_stages
+from pp_ebm.models.trained import TrainedModel
 
 PAPER = ["energy=paper", "fit=contrastive"]
 NO_NEIGHBOURS = "without crowd and pair_table"
@@ -42,7 +42,7 @@ Setting = tuple[str, float]
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
-    model: Model
+    model: TrainedModel
     method: str = "marginal"
     quality: float = 1.0
 
@@ -50,13 +50,13 @@ class Entry:
 class Study:
     def __init__(self, output: Path, data: Path) -> None:
         self.output, self.data = output, data
-        self.run, self.shipped = self._run([], output), Model.load("vehicles")
-        self.scenes: dict[str, list[str]] = {}
+        self.run, self.shipped = self._run([], output), TrainedModel.load("vehicles")
+        self.images: dict[str, list[str]] = {}
 
-    def refit(self, name: str) -> Model:
+    def refit(self, name: str) -> TrainedModel:
         folder = self.output / name.replace(" ", "_")
         run_stages(self._run(REFITS[name], folder))
-        return Model.load(folder / "model")
+        return TrainedModel.load(folder / "model")
 
     def matches(self, entry: Entry, setting: Setting) -> list[list[Matches]]:
         """For each IoU, each image's matches."""
@@ -92,21 +92,25 @@ class Study:
         found = self.matches(entry, setting)[k]
         if entry is base:
             return f"{average_precision(found):.3f}"
-        if setting[0] not in self.scenes:
-            self.scenes[setting[0]] = [scene.source for scene in self.run.split(setting[0])]
-        gap = ap_difference(found, self.matches(base, setting)[k], self.scenes[setting[0]], draws=500)
+        if setting[0] not in self.images:
+            self.images[setting[0]] = [scene.source for scene in self.run.data.split(setting[0])]
+        gap = ap_difference(found, self.matches(base, setting)[k], self.images[setting[0]], draws=500)
         return f"{average_precision(found):.3f}, {gap.difference:+.3f} ({gap.low:+.3f}, {gap.high:+.3f})"
 
-    def _run(self, options: Sequence[str], output: Path) -> Run:
+    def _run(self, options: Sequence[str], output: Path) -> TrainingRun:
         fixed = ["+experiment=dota05", "start_from=vehicles", "stages=[energy]", f"data.root={self.data}"]
-        return Run(plain(load_config("train", [*fixed, f"maps_dir={self.output}/maps", f"output={output}", *options])))
+        run = TrainingRun(
+            plain(load_config("train", [*fixed, f"maps_dir={self.output}/maps", f"output={output}", *options]))
+        )
+        run.load_data()
+        return run
 
 
 def _restored(scores: list, right: list, ignored: list, *counts: int) -> Matches:
     return Matches(np.array(scores, float), np.array(right, bool), np.array(ignored, bool), *counts)
 
 
-def silenced(model: Model, names: Sequence[str]) -> Model:
+def silenced(model: TrainedModel, names: Sequence[str]) -> TrainedModel:
     terms = {name: term | {"weight": 0.0} if name in names else term for name, term in model.energy["terms"].items()}
     return dataclasses.replace(model, energy={**model.energy, "terms": terms})
 

@@ -12,23 +12,22 @@ import torch
 
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
-from pp_ebm.detection.counts import NORMAL_QUANTILE, Count, CountLaw, Tally
-from pp_ebm.learning.count_calibration import fit_count_law
-from pp_ebm.learning.run import Run
-from pp_ebm.learning.spread_calibration import standard_errors
+from pp_ebm.learning.calibration import fit_count_model, standard_errors
+from pp_ebm.learning.run import TrainingRun
+from pp_ebm.results.counts import NORMAL_QUANTILE, Count, CountModel, CountStatistics
 
 
-def counted(run: Run, split: str) -> tuple[list[Tally], list[tuple[int, int]]]:
+def counted(run: TrainingRun, split: str) -> tuple[list[CountStatistics], list[tuple[int, int]]]:
     """Each image's tally, and its lowest and highest right count."""
     model = run.model()
     matches = run.matches(model, model.method, run.examples(split, [0.0], model))[0]
-    tallies = [Tally.of(each.scores, model.build_method(model.method)[1].threshold) for each in matches]
-    return tallies, [(each.label_count, each.label_count + each.difficult_count) for each in matches]
+    statistics = [CountStatistics.of(each.scores, model.build_method(model.method)[1].threshold) for each in matches]
+    return statistics, [(each.label_count, each.label_count + each.difficult_count) for each in matches]
 
 
-def count_only(tally: Tally) -> Tally:
+def count_only(statistics: CountStatistics) -> CountStatistics:
     """A law fitted on these has a constant, a Poisson and a proportional part, and knows no score."""
-    return Tally(tally.count, tally.count, tally.count)
+    return CountStatistics(statistics.count, statistics.count, statistics.count)
 
 
 def row(name: str, counts: Sequence[Count], truths: Sequence[tuple[int, int]]) -> str:
@@ -37,17 +36,17 @@ def row(name: str, counts: Sequence[Count], truths: Sequence[tuple[int, int]]) -
     return f"| {name} | {held:.1%} | {np.mean(widths):.1f} | {np.median(widths):.0f} |"
 
 
-def print_counts(run: Run) -> None:
-    model, (held_out, known), (tallies, truths) = run.model(), counted(run, "held_out"), counted(run, "val")
-    shipped = CountLaw(**model.build_method(model.method)[1].count_law)
-    baseline = fit_count_law([*map(count_only, held_out)], known)
+def print_counts(run: TrainingRun) -> None:
+    model, (held_out, known), (statistics, truths) = run.model(), counted(run, "held_out"), counted(run, "val")
+    shipped = CountModel(**model.build_method(model.method)[1].count_law)
+    baseline = fit_count_model([*map(count_only, held_out)], known)
     print("| Interval | Holds a right count | Mean width | Median width |\n| --- | --- | --- | --- |")
-    print(row("shipped", [*map(shipped, tallies)], truths))
-    print(row("calibrated on the count alone", [baseline(count_only(each)) for each in tallies], truths))
-    print(row("sampling only", [*map(CountLaw(), tallies)], truths))
+    print(row("shipped", [*map(shipped, statistics)], truths))
+    print(row("calibrated on the count alone", [baseline(count_only(each)) for each in statistics], truths))
+    print(row("sampling only", [*map(CountModel(), statistics)], truths))
 
 
-def print_spreads(run: Run) -> None:
+def print_spreads(run: TrainingRun) -> None:
     model = run.model()
     examples, calibration = run.examples("val", [0.0], model), model.build_method(model.method)[1]
     found = [
@@ -64,6 +63,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, default=Path("../shared/data/dota05"))
     options = parser.parse_args()
     fixed = ["+experiment=dota05", "start_from=vehicles", "stages=[evaluation]"]
-    study = Run(plain(load_config("train", [*fixed, f"data.root={options.data}", f"output={options.output}"])))
+    study = TrainingRun(plain(load_config("train", [*fixed, f"data.root={options.data}", f"output={options.output}"])))
+    study.load_data()
     print_counts(study)
     print_spreads(study)

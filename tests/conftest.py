@@ -6,7 +6,7 @@ import pytest
 import shapely
 from shapely import affinity
 
-from pp_ebm.detection.detections import MARKS, Detections
+from pp_ebm.results.detections import MARKS, Detections
 
 
 @pytest.fixture(scope="session")

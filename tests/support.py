@@ -11,9 +11,9 @@ from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the proce
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.data.loading import synthetic_sample
-from pp_ebm.data.reading import Reading
+from pp_ebm.data.preprocessing import Preprocessing
 from pp_ebm.energy import Energy
-from pp_ebm.io.rasters.working import WorkingScale
+from pp_ebm.io.rasters.resampling import WorkingScale
 from pp_ebm.sampling import Sampler, checks
 from pp_ebm.sampling.temperature import random_objects
 from pp_ebm.shapes import Rectangle
@@ -75,4 +75,4 @@ def guide_examples():
 
 
 def synthetic_scene(size, seed):
-    return Reading(Rectangle, ["vehicle"], None, WorkingScale()).scenes([synthetic_sample(size, seed)], None)[0]
+    return Preprocessing(Rectangle, ["vehicle"], None, WorkingScale()).images([synthetic_sample(size, seed)], None)[0]

@@ -6,10 +6,10 @@ import pytest
 import torch
 
 from pp_ebm.energy import Configuration, Energy, Maps
-from pp_ebm.errors import UserError
 from pp_ebm.plugins import load_plugins, plugins_digest
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.checks import check
+from pp_ebm.utils.errors import UserError
 from tests.support import guide_examples
 
 TERM, MOVE, CHECKS = guide_examples()

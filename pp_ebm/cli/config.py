@@ -10,8 +10,8 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pp_ebm.errors import UserError
 from pp_ebm.plugins import load_plugins
+from pp_ebm.utils.errors import UserError
 
 PATH_OPTIONS = ("image", "output", "model_dir", "labels", "detections", "region", "data.root", "start_from", "maps_dir")
 
@@ -47,7 +47,10 @@ def replace_classes(argv: Sequence[str]) -> list[str]:
 
     The `++` makes it another key to a multirun, which keeps only the last override of each.
     """
-    return [each for argument in argv for each in ["++classes=null"] * argument.startswith("classes=") + [argument]]
+    replaced = []
+    for argument in argv:
+        replaced += ["++classes=null", argument] if argument.startswith("classes=") else [argument]
+    return replaced
 
 
 def quote_paths(argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> list[str]:

@@ -14,12 +14,12 @@ import numpy as np
 import torch
 
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.detector import Detector
 from pp_ebm.energy import Energy, Maps
-from pp_ebm.errors import UserError
+from pp_ebm.inference.detector import Detector
 from pp_ebm.sampling import Sampler
-from pp_ebm.sampling.agreement import disagreement
+from pp_ebm.sampling.checks import disagreement
 from pp_ebm.sampling.temperature import random_objects
+from pp_ebm.utils.errors import UserError
 
 STRAUSS = {
     "shape": "point",
@@ -56,15 +56,16 @@ def _checks(device: str, image: np.ndarray, on_cpu: np.ndarray) -> Iterator[tupl
 
 
 def _kernels(detector: Detector, image: np.ndarray) -> tuple[bool, str]:
-    maps = detector.network(torch.from_numpy(image[:96, :96]).to(detector.device).permute(2, 0, 1)[None] / 255)
-    chains = detector.sampler.start(detector.energy, maps)
+    with detector.open(image[:96, :96]) as tiled_image:
+        maps, energy = tiled_image.maps(tiled_image.read(tiled_image.tiles[0])), tiled_image.pipeline.energy
+        chains = tiled_image.pipeline.sampler.start(energy, maps)
     chains.run(4)  # random objects would break the hard core, whose huge energy rounds the rest away
-    added = random_objects(detector.energy, maps, torch.tensor([200]), torch.Generator().manual_seed(0))
-    errors = disagreement(detector.energy, maps, chains.objects(), added)
-    energy, gradient = float(errors.energy.max()), float(errors.gradient.quantile(0.95))
+    added = random_objects(energy, maps, torch.tensor([200]), torch.Generator().manual_seed(0))
+    errors = disagreement(energy, maps, chains.objects(), added)
+    error, gradient = float(errors.energy.max()), float(errors.gradient.quantile(0.95))
     return (
-        energy < 1e-3 and gradient < 1e-2,
-        f"kernels against torch: energy within {energy:.0e}, gradient {gradient:.0e}",
+        error < 1e-3 and gradient < 1e-2,
+        f"kernels against torch: energy within {error:.0e}, gradient {gradient:.0e}",
     )
 
 

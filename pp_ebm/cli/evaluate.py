@@ -20,10 +20,11 @@ from pathlib import Path
 from omegaconf import DictConfig, OmegaConf
 
 from pp_ebm.cli.config import load_config
-from pp_ebm.errors import UserError
 from pp_ebm.evaluation.files import MATCHERS, match_pairs, read_pairs, summarise
-from pp_ebm.io.results import atomic_path
 from pp_ebm.report.curves import plot_precision_recall
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.validation import check_choice, check_number
 
 COLUMNS = {
     "ap": "AP",
@@ -39,7 +40,7 @@ COLUMNS = {
 def main(argv: list[str]) -> None:
     config = load_config("evaluate", argv)
     kind, levels = _criteria(config)
-    threshold = None if config.threshold is None else _number("threshold", config.threshold, 0, 1)
+    threshold = None if config.threshold is None else float(check_number("threshold", config.threshold, 0, 1))
     classes = OmegaConf.to_object(config.classes) if OmegaConf.is_config(config.classes) else config.classes
     pairs = read_pairs(Path(config.labels), Path(config.detections), classes)  # type: ignore[arg-type]
     names = sorted({str(name) for labels, _ in pairs for name in labels.classes}) if config.per_class else [""]
@@ -61,20 +62,13 @@ def main(argv: list[str]) -> None:
 
 
 def _criteria(config: DictConfig) -> tuple[str, list[float]]:
-    if config.match not in [*MATCHERS]:
-        raise UserError(f"Unknown match={config.match}. Choose from {', '.join(MATCHERS)}.")
+    check_choice("match", config.match, MATCHERS)
     if config.match == "centre" and config.distance is None:
         raise UserError("match=centre needs a distance in pixels, such as distance=10.")
     if config.distance is not None:
-        return "centre", [_number("distance", config.distance, 0, 1e6)]
+        return "centre", [check_number("distance", config.distance, 0, 1e6)]
     levels = config.iou if OmegaConf.is_list(config.iou) and config.iou else [config.iou]
-    return config.match, [_number("iou", level, 0.001, 1) for level in levels]
-
-
-def _number(option: str, value: object, low: float, high: float) -> float:
-    if not isinstance(value, int | float) or not low <= value <= high:
-        raise UserError(f"{option}={value} is not usable. Give a number from {low:g} to {high:g}.")
-    return float(value)
+    return config.match, [check_number("iou", level, 0.001, 1) for level in levels]
 
 
 def _table(rows: dict[str, dict[str, float]]) -> str:

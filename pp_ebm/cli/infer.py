@@ -24,7 +24,7 @@ Options:
   plugins=FILE.py                        the model's own terms and moves, if it was trained with any
   seed=0  device=auto|cpu|cuda  tile=PIXELS
 
-An image may be of any size. If a run is stopped, the same command goes on from there.
+An image may be of any size. If a run is stopped, the same command resumes it.
 """
 
 import gc
@@ -35,18 +35,20 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pp_ebm.cli.config import PATH_OPTIONS, config_dir, load_config
-from pp_ebm.cli.values import plain, whole_number
-from pp_ebm.errors import UserError
+from pp_ebm.cli.config import PATH_OPTIONS, load_config
+from pp_ebm.cli.values import plain
 from pp_ebm.io.rasters import find_images
-from pp_ebm.io.results.folder import OutputFolder
+from pp_ebm.jobs.options import DetectorConfig, RunOptions
+from pp_ebm.jobs.output_folder import OutputFolder
 from pp_ebm.jobs.polygons import Polygons
-from pp_ebm.jobs.request import Recipe, Request
+from pp_ebm.models import CLASSICAL
 from pp_ebm.plugins import loaded_plugins
 from pp_ebm.report.formats import check_formats
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.validation import check_integer
 
 if TYPE_CHECKING:
-    from pp_ebm.jobs.run import Run
+    from pp_ebm.jobs.run import InferenceRun
 
 SMALLEST_TILE = 64
 
@@ -54,21 +56,29 @@ SMALLEST_TILE = 64
 def main(argv: list[str]) -> int:
     config = load_config("infer", [*map(_named_model, argv)], (*PATH_OPTIONS, "plots", "model.name"))
     images, options = find_images(config.image), plain(config)
-    request, recipe, cluster = _request(options), _recipe(options), _cluster(options["cluster"])
+    run_options, detector_config, cluster = (
+        _run_options(options),
+        _detector_config(options),
+        _cluster(options["cluster"]),
+    )
     _ask_for_huge_pages()
     with _lasting_objects():  # after the checks that need no torch
-        from pp_ebm.detection.reader import Reader
-        from pp_ebm.detection.scene import check_options
-        from pp_ebm.jobs.cluster import Cluster, connect
-        from pp_ebm.jobs.run import Run
+        from pp_ebm.inference.detector import check_options
+        from pp_ebm.inference.executor import LocalExecutor
+        from pp_ebm.jobs.cluster import ClusterConfig, connect
+        from pp_ebm.jobs.run import InferenceRun
 
     check_options(config.threshold, config.seed)
-    detector = recipe.load("cpu" if cluster else config.device)
-    inputs = [*images, *(each.entry.file for each in (request.region, request.plots) if each)]
-    pool = connect(Cluster(**cluster), recipe, detector, request.reading, config.device) if cluster else Reader()
+    detector = detector_config.load("cpu" if cluster else config.device)
+    inputs = [*images, *(each.entry.file for each in (run_options.region, run_options.plots) if each)]
+    pool = (
+        connect(ClusterConfig(**cluster), detector_config, detector, run_options.detect_options, config.device)
+        if cluster
+        else LocalExecutor()
+    )
     with OutputFolder(config.output, [each for each in inputs if isinstance(each, Path)]) as output, pool as workers:
-        device = detector.device.type if isinstance(workers, Reader) else workers.device
-        with Run(detector, images, request, output, workers, device) as run:
+        device = detector.device.type if isinstance(workers, LocalExecutor) else workers.device
+        with InferenceRun(detector, images, run_options, output, workers, device) as run:
             failed = _follow(run)
     if failed == len(images):
         return 1
@@ -77,7 +87,7 @@ def main(argv: list[str]) -> int:
     return 1 if failed else 0
 
 
-def _follow(run: "Run") -> int:
+def _follow(run: "InferenceRun") -> int:
     """Print each image's outcome, and give the number that failed."""
     try:
         for job in run:
@@ -86,15 +96,15 @@ def _follow(run: "Run") -> int:
             else:
                 print("error:", job.error, file=sys.stderr)
     except KeyboardInterrupt:
-        print("Stopped." + " The same command goes on from here." * run.can_resume(), file=sys.stderr)
+        print("Stopped. The same command resumes from here." if run.can_resume() else "Stopped.", file=sys.stderr)
         raise
     return sum(job.finished is None for job in run.jobs)
 
 
-def _request(options: dict[str, Any]) -> Request:
-    return Request(
+def _run_options(options: dict[str, Any]) -> RunOptions:
+    return RunOptions(
         check_formats(options["formats"]),
-        {name: options[name] for name in ("threshold", "seed", "gsd", "bands")},
+        {"threshold": options["threshold"], "seed": options["seed"], "gsd": options["gsd"], "bands": options["bands"]},
         Polygons.read("region", options["region"]),
         Polygons.read("plots", options["plots"]),
         options["statistics"],
@@ -102,19 +112,19 @@ def _request(options: dict[str, Any]) -> Request:
     )
 
 
-def _recipe(options: dict[str, Any]) -> Recipe:
+def _detector_config(options: dict[str, Any]) -> DetectorConfig:
     """With absolute paths, as a worker may stand elsewhere."""
     own = dict(options["model"])
     model = own.pop("name")
-    if options["model_dir"] or (Path(model).is_dir() and not _has_config(model)):
+    if options["model_dir"] or (Path(model).is_dir() and model not in CLASSICAL):
         model = Path(options["model_dir"] or model).expanduser().absolute()
-    tile = None if options["tile"] is None else whole_number("tile", options["tile"], SMALLEST_TILE)
-    return Recipe(model, options["method"], options["quality"], own, tile, tuple(loaded_plugins()))
+    tile = None if options["tile"] is None else check_integer("tile", options["tile"], SMALLEST_TILE)
+    return DetectorConfig(model, options["method"], options["quality"], own, tile, tuple(loaded_plugins()))
 
 
 def _cluster(options: dict[str, Any]) -> dict[str, Any] | None:
     address, counts = options["address"], {name: options[name] for name in ("workers", "threads")}
-    counts = {name: whole_number(f"cluster.{name}", each, 1) for name, each in counts.items() if each is not None}
+    counts = {name: check_integer(f"cluster.{name}", each, 1) for name, each in counts.items() if each is not None}
     if address is not None and "workers" in counts:
         raise UserError("cluster.workers= starts workers here, and cluster.address= uses running ones. Give only one.")
     if address is None and not (options["local"] or counts):
@@ -140,10 +150,6 @@ def _lasting_objects() -> Iterator[None]:
 
 
 def _named_model(argument: str) -> str:
-    """Only models with options have a config. Any other name is that of a model that ships, or of a folder."""
+    """Send any name but a classical model's to `model.name`, since only those have a config."""
     key, _, name = argument.partition("=")
-    return f"model.name={name}" if key == "model" and not _has_config(name) else argument
-
-
-def _has_config(model: str) -> bool:
-    return model in (path.stem for path in (config_dir() / "model").glob("*.yaml"))
+    return f"model.name={name}" if key == "model" and name not in CLASSICAL else argument

@@ -6,7 +6,7 @@ import os
 import sys
 from importlib import import_module
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 CLOSED_PIPE = 141
 """What a shell reports for a program that SIGPIPE ends."""

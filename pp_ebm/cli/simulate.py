@@ -16,26 +16,28 @@ Options:
 
 import math
 from pathlib import Path
+from typing import Any
 
 from omegaconf import OmegaConf
 
 from pp_ebm.cli.config import load_config
-from pp_ebm.cli.values import plain, whole_number
+from pp_ebm.cli.values import plain
 from pp_ebm.energy import Energy
 from pp_ebm.energy.term import FORBIDDEN
-from pp_ebm.errors import UserError
-from pp_ebm.io.results import atomic_path
-from pp_ebm.io.results.table import write_rows
 from pp_ebm.report.diagnostics import write_diagnostics
 from pp_ebm.report.patterns import plot_patterns
+from pp_ebm.results.writers.table import write_rows
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.sampling.simulation import simulate
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.validation import check_integer, is_number
 
 
-def minus_log(factor: object, most: float = math.inf) -> float:
+def minus_log(factor: Any, most: float = math.inf) -> float:
     """The energy of a factor of the density."""
-    if not isinstance(factor, int | float) or not 0 <= factor < math.inf:
+    if not is_number(factor) or factor < 0:
         raise UserError(f"beta and gamma must be numbers of 0 or more, and one is {factor}")
     if factor > most:
         raise UserError(
@@ -51,9 +53,9 @@ def main(argv: list[str]) -> None:
     config = plain(load_config("simulate", argv))
     if not isinstance(config["window"], list) or len(config["window"]) != 2:
         raise UserError(f"window={config['window']} is not a size; give width and height, such as window=[128,128].")
-    width, height = (whole_number("window", side, 1) for side in config["window"])
-    samples, seed = whole_number("samples", config["samples"], 1), whole_number("seed", config["seed"], 0)
-    sweeps = None if config["sweeps"] is None else whole_number("sweeps", config["sweeps"], 1)
+    width, height = (check_integer("window", side, 1) for side in config["window"])
+    samples, seed = check_integer("samples", config["samples"], 1), check_integer("seed", config["seed"], 0)
+    sweeps = None if config["sweeps"] is None else check_integer("sweeps", config["sweeps"], 1)
     energy, sampler = Energy.from_config(config["process"]["energy"]), Sampler.from_config(config["sampler"])
     drawn = simulate(energy, sampler, (width, height), samples, sweeps, seed, pick_device(config["device"]))
 

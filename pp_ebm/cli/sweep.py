@@ -4,8 +4,9 @@ import json
 import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -14,15 +15,15 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from pp_ebm.cli.config import config_dir, load_config, quote_paths, replace_classes
-from pp_ebm.cli.train_options import checked
+from pp_ebm.cli.train_options import validate_config
 from pp_ebm.cli.values import plain
-from pp_ebm.errors import UserError
-from pp_ebm.learning.plan import AbsentTerm
+from pp_ebm.learning.initialisation import AbsentTerm
 from pp_ebm.learning.preflight import check_parts
-from pp_ebm.learning.run import Run
+from pp_ebm.learning.run import TrainingRun
 from pp_ebm.learning.stages import run_stages
 from pp_ebm.plugins import load_plugins
 from pp_ebm.report.sweep import write_sweep
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
@@ -30,19 +31,15 @@ log = logging.getLogger(__name__)
 def sweep(argv: list[str]) -> None:
     """The runs go to `<output>/sweeps/<name>-<count>/<number>`."""
     shared = [argument for argument in argv if not _varies(argument)]
-    config = checked(plain(load_config("train", shared)))
-    base, extra = Run(config), []
+    config = validate_config(plain(load_config("train", shared)))
+    base, extra = TrainingRun(config), []
     check_parts(base)
     if "network" not in base.stages:
         extra = [f"start_from={_prepare(base)}"]
     folder = _new_folder(base.output / "sweeps", config["sweep_name"])
     arguments = quote_paths([*replace_classes(argv), *extra])
     arguments += quote_paths([f"hydra.sweep.dir={folder}"], ["hydra.sweep.dir"])
-    # Hydra reads the process's arguments, and without the variable it would print a user's error as a traceback.
-    with (
-        mock.patch.object(sys, "argv", ["pp-ebm", "--multirun", *arguments]),
-        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
+    with _as_command_line(arguments):
         try:
             hydra.main(str(config_dir()), "train", "1.3")(_job)()
         except HydraException as error:
@@ -54,19 +51,34 @@ def sweep(argv: list[str]) -> None:
     print("The sweep is in", folder)
 
 
+@contextmanager
+def _as_command_line(arguments: list[str]) -> Iterator[None]:
+    """Hand the arguments to Hydra, which reads `sys.argv`. Without the variable it would print errors itself."""
+    argv, variable = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["pp-ebm", "--multirun", *arguments], "1"
+    try:
+        yield
+    finally:
+        sys.argv = argv
+        del os.environ["HYDRA_FULL_ERROR"]
+        if variable is not None:
+            os.environ["HYDRA_FULL_ERROR"] = variable
+
+
 def _job(config: DictConfig) -> None:
     load_plugins(config.plugins)  # a launcher may run the job in a new process
     try:
-        run_stages(Run(checked(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
+        run_stages(TrainingRun(validate_config(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
     except AbsentTerm as error:  # a ready sweep names every prior, and a disc or a point has only some
-        log.warning("Passing over this run: %s", error)
+        log.warning("Skipping this run: %s", error)
 
 
-def _prepare(run: Run) -> str:
+def _prepare(run: TrainingRun) -> str:
     """Train the network if there is none, and compute its maps, once for all the runs. Gives the model."""
     config = run.config
     if not config["start_from"] and not run.folder.exists():
-        run_stages(Run({**config, "stages": ["network", "mining"]}))
+        run_stages(TrainingRun({**config, "stages": ["network", "mining"]}))
+    run.load_data()
     for split in ("fit", "tune"):
         run.examples(split, config["fit"]["noise"], run.model())
     return config["start_from"] or str(run.folder)

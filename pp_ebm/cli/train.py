@@ -21,7 +21,7 @@ Options:
 """
 
 from pp_ebm.cli.config import load_config
-from pp_ebm.cli.train_options import checked
+from pp_ebm.cli.train_options import validate_config
 from pp_ebm.cli.values import plain
 
 MULTIRUN = ("-m", "--multirun")
@@ -33,13 +33,11 @@ def main(argv: list[str]) -> None:
 
         sweep([argument for argument in argv if argument not in MULTIRUN])
         return
-    config = checked(plain(load_config("train", argv)))
-    from pp_ebm.learning.run import Run
+    config = validate_config(plain(load_config("train", argv)))
+    from pp_ebm.learning.run import TrainingRun
     from pp_ebm.learning.stages import run_stages
 
-    run = Run(config)
-    if run.device.type == "cpu" and "network" in run.stages and config["network"]["suits"] == "gpu" and run.scenes:
-        print("These settings suit a GPU and take more than a day on a CPU; profile=cpu takes about an hour.")
+    run = TrainingRun(config)
     run_stages(run)
-    if run.leads and run.folder.exists():
+    if run.is_rank_zero and run.folder.exists():
         print("The model is in", run.folder)

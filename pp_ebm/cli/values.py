@@ -6,7 +6,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pp_ebm.cli.config import explain
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 
 def plain(config: DictConfig) -> Any:
@@ -15,9 +15,3 @@ def plain(config: DictConfig) -> Any:
         return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
         raise UserError(explain(error)) from None
-
-
-def whole_number(option: str, value: object, least: int) -> int:
-    if not isinstance(value, int) or isinstance(value, bool) or value < least:
-        raise UserError(f"{option}={value} is not usable; give a whole number of {least} or more.")
-    return value

@@ -8,7 +8,7 @@ from PIL import Image
 from torch import Tensor
 
 
-def random_view(centre: np.ndarray, size: int, random: np.random.Generator, upright: bool = False) -> Tensor:
+def random_transform(centre: np.ndarray, size: int, random: np.random.Generator, upright: bool = False) -> Tensor:
     """An affine map (2, 3) from image pixels to a patch around `centre`.
 
     Half the views only flip and turn by right angles, so the network also sees unblurred pixels. Labels that
@@ -24,9 +24,9 @@ def random_view(centre: np.ndarray, size: int, random: np.random.Generator, upri
     return torch.tensor(np.column_stack([linear, size // 2 - linear @ centre.round()]), dtype=torch.float32)
 
 
-def crop(pixels: Tensor, view: Tensor, size: int) -> Tensor:
+def crop(pixels: Tensor, transform: Tensor, size: int) -> Tensor:
     """The patch (bands, size, size) in [0, 1] that a view shows of uint8 pixels; black outside them."""
-    inverse = np.linalg.inv(np.vstack([view.numpy(), [0, 0, 1]]))[:2]
+    inverse = np.linalg.inv(np.vstack([transform.numpy(), [0, 0, 1]]))[:2]
     middle, reach = inverse @ [size / 2, size / 2, 1], np.abs(inverse[:, :2]).sum(1) * size / 2 + 3
     (left, top), (right, bottom) = np.maximum([middle - reach, middle + reach], 0).astype(int)
     inverse[:, 2] -= (left, top)

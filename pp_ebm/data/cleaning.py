@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from pp_ebm.data.loading import Sample
-from pp_ebm.errors import UserError
+from pp_ebm.io.labels import LabelledImage
 from pp_ebm.io.rasters.opening import read_frame
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +17,7 @@ STRAY_SHARE = 0.1
 """More labels with no area than this are meant as points."""
 
 
-def cleaned(samples: Sequence[Sample], points: bool) -> list[Sample]:
+def drop_invalid_labels(samples: Sequence[LabelledImage], points: bool) -> list[LabelledImage]:
     """Without labels that lie off their image or repeat another; nor stray clicks, unless `points` are asked for."""
     if _mostly_outside(samples):
         name = next(sample.name for sample in samples if _outside(sample).any())
@@ -30,33 +31,35 @@ def cleaned(samples: Sequence[Sample], points: bool) -> list[Sample]:
     return _without(kept, _flat, "with no area") if stray else kept
 
 
-def _without(samples: Sequence[Sample], fault: Callable[[Sample], np.ndarray], phrase: str) -> list[Sample]:
+def _without(
+    samples: Sequence[LabelledImage], fault: Callable[[LabelledImage], np.ndarray], phrase: str
+) -> list[LabelledImage]:
     pairs = [(sample, fault(sample)) for sample in samples]
     if names := [sample.name for sample, faulty in pairs if faulty.any()]:
         count = sum(int(faulty.sum()) for _, faulty in pairs)
-        log.warning("Leaving out %d label%s %s, as in %s.", count, "s" * (count > 1), phrase, names[0])
-    return [sample._replace(labels=sample.labels[~faulty]) for sample, faulty in pairs]
+        log.warning("Leaving out %d label%s %s, as in %s.", count, "s" if count > 1 else "", phrase, names[0])
+    return [replace(sample, labels=sample.labels[~faulty]) for sample, faulty in pairs]
 
 
-def _mostly_outside(samples: Sequence[Sample]) -> bool:
+def _mostly_outside(samples: Sequence[LabelledImage]) -> bool:
     return 2 * sum(int(_outside(sample).sum()) for sample in samples) > sum(len(sample.labels) for sample in samples)
 
 
-def _outside(sample: Sample) -> np.ndarray:
+def _outside(sample: LabelledImage) -> np.ndarray:
     """Difficult labels stay: tiles keep those of their neighbours, and nothing is learned from them."""
-    if isinstance(sample.image, np.ndarray):
-        height, width = sample.image.shape[:2]
+    if isinstance(sample.source, np.ndarray):
+        height, width = sample.source.shape[:2]
     else:
-        frame = read_frame(sample.image)
+        frame = read_frame(sample.source)
         height, width = frame.height, frame.width
     return ~shapely.intersects(sample.labels.geometries, shapely.box(0, 0, width, height)) & ~sample.labels.difficult
 
 
-def _repeated(sample: Sample) -> np.ndarray:
+def _repeated(sample: LabelledImage) -> np.ndarray:
     first: dict[bytes, int] = {}
     outlines = shapely.to_wkb(shapely.normalize(sample.labels.geometries))
     return np.array([first.setdefault(outline, k) != k for k, outline in enumerate(outlines)], bool)
 
 
-def _flat(sample: Sample) -> np.ndarray:
+def _flat(sample: LabelledImage) -> np.ndarray:
     return shapely.area(sample.labels.geometries) == 0

@@ -3,36 +3,29 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import shapely
 import torch
 
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels import Labels, read_labelled
 from pp_ebm.io.labels.labels import LabelledImage
-from pp_ebm.io.labels.placing import Classes
+from pp_ebm.io.labels.to_pixels import Classes
 from pp_ebm.shapes import Rectangle
+from pp_ebm.utils.errors import UserError
 
 FOLDERS = {"train": r"train(ing)?\d*", "val": r"val(id|idation)?\d*", "test": r"test(ing)?\d*"}
 """The names of each split's folder, in any case."""
 
 
-class Sample(NamedTuple):
-    name: str
-    image: Path | np.ndarray
-    labels: Labels
-
-
-def read_split(data: Mapping[str, Any], split: str, classes: Classes) -> list[Sample]:
+def read_split(data: Mapping[str, Any], split: str, classes: Classes) -> list[LabelledImage]:
     """A split of the data that the config's `data` section names; empty if the data has no such split."""
     if data["synthetic"] and not data["root"]:
         first, count = [*FOLDERS].index(split) * 10**6, data["synthetic"].get(split, 0)
         return [synthetic_sample(data["synthetic"]["size"], seed) for seed in range(first, first + count)]
-    images = _images_of(data_root(data), split, classes)
-    return [Sample(image.name, image.path, image.labels) for image in images]
+    return _images_of(data_root(data), split, classes)
 
 
 def _images_of(root: Path, split: str, classes: Classes) -> list[LabelledImage]:
@@ -65,8 +58,8 @@ def data_root(data: Mapping[str, Any]) -> Path:
     )
 
 
-def synthetic_sample(size: int, seed: int) -> Sample:
+def synthetic_sample(size: int, seed: int) -> LabelledImage:
     pixels, rows = car_park((size, size), seed)
     polygons = shapely.polygons(Rectangle.from_rows(torch.from_numpy(rows)).outline().numpy())
     labels = Labels(polygons, np.full(len(rows), "vehicle"), np.zeros(len(rows), bool))
-    return Sample(f"synthetic-{seed}", pixels, labels)
+    return LabelledImage(Path(name := f"synthetic-{seed}"), labels, name, pixels)

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from pp_ebm.data.augmentation import crop, random_view, recolour
-from pp_ebm.data.scene import Scene
+from pp_ebm.data.augmentation import crop, random_transform, recolour
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.network.targets import build_targets
 from pp_ebm.shapes import ObjectSpace
 
@@ -22,7 +22,7 @@ class Patches(Dataset):
 
     def __init__(
         self,
-        scenes: Sequence[Scene],
+        images: Sequence[TrainingImage],
         space: ObjectSpace,
         size: int,
         noise: float,
@@ -30,44 +30,44 @@ class Patches(Dataset):
         alarms: Sequence[Tensor] = (),
     ) -> None:
         """`alarms` has each scene's false alarms (N, 3) as x, y and score; a quarter of the patches then show one."""
-        self.scenes, self.space, self.size, self.seed = scenes, space, size, seed
-        self.noise, self.upright = noise, _upright(scenes, space)
+        self.images, self.space, self.size, self.seed = images, space, size, seed
+        self.noise, self.upright = noise, _upright(images, space)
         # Roots keep a few crowded or large scenes from filling every batch.
-        by_count = np.array([int((~scene.difficult).sum()) for scene in scenes]) ** 0.6
-        by_area = np.array([scene.pixels[0].numel() for scene in scenes]) ** 0.5
+        by_count = np.array([int((~image.difficult).sum()) for image in images]) ** 0.6
+        by_area = np.array([image.pixels[0].numel() for image in images]) ** 0.5
         self.by_count, self.by_area = by_count / by_count.sum(), by_area / by_area.sum()
         self.alarms = [each.double().numpy() for each in alarms]
         self.by_alarms = np.array([each[:, 2].sum() for each in self.alarms]) ** 0.7
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         random = np.random.default_rng([self.seed, index])
-        scene, centre = self._pick(random)
-        view = random_view(centre, self.size, random, self.upright)
-        rows = self.space.shape.transform(scene.rows, view)
+        image, centre = self._pick(random)
+        transform = random_transform(centre, self.size, random, self.upright)
+        rows = self.space.shape.transform(image.rows, transform)
         near = ((rows[:, :2] - self.size / 2).abs() < self.size / 2 + MARGIN).all(1)
-        targets = build_targets(rows[near], scene.difficult[near], self.space, self.size)
-        return {"pixels": recolour(crop(scene.pixels, view, self.size), self.noise, random), **targets}
+        targets = build_targets(rows[near], image.difficult[near], self.space, self.size)
+        return {"pixels": recolour(crop(image.pixels, transform, self.size), self.noise, random), **targets}
 
-    def _pick(self, random: np.random.Generator) -> tuple[Scene, np.ndarray]:
+    def _pick(self, random: np.random.Generator) -> tuple[TrainingImage, np.ndarray]:
         if self.by_alarms.any() and random.random() < NEAR_ALARM:
-            which = random.choice(len(self.scenes), p=self.by_alarms / self.by_alarms.sum())
+            which = random.choice(len(self.images), p=self.by_alarms / self.by_alarms.sum())
             alarms = self.alarms[which]
             centre = random.choice(alarms[:, :2], p=alarms[:, 2] / alarms[:, 2].sum())
-            return self.scenes[which], centre + random.uniform(-0.3, 0.3, 2) * self.size
+            return self.images[which], centre + random.uniform(-0.3, 0.3, 2) * self.size
         if random.random() < NEAR_OBJECT:
-            scene = self.scenes[random.choice(len(self.scenes), p=self.by_count)]
-            centre = random.choice(scene.rows[~scene.difficult, :2].numpy())
-            return scene, centre + random.uniform(-0.4, 0.4, 2) * self.size
-        scene = self.scenes[random.choice(len(self.scenes), p=self.by_area)]
-        extent = torch.tensor(scene.pixels.shape[:0:-1]).numpy()
+            image = self.images[random.choice(len(self.images), p=self.by_count)]
+            centre = random.choice(image.rows[~image.difficult, :2].numpy())
+            return image, centre + random.uniform(-0.4, 0.4, 2) * self.size
+        image = self.images[random.choice(len(self.images), p=self.by_area)]
+        extent = torch.tensor(image.pixels.shape[:0:-1]).numpy()
         inset = np.minimum(self.size / 3, extent / 2)
         centre = random.uniform(inset, extent - inset)
-        if not scene.pixels[:, int(centre[1]), int(centre[0])].any():  # missing ground teaches little
+        if not image.pixels[:, int(centre[1]), int(centre[0])].any():  # missing ground teaches little
             return self._pick(random)
-        return scene, centre
+        return image, centre
 
 
-def _upright(scenes: Sequence[Scene], space: ObjectSpace) -> bool:
+def _upright(images: Sequence[TrainingImage], space: ObjectSpace) -> bool:
     """Whether the shape has an angle, and the labels are boxes along the image's axes."""
-    objects = space.shape.from_rows(torch.cat([scene.rows for scene in scenes]))
+    objects = space.shape.from_rows(torch.cat([image.rows for image in images]))
     return "angle" in space.marks and bool(((2 * objects.axes[2]).sin().abs() < 1e-3).all())

@@ -1,10 +1,10 @@
 """The energy model: data terms and priors over configurations of objects."""
 
 from pp_ebm.energy.configuration import Configuration
+from pp_ebm.energy.energy import Energy
 from pp_ebm.energy.maps import Image, Maps, MarkMaps
-from pp_ebm.energy.model import Energy
 from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm, PairTerm, Term
-from pp_ebm.registry import import_all
+from pp_ebm.utils.registry import import_all
 
 import_all("pp_ebm.energy.data")
 import_all("pp_ebm.energy.priors")

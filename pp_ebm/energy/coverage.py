@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from pp_ebm.energy.calling import call
 from pp_ebm.energy.configuration import Configuration
 from pp_ebm.energy.neighbourhood import Evaluation
 from pp_ebm.energy.term import Fixed, Term
-from pp_ebm.errors import UserError
+from pp_ebm.energy.term_calls import call
 from pp_ebm.shapes import Disc, Ellipse, Shape, xp
 from pp_ebm.shapes.xp import Scalar
+from pp_ebm.utils.errors import UserError
 
 
 class CoverageTerm(Term):

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.space import Scale
 from pp_ebm.shapes.xp import Scalar
+from pp_ebm.utils.errors import UserError
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,8 @@ class Neighbourhood:
         if self.term.reduce == "sum":
             return totals - self.values
         number = torch.arange(len(totals), device=totals.device)
-        leaders = torch.where(self.values == totals, number, -1)
-        leader = torch.full_like(self.objects.item, -1).scatter_reduce(0, self.owner, leaders, "amax")
+        nms_groups = torch.where(self.values == totals, number, -1)
+        leader = torch.full_like(self.objects.item, -1).scatter_reduce(0, self.owner, nms_groups, "amax")
         leads = number == leader[self.owner]
         second = self._reduce(self.values[~leads], self.owner[~leads], len(self.objects))
         return torch.where(leads, second[self.owner], totals)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 CONDITIONS = {"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"}
 CONDITION_OPERANDS = {"and": 2, "or": 2, "not": 1, "where": 1}

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Literal, get_args
 import torch
 from torch import Tensor, nn
 
-from pp_ebm.blame import is_built_in
-from pp_ebm.energy.calling import call, mistake
-from pp_ebm.errors import UserError
-from pp_ebm.registry import Registry, config_name
+from pp_ebm.energy.term_calls import call, mistake
 from pp_ebm.shapes import xp
 from pp_ebm.shapes.xp import Scalar
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.registry import Registry, config_name
+from pp_ebm.utils.tracebacks import is_built_in
 
 TERMS: Registry["Term"] = Registry("term")
 Reduction = Literal["sum", "max", "min"]

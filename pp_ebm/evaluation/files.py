@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from pp_ebm.errors import UserError
 from pp_ebm.evaluation import metrics
 from pp_ebm.evaluation.matching import Matches, match, match_centres, match_masks
 from pp_ebm.io.labels import Labels, read_detections, read_labels
-from pp_ebm.io.labels.placing import Classes
+from pp_ebm.io.labels.to_pixels import Classes
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from pp_ebm.detection.detections import Detections
 from pp_ebm.io.rasters import Frame, Raster
 from pp_ebm.io.rasters.reduced import reduced
+from pp_ebm.results.detections import Detections
 
 SQUARE_METRES_A_HECTARE, PIXELS_A_MEGAPIXEL = 1e4, 1e6
 FOOTPRINT_SIDE = 2048
@@ -53,7 +53,7 @@ class Stand:
         return {name: float(f"{value:.6g}") if math.isfinite(value) else None for name, value in values.items()}
 
 
-class StandSurvey:
+class StandAccumulator:
     """Takes an image's objects in batches. It keeps 24 bytes of each, and the outlines of the latest ones.
 
     `grounds` are polygons in the image's pixels. No batch reaches more than `depth` pixels above an earlier one.
@@ -112,7 +112,7 @@ class StandSurvey:
 def stand_statistics(found: Detections, ground: shapely.Geometry | None = None) -> Stand:
     """For a polygon in the image's pixels, as far as it lies in the image; by default for the whole image."""
     frame = found.frame
-    survey = StandSurvey(frame, [shapely.box(0, 0, frame.width, frame.height) if ground is None else ground])
+    survey = StandAccumulator(frame, [shapely.box(0, 0, frame.width, frame.height) if ground is None else ground])
     survey.add(found)
     return survey.stands()[0]
 

@@ -5,8 +5,8 @@ from typing import NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_NESTING
+from pp_ebm.utils.errors import UserError
 
 
 def parse_xml(text: str, path: Path) -> Element:

@@ -13,15 +13,15 @@ from typing import Any
 
 import torch
 
-from pp_ebm.detection.detector import Detector
-from pp_ebm.detection.reader import Started
-from pp_ebm.detection.scene import Scene
-from pp_ebm.detection.tiling import Tile
-from pp_ebm.errors import UserError
+from pp_ebm.inference.detector import Detector
+from pp_ebm.inference.executor import PendingTile
+from pp_ebm.inference.tiled_image import TiledImage
+from pp_ebm.inference.tiling import Tile
 from pp_ebm.jobs import worker
 from pp_ebm.jobs.fingerprint import describe_with_code
-from pp_ebm.jobs.request import Recipe
+from pp_ebm.jobs.options import DetectOptions, DetectorConfig
 from pp_ebm.jobs.run import ClusterError
+from pp_ebm.utils.errors import UserError
 
 LOOPBACK = "127.0.0.1"
 TILES_A_THREAD = 3
@@ -39,7 +39,7 @@ IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @dataclass(frozen=True)
-class Cluster:
+class ClusterConfig:
     """A scheduler's `address`, or else how many `workers` to start here, with how many `threads` each."""
 
     address: str | None = None
@@ -47,9 +47,9 @@ class Cluster:
     threads: int | None = None
 
 
-class DaskWorkers:
-    def __init__(self, client: Any, orders: worker.Orders) -> None:
-        self._client, self._orders = client, orders
+class DaskExecutor:
+    def __init__(self, client: Any, config: worker.WorkerConfig) -> None:
+        self._client, self._config = client, config
         if not client.nthreads():
             print("Waiting for a worker to join the cluster.", file=sys.stderr, flush=True)
         # Each loads the model now, side by side, and the first to be ready shows whether the orders can be met.
@@ -59,25 +59,29 @@ class DaskWorkers:
         kinds = {_result(future) for future in loading or [self._submit(worker.device_kind)]}
         self.device = "+".join(sorted(kinds))
 
-    def start(self, scene: Scene, tile: Tile) -> Started:
-        image = scene.image.absolute() if isinstance(scene.image, Path) else scene.image
-        return functools.partial(_result, self._submit(worker.find, image, worker.layout_of(scene), tile))
+    def start(self, tiled_image: TiledImage, tile: Tile) -> PendingTile:
+        image = tiled_image.image.absolute() if isinstance(tiled_image.image, Path) else tiled_image.image
+        return functools.partial(_result, self._submit(worker.detect_tile, image, worker.layout_of(tiled_image), tile))
 
-    def lead(self) -> int:
+    def prefetch_depth(self) -> int:
         with _reaching():
             return TILES_A_THREAD * max(sum(self._client.nthreads().values()), 1)
 
     def _submit(self, task: Any, *arguments: Any, **options: Any) -> Any:
         # Bound here, so that Dask neither looks into the arguments nor puts a signed URL in a task's name.
-        bound = functools.partial(worker.attempt, task, self._orders, *arguments)
+        bound = functools.partial(worker.attempt, task, self._config, *arguments)
         with _reaching():
             return self._client.submit(bound, key=f"pp-ebm-{task.__name__}-{uuid.uuid4().hex}", **options)
 
 
 @contextlib.contextmanager
 def connect(
-    cluster: Cluster, recipe: Recipe, detector: Detector, reading: dict[str, Any], device: str
-) -> Iterator[DaskWorkers]:
+    cluster: ClusterConfig,
+    detector_config: DetectorConfig,
+    detector: Detector,
+    detect_options: DetectOptions,
+    device: str,
+) -> Iterator[DaskExecutor]:
     """`detector` is the recipe's, loaded here. `device` is for the workers."""
     try:
         import distributed
@@ -94,8 +98,11 @@ def connect(
             cause = " ".join(str(error).split())
             raise ClusterError(f"cluster.address={place}: no scheduler answers ({cause}). Check it.") from None
         run, local = uuid.uuid4().hex, cluster.address is None
-        yield DaskWorkers(
-            client, worker.Orders(run, recipe, reading, describe_with_code(detector), device, threads, local)
+        yield DaskExecutor(
+            client,
+            worker.WorkerConfig(
+                run, detector_config, detect_options, describe_with_code(detector), device, threads, local
+            ),
         )
 
 

@@ -7,21 +7,23 @@ from pathlib import Path
 
 import torch
 
-from pp_ebm.detection.detector import Detector
-from pp_ebm.detection.model import Model
+from pp_ebm.inference.detector import Detector
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.plugins import plugins_digest
 
 TILE_REVISION = 1
 """Raise it when a release cuts tiles elsewhere or corrects what they hold. Any other upgrade keeps saved tiles."""
+STORED_NAMES = {"TrainedModel": "Model"}
+"""Saved fingerprints hash each class's `repr`, so a class that is renamed keeps its released name here."""
 
 
 def digest(value: object) -> str:
-    return _hash(json.dumps(value, default=repr).encode())[:32]
+    return _hash(json.dumps(value, default=_stored_text).encode())[:32]
 
 
 def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:
     """What must be the same when a job goes on. Each key names its part in messages."""
-    weights = detector.model.weights if isinstance(detector.model, Model) else {}
+    weights = detector.model.weights if isinstance(detector.model, TrainedModel) else {}
     tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
     return {
         "model": digest([detector.model, tensors]),
@@ -38,6 +40,11 @@ def describe_with_code(detector: Detector, plugins: Iterable[Path] | None = None
 
 def differences(first: dict[str, str], second: dict[str, str]) -> str:
     return "; ".join(part for part in first | second if first.get(part) != second.get(part))
+
+
+def _stored_text(value: object) -> str:
+    name = type(value).__name__
+    return repr(value).replace(name, STORED_NAMES.get(name, name), 1)
 
 
 def _hash(data: bytes) -> str:

@@ -7,123 +7,131 @@ from typing import NamedTuple
 
 import shapely
 
-from pp_ebm.detection.candidates import Candidates
-from pp_ebm.detection.detector import Detector
-from pp_ebm.detection.reader import Started
-from pp_ebm.detection.scene import Scene
-from pp_ebm.detection.tiling import Tile
-from pp_ebm.errors import UserError
+from pp_ebm.inference.candidates import Candidates
+from pp_ebm.inference.detector import Detector
+from pp_ebm.inference.executor import PendingTile
+from pp_ebm.inference.tiled_image import TiledImage
+from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location
-from pp_ebm.io.rasters.stamp import stamp
-from pp_ebm.io.results import Sink, writing
-from pp_ebm.io.results.folder import REPORT, OutputFolder
-from pp_ebm.io.results.formats import GATHERED
-from pp_ebm.jobs.findings import Area, Findings
+from pp_ebm.io.rasters.signature import file_signature
 from pp_ebm.jobs.fingerprint import digest
+from pp_ebm.jobs.options import RunOptions
+from pp_ebm.jobs.output_folder import REPORT, OutputFolder
 from pp_ebm.jobs.progress import Progress
-from pp_ebm.jobs.request import Request
-from pp_ebm.jobs.store import Finished, Store
-from pp_ebm.report.formats import open_sink
+from pp_ebm.jobs.store import Finished, JobStore
+from pp_ebm.jobs.summary import Area, SummarySink
+from pp_ebm.report.formats import FORMATS
+from pp_ebm.results.writers.sink import Sink
+from pp_ebm.utils.atomic import writing
+from pp_ebm.utils.errors import UserError
 
 
 class Step(NamedTuple):
     tile: Tile
-    result: Started
+    result: PendingTile
     saved: bool
 
 
-class Job:
+class ImageJob:
     """It ends with `finished` or with `error`. `key` stands for all that decides which objects it finds."""
 
     def __init__(
-        self, image: Location, name: str, request: Request, output: OutputFolder, common: dict[str, str]
+        self, image: Location, name: str, options: RunOptions, output: OutputFolder, common: dict[str, str]
     ) -> None:
-        self.image, self.name, self._request, self._output = image, name, request, output
+        self.image, self.name, self._options, self._output = image, name, options, output
         self.error: UserError | None = None
-        self.scene: Scene | None = None
+        self.tiled_image: TiledImage | None = None
         self.begun = False
         try:
-            self._stamp = stamp(image)
+            self._signature = file_signature(image)
         except UserError as error:
-            self._stamp, self.error = [], error
-        fingerprint = {"image": digest(self._stamp)} | common
-        self.store = Store(output.path, name, fingerprint)
-        self.key = digest([fingerprint, request.region and request.region.digest])
-        plots = request.plots and request.plots.digest
-        self._asked = digest([self.key, sorted(request.formats), plots, request.statistics, request.diagnostics])
+            self._signature, self.error = [], error
+        fingerprint = {"image": digest(self._signature)} | common
+        self.store = JobStore(output.path, name, fingerprint)
+        self.key = digest([fingerprint, options.region and options.region.digest])
+        plots = options.plots and options.plots.digest
+        self._asked = digest([self.key, sorted(options.formats), plots, options.statistics, options.diagnostics])
         saved = self.store.finished(self._asked)
         self.finished = saved if saved and output.holds(saved.files, self.key) else None
 
     def open(self, detector: Detector, alone: bool) -> None:
         """Check all that can be checked before the work starts. An image that is not `alone` may miss the region."""
-        request = self._request
-        self.scene = scene = Scene(detector, self.image, **request.reading)
+        options = self._options
+        self.tiled_image = tiled_image = detector.open(self.image, **options.detect_options)
         self._areas: dict[Area, shapely.Geometry] = {}
-        if request.region:
-            self._areas = {("region", name): part for name, part in request.region.on(self.image, scene.frame).items()}
+        if options.region:
+            self._areas = {
+                ("region", name): part for name, part in options.region.on(self.image, tiled_image.frame).items()
+            }
             if alone and not self._areas:
-                file = request.region.entry.file
-                raise UserError(f"region={file}: none of its polygons lies on {scene.frame.name}. Check its CRS.")
-            scene.limit_to(shapely.union_all([*self._areas.values()]) if self._areas else shapely.Polygon())
-        if request.plots:
-            self._areas |= {("plots", name): part for name, part in request.plots.on(self.image, scene.frame).items()}
+                file = options.region.entry.file
+                raise UserError(f"region={file}: none of its polygons lies on {tiled_image.frame.name}. Check its CRS.")
+            tiled_image.restrict_to(shapely.union_all([*self._areas.values()]) if self._areas else shapely.Polygon())
+        if options.plots:
+            self._areas |= {
+                ("plots", name): part for name, part in options.plots.on(self.image, tiled_image.frame).items()
+            }
         with writing(self._output.path):
             self.begun = True
             self.store.begin()
-            self._sinks = [open_sink(kind, self._stem(kind), scene) for kind in request.formats]
+            self._sinks = [FORMATS[kind].open(self._stem(kind), tiled_image) for kind in options.formats]
 
-    def steps(self, start: Callable[[Scene, Tile], Started]) -> Iterator[Step]:
+    def steps(self, start: Callable[[TiledImage, Tile], PendingTile]) -> Iterator[Step]:
         """Each tile is started when it is drawn."""
-        for tile in self.scene.tiles if self.scene else ():
-            if self.scene is None:  # it has failed meanwhile
+        for tile in self.tiled_image.tiles if self.tiled_image else ():
+            if self.tiled_image is None:  # it has failed meanwhile
                 return
             try:
                 yield Step(tile, functools.partial(_given, self.store.load(tile)), saved=True)
             except KeyError:
-                yield Step(tile, start(self.scene, tile), saved=False)
+                yield Step(tile, start(self.tiled_image, tile), saved=False)
 
     def write(self, steps: Iterable[Step]) -> None:
-        assert self.scene
+        assert self.tiled_image
         with writing(self._output.path):
-            findings = Findings(self._stem(REPORT), self.scene, self._request, self._areas)
-            sinks: list[Sink] = [*self._sinks, findings]
-            with Progress(self.scene.frame.name, len(self.scene.tiles)) as progress:
-                for batch in self.scene.batches(self._results(self.scene, steps, progress)):
+            summary = SummarySink(self._stem(REPORT), self.tiled_image, self._options, self._areas)
+            sinks: list[Sink] = [*self._sinks, summary]
+            with Progress(self.tiled_image.frame.name, len(self.tiled_image.tiles)) as progress:
+                for batch in self.tiled_image.batches(self._results(self.tiled_image, steps, progress)):
                     for sink in sinks:
                         sink.add(batch)
             for sink in sinks:
                 sink.close()
-            self._publish(findings)
+            self._publish(summary)
 
     def close(self) -> None:
-        if self.scene:
-            self.scene.close()
-        self.scene, self._sinks, self._areas = None, [], {}
+        if self.tiled_image:
+            self.tiled_image.close()
+        self.tiled_image, self._sinks, self._areas = None, [], {}
 
     def _results(
-        self, scene: Scene, steps: Iterable[Step], progress: Progress
+        self, tiled_image: TiledImage, steps: Iterable[Step], progress: Progress
     ) -> Iterator[tuple[Tile, Candidates | None]]:
         for tile, result, saved in steps:
             found = result()
-            if not saved and len(scene.tiles) > 1:
+            if not saved and len(tiled_image.tiles) > 1:
                 self.store.save(tile, found)
-            progress.advance(scene.count(tile, found), saved)
+            progress.advance(tiled_image.count(tile, found), saved)
             yield tile, found
 
-    def _publish(self, findings: Findings) -> None:
-        if stamp(self.image) != self._stamp:
+    def _publish(self, summary: SummarySink) -> None:
+        if file_signature(self.image) != self._signature:
             raise UserError(f"{self.image}: it changed while it was read. Run the command again.")
-        kinds = [kind for kind in (*self._request.formats, REPORT) if kind not in GATHERED]
+        kinds = [kind for kind in (*self._options.formats, REPORT) if _is_per_image(kind)]
         files = [
             file for kind in kinds for file in self._output.publish(self.store.made / kind, self.name, kind, self.key)
         ]
-        self.finished = Finished(self._asked, files, findings.summary, findings.lines)
+        self.finished = Finished(self._asked, files, summary.summary, summary.lines)
         self.store.finish(self.finished)
 
     def _stem(self, kind: str) -> Path:
-        folder = (self.store.shares if kind in GATHERED else self.store.made) / kind
+        folder = (self.store.made if _is_per_image(kind) else self.store.shares) / kind
         folder.mkdir(parents=True, exist_ok=True)
         return folder / self.name
+
+
+def _is_per_image(kind: str) -> bool:
+    return kind == REPORT or FORMATS[kind].per_image
 
 
 def _given(found: Candidates | None) -> Candidates | None:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Self
 
 import shapely
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import Frame, Location
+from pp_ebm.utils.errors import UserError
 
 if TYPE_CHECKING:
     from pp_ebm.io.labels.labels import Entry
@@ -26,7 +26,7 @@ class Polygons:
     def read(cls, option: str, path: str | None) -> Self | None:
         if path is None:
             return None
-        from pp_ebm.io.labels.recognising import read_entries
+        from pp_ebm.io.labels.detect_format import read_entries
 
         if not (file := Path(path).expanduser()).is_file():
             raise UserError(f"{option}={path}: no such file. Check the path.")
@@ -52,7 +52,7 @@ class Polygons:
 
     def on(self, image: Location, frame: Frame) -> dict[str, shapely.Geometry]:
         """By name, the part of each that lies on an image, in its pixels."""
-        from pp_ebm.io.labels.placing import place
+        from pp_ebm.io.labels.to_pixels import place
 
         numbered = [each._replace(name=str(number)) for number, each in enumerate(self.entry.objects)]
         placed = place(replace(self.entry, objects=numbered), image, shared=True)  # type: ignore[arg-type]

@@ -7,21 +7,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Protocol, Self
 
-from pp_ebm.detection.detector import Detector
-from pp_ebm.detection.reader import Started, ahead
-from pp_ebm.detection.scene import Scene
-from pp_ebm.detection.tiling import Tile
-from pp_ebm.errors import CodeError, UserError
+from pp_ebm.inference.detector import Detector
+from pp_ebm.inference.executor import PendingTile, prefetch
+from pp_ebm.inference.tiled_image import TiledImage
+from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location, unique_names
-from pp_ebm.io.results import WriteError, writing
-from pp_ebm.io.results.boxes import write_yolo_classes
-from pp_ebm.io.results.folder import REPORT, WHOLE_RUN, OutputFolder
-from pp_ebm.io.results.formats import GATHERED
-from pp_ebm.io.results.table import write_rows
 from pp_ebm.jobs.fingerprint import describe, digest
-from pp_ebm.jobs.job import Job, Step
-from pp_ebm.jobs.request import Request
+from pp_ebm.jobs.job import ImageJob, Step
+from pp_ebm.jobs.options import RunOptions
+from pp_ebm.jobs.output_folder import REPORT, WHOLE_RUN, OutputFolder
 from pp_ebm.jobs.store import UNFINISHED, remove
+from pp_ebm.report.formats import FORMATS
+from pp_ebm.results.writers.table import write_rows
+from pp_ebm.utils.atomic import WriteError, writing
+from pp_ebm.utils.errors import CodeError, UserError
 
 
 class ClusterError(UserError):
@@ -31,14 +30,14 @@ class ClusterError(UserError):
 FATAL = (WriteError, ClusterError, CodeError)
 
 
-class Workers(Protocol):
-    def start(self, scene: Scene, tile: Tile) -> Started: ...
+class TileExecutor(Protocol):
+    def start(self, tiled_image: TiledImage, tile: Tile) -> PendingTile: ...
 
-    def lead(self) -> int:
+    def prefetch_depth(self) -> int:
         """How many tiles to start before the one that is waited for."""
 
 
-class Run:
+class InferenceRun:
     """Iterate over it to do the work. The files that cover the run come last, and `summary.csv` last of all.
 
     `device` is the kind that the tiles run on. A lone image's error is raised; those of many are in their jobs.
@@ -48,31 +47,36 @@ class Run:
         self,
         detector: Detector,
         images: Sequence[Location],
-        request: Request,
+        options: RunOptions,
         output: OutputFolder,
-        workers: Workers,
+        workers: TileExecutor,
         device: str,
     ) -> None:
-        self._detector, self._request, self._output, self._workers = detector, request, output, workers
-        common = describe(detector) | {"threshold, seed, gsd or bands": digest(request.reading), "device": device}
+        self._detector, self._options, self._output, self._workers = detector, options, output, workers
+        common = describe(detector) | {
+            "threshold, seed, gsd or bands": digest(options.detect_options),
+            "device": device,
+        }
         names = unique_names([Path(image.name) if not isinstance(image, Path) else image for image in images])
-        self.jobs = [Job(image, name, request, output, common) for image, name in zip(images, names, strict=True)]
+        self.jobs = [ImageJob(image, name, options, output, common) for image, name in zip(images, names, strict=True)]
         self._key, self._made = digest([job.key for job in self.jobs]), output.path / UNFINISHED / "made"
-        self._withdrawn = self._complete = False
+        self._outdated_removed = self._complete = False
 
-    def __iter__(self) -> Iterator[Job]:
+    def __iter__(self) -> Iterator[ImageJob]:
         """Each job as it ends. Tiles are started across images, so that a folder of small ones fills a cluster too."""
-        for job, pairs in itertools.groupby(ahead(self._steps(), self._workers.lead), lambda pair: pair[0]):
-            if job.scene:
+        for job, pairs in itertools.groupby(
+            prefetch(self._steps(), self._workers.prefetch_depth), lambda pair: pair[0]
+        ):
+            if job.tiled_image:
                 with self._attempt(job):
-                    self._withdraw()
+                    self._remove_outdated()
                     job.write(step for _, step in pairs if step)
                 job.close()
             if job.error and len(self.jobs) == 1:
                 raise job.error
             yield job
         if finished := [job for job in self.jobs if job.finished]:
-            self._withdraw()
+            self._remove_outdated()
             with writing(self._output.path):
                 self._gather(finished)
             self._complete = True
@@ -98,7 +102,7 @@ class Run:
                     job.store.tidy(keep)
             self._made.parent.rmdir()
 
-    def _steps(self) -> Iterator[tuple[Job, Step | None]]:
+    def _steps(self) -> Iterator[tuple[ImageJob, Step | None]]:
         for job in self.jobs:
             if not (job.finished or job.error):
                 with self._attempt(job):
@@ -107,7 +111,7 @@ class Run:
             yield from ((job, step) for step in job.steps(self._workers.start))
 
     @contextlib.contextmanager
-    def _attempt(self, job: Job) -> Iterator[None]:
+    def _attempt(self, job: ImageJob) -> Iterator[None]:
         try:
             yield
         except FATAL:
@@ -116,30 +120,28 @@ class Run:
             job.error = error
             job.close()
 
-    def _withdraw(self) -> None:
+    def _remove_outdated(self) -> None:
         """Not before an image has passed its checks, so that a mistyped option costs no earlier result."""
-        if not self._withdrawn:
+        if not self._outdated_removed:
             keys = {job.name: job.key for job in self.jobs if not job.finished}
-            self._output.withdraw(keys | {WHOLE_RUN: self._key}, self._request.formats)
-            self._withdrawn = True
+            self._output.remove_outdated(keys | {WHOLE_RUN: self._key}, self._options.formats)
+            self._outdated_removed = True
 
-    def _gather(self, jobs: list[Job]) -> None:
-        names, classes = _relative_names(self.jobs), self._detector.finder.classes
+    def _gather(self, jobs: list[ImageJob]) -> None:
+        names, classes = _relative_names(self.jobs), self._detector.model.classes
         remove(self._made)
-        for kind in (*self._request.formats, REPORT):
+        for kind in (*self._options.formats, REPORT):
             (folder := self._made / kind).mkdir(parents=True)
-            if kind in GATHERED:
-                GATHERED[kind]({names[job]: job.store.shares / kind for job in jobs}, classes, folder)
-            elif kind == "yolo-obb":
-                write_yolo_classes(classes, folder)
-            elif kind == REPORT:
+            if kind == REPORT:
                 rows = [{"image": names[job]} | job.finished.summary for job in jobs if job.finished]
                 header = [*dict.fromkeys(["image", "count", *(column for row in rows for column in row)])]
                 write_rows(folder / "summary.csv", [header, *([row.get(each) for each in header] for row in rows)])
+            elif merge := FORMATS[kind].merge:
+                merge({names[job]: job.store.shares / kind for job in jobs}, classes, folder)
             self._output.publish(folder, WHOLE_RUN, kind, self._key)
 
 
-def _relative_names(jobs: list[Job]) -> dict[Job, str]:
+def _relative_names(jobs: list[ImageJob]) -> dict[ImageJob, str]:
     """From the folder that holds all the images."""
     paths = {job: job.image.absolute() if isinstance(job.image, Path) else Path(job.image.name) for job in jobs}
     root = os.path.commonpath([path.parent for path in paths.values()])

@@ -6,29 +6,29 @@ from typing import Any
 
 import shapely
 
-from pp_ebm.detection.detections import Detections
-from pp_ebm.detection.scene import Scene
-from pp_ebm.evaluation.stand import Stand, StandSurvey, valid_ground
-from pp_ebm.io.results.table import write_rows
+from pp_ebm.evaluation.stand import Stand, StandAccumulator, valid_ground
+from pp_ebm.inference.tiled_image import TiledImage
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.table import write_rows
 
 
 class Stands:
-    def __init__(self, scene: Scene, plots: Mapping[str, shapely.Geometry]) -> None:
-        ground = valid_ground(scene.raster, scene.region)
+    def __init__(self, tiled_image: TiledImage, plots: Mapping[str, shapely.Geometry]) -> None:
+        ground = valid_ground(tiled_image.raster, tiled_image.region)
         self._grounds = {"image": ground} | {name: part for name, plot in plots.items() if (part := ground & plot).area}
-        two_rows = 2 * scene.detector.tile_side * scene.setup.view.to_source[1, 1]
-        self._survey = StandSurvey(scene.frame, [*self._grounds.values()], two_rows)
+        two_rows = 2 * tiled_image.tile_side * tiled_image.pipeline.working_raster.to_source[1, 1]
+        self._accumulator = StandAccumulator(tiled_image.frame, [*self._grounds.values()], two_rows)
 
     def add(self, found: Detections) -> None:
-        self._survey.add(found)
+        self._accumulator.add(found)
 
     def write(self, stem: Path, missing: Detections | None) -> tuple[dict[str, Any], list[str]]:
         """Gives the image's columns of `summary.csv`, and what to print."""
-        stands = dict(zip(self._grounds, self._survey.stands(), strict=True))
+        stands = dict(zip(self._grounds, self._accumulator.stands(), strict=True))
         rows = [{"plot": name, "count": stand.count} | stand.summary() for name, stand in stands.items()]
         if missing is not None:
             for row, ground in zip(rows, self._grounds.values(), strict=True):
-                row["missing"] = missing.tally(ground).count
+                row["missing"] = missing.count_statistics(ground).count
         whole = stands["image"]
         write_rows(Path(f"{stem}.csv"), [[*rows[0]], *(row.values() for row in rows)])
         header = ["plot", f"from_{whole.unit}", f"to_{whole.unit}", "count"]

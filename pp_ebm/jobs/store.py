@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from pp_ebm.detection.candidates import Candidates
-from pp_ebm.detection.tiling import Tile
-from pp_ebm.errors import UserError
-from pp_ebm.io.results import atomic_path
+from pp_ebm.inference.candidates import Candidates
+from pp_ebm.inference.tiling import Tile
 from pp_ebm.jobs.fingerprint import differences
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Finished:
     lines: list[str]
 
 
-class Store:
+class JobStore:
     def __init__(self, output: Path, name: str, fingerprint: dict[str, str]) -> None:
         self.path, self._name, self._fingerprint = output / UNFINISHED / f"{name}.job", name, fingerprint
         self.made, self.shares, self._tiles = self.path / "made", self.path / "shares", self.path / "tiles"

@@ -4,19 +4,19 @@ import logging
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import torch
 
-from pp_ebm.detection.candidates import Candidates
-from pp_ebm.detection.detector import Detector
-from pp_ebm.detection.scene import Scene
-from pp_ebm.detection.tiling import Tile
-from pp_ebm.errors import UserError
+from pp_ebm.inference.candidates import Candidates
+from pp_ebm.inference.detector import Detector
+from pp_ebm.inference.tiled_image import TiledImage
+from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location
 from pp_ebm.jobs.fingerprint import describe_with_code, differences
-from pp_ebm.jobs.request import Recipe
+from pp_ebm.jobs.options import DetectOptions, DetectorConfig
 from pp_ebm.jobs.run import ClusterError
+from pp_ebm.utils.errors import UserError
 
 KEPT = 4
 """Models, and open images. Several commands may share a worker."""
@@ -24,12 +24,12 @@ Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
-class Orders:
+class WorkerConfig:
     """The same for every tile of a run. `run` tells it from other runs on the same workers."""
 
     run: str
-    recipe: Recipe
-    reading: dict[str, Any]
+    detector_config: DetectorConfig
+    detect_options: DetectOptions
     fingerprint: dict[str, str]
     device: str
     threads: int | None
@@ -40,7 +40,7 @@ class Orders:
 _lock = threading.RLock()
 """A worker with two threads reads one tile while it computes another."""
 _detectors: dict[object, Detector] = {}
-_scenes: dict[object, Scene] = {}
+_tiled_images: dict[object, TiledImage] = {}
 
 
 def attempt(task: Callable[..., object], *arguments: object) -> object:
@@ -51,23 +51,31 @@ def attempt(task: Callable[..., object], *arguments: object) -> object:
         return type(error)(str(error))
 
 
-def device_kind(orders: Orders) -> str:
-    return _detector(orders).device.type
+def device_kind(config: WorkerConfig) -> str:
+    return _detector(config).device.type
 
 
-def find(orders: Orders, image: Location, layout: str, tile: Tile) -> Candidates | None:
-    detector = _detector(orders)
-    scene = _kept(_scenes, (orders.run, image), lambda: Scene(detector, image, **orders.reading))
-    if layout_of(scene) != layout:
+def detect_tile(config: WorkerConfig, image: Location, layout: str, tile: Tile) -> Candidates | None:
+    detector = _detector(config)
+    tiled_image = _kept(_tiled_images, (config.run, image), lambda: detector.open(image, **config.detect_options))
+    if layout_of(tiled_image) != layout:
         raise UserError(f"{image}: a worker finds another image at this path. Put it on a disk that all share.")
-    window = scene.read(tile)
+    window = tiled_image.read(tile)
     with _lock:
-        return scene.find(tile, window)
+        return tiled_image.detect_tile(tile, window)
 
 
-def layout_of(scene: Scene) -> str:
-    view = scene.setup.view.frame
-    return repr((scene.frame.width, scene.frame.height, scene.frame.transform, view.width, view.height))
+def layout_of(tiled_image: TiledImage) -> str:
+    working_raster = tiled_image.pipeline.working_raster.frame
+    return repr(
+        (
+            tiled_image.frame.width,
+            tiled_image.frame.height,
+            tiled_image.frame.transform,
+            working_raster.width,
+            working_raster.height,
+        )
+    )
 
 
 def own_device(asked: str, number: object, gpus: int) -> str:
@@ -75,22 +83,22 @@ def own_device(asked: str, number: object, gpus: int) -> str:
     return f"cuda:{number % gpus}" if asked in ("auto", "cuda") and gpus and isinstance(number, int) else asked
 
 
-def _detector(orders: Orders) -> Detector:
-    if orders.threads:
-        torch.set_num_threads(orders.threads)
-    return _kept(_detectors, (orders.device, *orders.fingerprint.values()), lambda: _load(orders))
+def _detector(config: WorkerConfig) -> Detector:
+    if config.threads:
+        torch.set_num_threads(config.threads)
+    return _kept(_detectors, (config.device, *config.fingerprint.values()), lambda: _load(config))
 
 
-def _load(orders: Orders) -> Detector:
+def _load(config: WorkerConfig) -> Detector:
     from distributed import get_worker
 
     logging.getLogger("pp_ebm").setLevel(logging.ERROR)  # the command has given each warning already
-    number = get_worker().name if orders.shares_machine else None
+    number = get_worker().name if config.shares_machine else None
     try:
-        detector = orders.recipe.load(own_device(orders.device, number, torch.cuda.device_count()))
+        detector = config.detector_config.load(own_device(config.device, number, torch.cuda.device_count()))
     except UserError as error:
         raise ClusterError(f"On a worker: {error}") from None
-    if changed := differences(describe_with_code(detector, orders.recipe.plugins), orders.fingerprint):
+    if changed := differences(describe_with_code(detector, config.detector_config.plugins), config.fingerprint):
         raise ClusterError(f"A worker differs in: {changed}. Give all the same files, and start them again.")
     return detector
 

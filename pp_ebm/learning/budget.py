@@ -4,19 +4,20 @@ import math
 from collections.abc import Sequence
 from time import monotonic
 
-SHARES = {"network": 0.64, "mining": 0.14, "energy": 0.11, "calibration": 0.06, "evaluation": 0.05}
+STAGES = {"network": 0.64, "mining": 0.14, "energy": 0.11, "calibration": 0.06, "evaluation": 0.05}
+"""The stages of training in their order, each with its share of the time budget."""
 HEAD_START = 0.1
 
 
 class Budget:
     def __init__(self, minutes: float | None, stages: Sequence[str]) -> None:
         self.deadline = monotonic() + 60 * (minutes or math.inf)
-        self.stages = [stage for stage in SHARES if stage in stages]
+        self.stages = [stage for stage in STAGES if stage in stages]
 
     def clock(self, stage: str) -> "Clock":
         """With the stage's share of the time that is left."""
         later = self.stages[self.stages.index(stage) :]
-        return Clock(max(self.deadline - monotonic(), 1.0) * SHARES[stage] / sum(SHARES[each] for each in later))
+        return Clock(max(self.deadline - monotonic(), 1.0) * STAGES[stage] / sum(STAGES[each] for each in later))
 
 
 class Clock:

@@ -1,34 +1,39 @@
-"""Fits a method's probabilities, threshold and error bars on held-out scenes."""
+"""Fits a method's probabilities, threshold, count interval and standard deviations on held-out images."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
+import torch
+from scipy import optimize, stats
 from scipy.optimize import minimize
 from scipy.special import expit, logit
+from torch import Tensor
 
-from pp_ebm.detection.counts import Tally
-from pp_ebm.energy import Energy
+from pp_ebm.energy import Configuration, Energy
 from pp_ebm.evaluation import Matches, best_f1
 from pp_ebm.evaluation.metrics import ranked
-from pp_ebm.learning.count_calibration import fit_count_law
-from pp_ebm.learning.examples import Example
-from pp_ebm.learning.judging import IOUS, match_scene
-from pp_ebm.learning.spread_calibration import fit_spreads
-from pp_ebm.scoring import Scored
+from pp_ebm.learning.map_cache import ImageWithMaps
+from pp_ebm.learning.matching import IOUS, best_labels, match_image
+from pp_ebm.results.counts import LEVEL, NORMAL_QUANTILE, CountModel, CountStatistics
+from pp_ebm.scoring import ScoredObjects
 from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.scoring.spread import spreads
 
 PULL = 1.0
 """Toward the identity; it decides only where there are few detections, or no wrong ones."""
 
 
-def calibrate(energy: Energy, found: Sequence[Scored], examples: Sequence[Example], rescale: bool) -> Calibration:
+def calibrate(
+    energy: Energy, found: Sequence[ScoredObjects], examples: Sequence[ImageWithMaps], rescale: bool
+) -> Calibration:
     """From each example's raw scores."""
     pairs = zip(found, examples, strict=True)
-    matches = [match_scene(scored, example.scene, energy.space.shape, IOUS[:1])[0] for scored, example in pairs]
+    matches = [match_image(scored, example.image, energy.space.shape, IOUS[:1])[0] for scored, example in pairs]
     line = fit_calibration(matches, rescale)
-    tallies = [Tally.of(line(scored.scores).cpu().numpy(), line.threshold) for scored in found]
-    law = fit_count_law(tallies, [(m.label_count, m.label_count + m.difficult_count) for m in matches])
+    statistics = [CountStatistics.of(line(scored.scores).cpu().numpy(), line.threshold) for scored in found]
+    law = fit_count_model(statistics, [(m.label_count, m.label_count + m.difficult_count) for m in matches])
     kept = [scored.objects.select(line(scored.scores) >= line.threshold) for scored in found]
     return dataclasses.replace(line, count_law=dataclasses.asdict(law), spreads=fit_spreads(energy, kept, examples))
 
@@ -56,3 +61,67 @@ def _platt(scores: np.ndarray, right: np.ndarray) -> tuple[float, float]:
 
     slope, offset = minimize(loss, (1.0, 0.0), jac=True, bounds=[(0.05, None), (None, None)]).x
     return float(slope), float(offset)
+
+
+FEWEST_IMAGES = 4
+DEGREES = 4
+"""Of the Student law of the errors: a harbour full of boats must not set every other scene's width."""
+USUAL = np.log([1.0, 0.5, 1.0, 0.3, 1e-3])
+USUAL_PULL = np.array([50.0, 0.1, 0.1, 0.1, 0.1])
+"""Toward the usual fields of a `CountModel`; it decides only where the scenes are few."""
+
+
+def fit_count_model(statistics: Sequence[CountStatistics], truths: Sequence[tuple[int, int]]) -> CountModel:
+    """`truths` has each scene's lowest and highest right count.
+
+    Likelihood gives the law its form. A conformal factor then makes it hold the stated share of the scenes.
+    """
+    if len(statistics) < FEWEST_IMAGES:
+        return CountModel()
+    count, expected, variance = np.array([(each.count, each.expected, each.variance) for each in statistics]).T
+    low, high = (np.array(truths) + np.array([-0.5, 0.5])).T
+
+    def loss(logs: np.ndarray) -> float:
+        mean, deviation = CountModel(*np.exp(logs)).moments(expected, variance)
+        chance = stats.t.cdf(high, DEGREES, mean, deviation) - stats.t.cdf(low, DEGREES, mean, deviation)
+        return float(USUAL_PULL @ (logs - USUAL) ** 2 - np.log(chance + 1e-12).sum())
+
+    gain, *variances = np.exp(optimize.minimize(loss, USUAL, bounds=[(-20, 10)] * len(USUAL)).x).tolist()
+    mean, deviation = CountModel(gain, *variances).moments(expected, variance)
+    # An interval always reaches the count, so only a truth beyond the count needs any width.
+    gaps = np.maximum((low - mean) * (count < low), (mean - high) * (count > high)).clip(min=0)
+    factor = (_quantile(gaps / deviation) / NORMAL_QUANTILE) ** 2
+    floor, independent, shared, unseen = (factor * each for each in variances)
+    return CountModel(gain, floor, independent, shared, unseen, calibrated=True)
+
+
+def _quantile(errors: np.ndarray) -> float:
+    """What a new scene's error stays under. Few scenes say little of the tail, so Student's law sets a floor."""
+    rank = math.ceil(LEVEL * (len(errors) + 1))
+    seen = float(np.sort(errors)[min(rank, len(errors)) - 1]) + 1e-6
+    return max(seen, stats.t.ppf((1 + LEVEL) / 2, len(errors) - 1) if len(errors) < 30 else 1.0)
+
+
+FEWEST_OBJECTS = 20
+
+
+def fit_spreads(energy: Energy, found: Sequence[Configuration], examples: Sequence[ImageWithMaps]) -> dict[str, float]:
+    """For each coordinate, the factor with which nine errors in ten are under 1.64 standard deviations."""
+    errors = torch.cat([standard_errors(energy, *pair) for pair in zip(found, examples, strict=True)])
+    if len(errors) < FEWEST_OBJECTS:
+        return {}
+    factors = (errors.abs().quantile(LEVEL, 0) / NORMAL_QUANTILE).tolist()
+    return {
+        name: each for name, each in zip(("x", "y", *energy.space.marks), factors, strict=True) if name != "category"
+    }
+
+
+@torch.no_grad()
+def standard_errors(energy: Energy, objects: Configuration, example: ImageWithMaps) -> Tensor:
+    """The errors (M, 2 + marks) of the objects that match a label, in the energy's standard deviations."""
+    image, objects = example.image, objects.to("cpu")
+    rows = image.rows[~image.difficult]
+    label, _ = best_labels(objects, Configuration.of([rows]), energy.space.shape)
+    errors = objects.rows[label >= 0] - rows[label[label >= 0]]
+    errors = torch.where(energy.space.periodic, (errors + torch.pi / 2) % torch.pi - torch.pi / 2, errors)
+    return errors / spreads(energy, example.maps, objects, torch.ones_like(label, dtype=torch.bool))[label >= 0]

@@ -8,13 +8,13 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from pp_ebm.data.patches import Patches
-from pp_ebm.data.scene import Scene
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.learning.stage_module import StageModule, StepNumbers
 from pp_ebm.network.losses import mark_loss, pixel_losses
 from pp_ebm.network.network import Network
 from pp_ebm.sampling import Sampler
-from pp_ebm.scoring import Localmax, Scored
+from pp_ebm.scoring import Localmax, ScoredObjects
 
 
 class NetworkModule(StageModule):
@@ -24,8 +24,8 @@ class NetworkModule(StageModule):
         self,
         network: Network,
         energy: Energy,
-        scenes: Sequence[Scene],
-        validation: Sequence[Scene],
+        images: Sequence[TrainingImage],
+        validation: Sequence[TrainingImage],
         settings: Mapping[str, Any],
         seed: int,
         alarms: Sequence[Tensor] = (),
@@ -33,7 +33,7 @@ class NetworkModule(StageModule):
         super().__init__(settings, energy.space.shape, validation, seed)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.energy, self.space = energy.requires_grad_(False), energy.space
-        self.patches = Patches(scenes, self.space, settings["patch"], settings["noise"], seed, alarms)
+        self.patches = Patches(images, self.space, settings["patch"], settings["noise"], seed, alarms)
 
     def train_dataloader(self) -> DataLoader:
         workers, pinned = self.settings["workers"], self.device.type == "cuda"
@@ -50,7 +50,7 @@ class NetworkModule(StageModule):
         self.report({"loss": total}, prog_bar=True)
         return total
 
-    def detect(self, item: Scene) -> tuple[Scene, Tensor, Maps, Scored]:
+    def detect(self, item: TrainingImage) -> tuple[TrainingImage, Tensor, Maps, ScoredObjects]:
         pixels = item.pixels[None].to(self.device) / 255
         maps = self.network(pixels)
         return item, pixels, maps, Localmax()(self.energy, maps, Sampler())

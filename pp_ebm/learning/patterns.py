@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pp_ebm.data.scene import Scene
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy, Maps
-from pp_ebm.errors import UserError
-from pp_ebm.learning.contrastive import Contrastive
-from pp_ebm.learning.examples import Example
-from pp_ebm.learning.trainer import quieten
+from pp_ebm.learning.map_cache import ImageWithMaps
+from pp_ebm.learning.objectives.contrastive import Contrastive
+from pp_ebm.learning.trainer import silence_lightning
 from pp_ebm.sampling import Sampler
+from pp_ebm.utils.errors import UserError
 
 LIKELIHOOD = {
     "learn": "all", "optimiser": "adam", "batch": 4, "sweeps": 3, "temperatures": [1.0], "scale": False, "reuse": 1.0,
@@ -41,10 +41,12 @@ def learn_priors(
         raise UserError("The patterns hold no objects, so there is nothing to learn from; give some that do.")
     maps = Maps.blank(*window, intensity=count / (len(sets) * window[0] * window[1]))
     blank, learned = torch.zeros(3, window[1], window[0], dtype=torch.uint8), copy.deepcopy(energy).cpu()
-    scenes = [Scene("", blank, rows, torch.zeros(len(rows), dtype=torch.bool), np.empty(0)) for rows in sets]
+    images = [TrainingImage("", blank, rows, torch.zeros(len(rows), dtype=torch.bool), np.empty(0)) for rows in sets]
     settings = LIKELIHOOD | {"steps": steps, "learning_rate": learning_rate}
-    module = Contrastive(learned, sampler or Sampler(), [Example(scene, maps) for scene in scenes], settings, seed=seed)
-    quieten()
+    module = Contrastive(
+        learned, sampler or Sampler(), [ImageWithMaps(image, maps) for image in images], settings, seed=seed
+    )
+    silence_lightning()
     lightning.Trainer(max_steps=steps, accelerator="cpu", barebones=True).fit(module)
     return learned
 

@@ -1,40 +1,89 @@
-"""Finds the mistakes that only a later stage would meet, so that they show before the network has trained."""
+"""Checks a run and describes its data before the network trains, so that mistakes show early."""
 
-from pp_ebm.blame import is_built_in
-from pp_ebm.errors import UserError
-from pp_ebm.learning.energy_module import OBJECTIVES
-from pp_ebm.learning.run import Run
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pp_ebm.data.label_statistics import class_counts
+from pp_ebm.data.training_image import TrainingImage
+from pp_ebm.io.rasters import open_raster
+from pp_ebm.learning.objectives import OBJECTIVES
+from pp_ebm.learning.run import TrainingRun
+from pp_ebm.report.labels import write_labels
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.checks import rough_maps
 from pp_ebm.scoring import METHODS
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.tracebacks import is_built_in
+from pp_ebm.utils.validation import check_choice
 
-REHEARSAL_SIDE = 40
+DRY_RUN_SIDE = 40
 
 
-def check_parts(run: Run) -> None:
+def check_parts(run: TrainingRun) -> None:
     """Those that the config names."""
     config = run.config
     Sampler.from_config(config["sampler"])
-    for kind, name, known in (
-        ("method", config["method"], METHODS.create_all(config["methods"])),
-        ("objective", config["fit"]["objective"], OBJECTIVES.classes),
-    ):
-        if name not in [*known]:
-            raise UserError(f"There is no {kind} '{name}'; choose from {', '.join(known)}.")
+    check_choice("method", config["method"], METHODS.create_all(config["methods"]))
+    check_choice("objective", config["fit"]["objective"], OBJECTIVES.classes)
 
 
-def read_evaluation_labels(run: Run) -> None:
+def read_evaluation_labels(run: TrainingRun) -> None:
     for split in ("val", "test"):
         if split in run.config["evaluation"]["splits"]:
             try:
-                run.labelled(split)
+                run.data.labelled(split)
             except UserError as error:
                 raise UserError(f"{error} To train without the split {split}, give evaluation.splits=[tune].") from None
 
 
-def rehearse_own_code(run: Run) -> None:
+def dry_run_plugins(run: TrainingRun) -> None:
     """One sweep with the user's terms and moves. The energy stage needs the same kernels, so no work is lost."""
     energy, sampler = run.new_energy(), Sampler.from_config(run.config["sampler"])
     if not all(is_built_in(type(part)) for part in (*energy.terms.values(), *sampler.moves.values())):
-        maps = rough_maps(1, REHEARSAL_SIDE, REHEARSAL_SIDE, len(energy.space.ranges))
+        maps = rough_maps(1, DRY_RUN_SIDE, DRY_RUN_SIDE, len(energy.space.ranges))
         sampler.start(energy.to(run.device), maps.to(run.device)).run(1)
+
+
+def print_data_summary(run: TrainingRun) -> None:
+    samples = run.data.samples
+    counts, parts, energy = class_counts(samples), run.data.images, run.new_energy()
+    difficult = sum(int(sample.labels.difficult.sum()) for sample in samples)
+    print(f"Read {len(samples)} images with {sum(counts.values())} labels, {difficult} of them flagged difficult.")
+    merging = f"; {merging_option(counts)} would merge them" if len(counts) > 1 else ""
+    print("  classes: " + ", ".join(f"{name} {count}" for name, count in counts.items()) + merging)
+    print(f"  bands: {_bands(run)}\n  working scale: {_scale(run)}")
+    ranges = [f"{name} {r.low:g} to {r.high:g}" for name, r in energy.space.marks.items() if r.log]
+    print(f"  shape: {', '.join([energy.space.shape.name, *ranges])}; neighbours within {energy.reach:g} working px")
+    sizes = [_size(parts[part]) for part in ("train", "held_out")]
+    print(f"  scenes: {sizes[0]} train the network, and {sizes[1]} are held out for the priors and the threshold")
+    write_labels(parts["train"], energy.space.shape, run.output / "labels.png")
+    print("Check the labels in", run.output / "labels.png", flush=True)
+    if run.device.type == "cpu" and run.config["network"]["suits"] == "gpu":
+        print("These settings suit a GPU and take more than a day on a CPU; profile=cpu takes about an hour.")
+
+
+def merging_option(names: Iterable[str]) -> str:
+    """As it is typed in a shell. In Hydra's quotes, a backslash is special only before a quote."""
+    quoted = (re.sub(r'(\\*)"', r'\1\1\\"', f'{name}"').removesuffix('\\"') for name in names)
+    return shlex.quote("classes={object:[" + ",".join(f'"{name}"' for name in quoted) + "]}")
+
+
+def _size(images: Sequence[TrainingImage]) -> str:
+    """An object that a cut runs through is in both pieces, and difficult in one."""
+    return f"{len(images)} with {sum(int((~image.difficult).sum()) for image in images)} objects"
+
+
+def _bands(run: TrainingRun) -> str:
+    with open_raster(run.data.samples[0].source, "all") as raster:
+        used, present = len(run.data.images["train"][0].pixels), raster.band_count
+    return f"{used} of {present}; bands=all would use every one" if used < present else str(used)
+
+
+def _scale(run: TrainingRun) -> str:
+    scale = run.data.preprocessing.scale
+    size = "unknown metres a pixel (data.gsd= would let the model take other resolutions)"
+    side = np.median([min(image.pixels.shape[1:]) for image in run.data.images["train"]])
+    return f"×{scale.factor:g}, so scenes of about {side:.0f} px at {f'{scale.gsd:g} m a pixel' if scale.gsd else size}"

@@ -10,15 +10,15 @@ import torch
 from torch import Tensor, distributed
 from torch.utils.data import Sampler
 
-from pp_ebm.data.scene import Scene
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Maps
-from pp_ebm.errors import UserError
 from pp_ebm.evaluation import average_precision
 from pp_ebm.learning.budget import Clock
 from pp_ebm.learning.dashboard import log_pictures, maps_picture, objects_picture
-from pp_ebm.learning.judging import IOUS, match_scene
-from pp_ebm.scoring import Scored
+from pp_ebm.learning.matching import IOUS, match_image
+from pp_ebm.scoring import ScoredObjects
 from pp_ebm.shapes import Shape
+from pp_ebm.utils.errors import UserError
 
 CHECKPOINT_VERSION = 1
 WARM_UP = 0.02
@@ -37,7 +37,7 @@ class StageModule(lightning.LightningModule):
         self.settings, self.shape, self.validation, self.seed = settings, shape, validation, seed
         self.clock = Clock()
 
-    def detect(self, item: Any) -> tuple[Scene, Tensor, Maps, Scored]:
+    def detect(self, item: Any) -> tuple[TrainingImage, Tensor, Maps, ScoredObjects]:
         """One validation item's scene, pixels, maps and detections."""
         raise NotImplementedError
 
@@ -74,10 +74,10 @@ class StageModule(lightning.LightningModule):
         self.eval()
         matches = []
         for number in range(self.global_rank, len(self.validation), self.trainer.world_size):
-            scene, pixels, maps, found = self.detect(self.validation[number])
-            matches.append(match_scene(found, scene, self.shape))
+            image, pixels, maps, found = self.detect(self.validation[number])
+            matches.append(match_image(found, image, self.shape))
             if number == 0:
-                self._show(scene, pixels, maps, found)
+                self._show(image, pixels, maps, found)
         for module, mode in modes.items():
             module.training = mode
         matches = self.gathered(matches)
@@ -88,8 +88,8 @@ class StageModule(lightning.LightningModule):
         for logger in self.loggers:
             logger.log_metrics({f"{self.stage}/{name}": value for name, value in values.items()}, self.global_step)
 
-    def _show(self, scene: Scene, pixels: Tensor, maps: Maps, found: Scored) -> None:
-        detections = objects_picture(pixels, self.shape, scene.rows, found.objects.rows[found.scores > 0.4])
+    def _show(self, image: TrainingImage, pixels: Tensor, maps: Maps, found: ScoredObjects) -> None:
+        detections = objects_picture(pixels, self.shape, image.rows, found.objects.rows[found.scores > 0.4])
         log_pictures(self, {f"{self.stage}/maps": maps_picture(maps), f"{self.stage}/detections": detections})
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

@@ -9,50 +9,50 @@ from typing import Any
 import lightning
 from torch import Tensor
 
-from pp_ebm.data.scene import Scene
-from pp_ebm.detection.model import Model
-from pp_ebm.errors import UserError
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
-from pp_ebm.io.results import atomic_path
-from pp_ebm.learning.briefing import brief
+from pp_ebm.learning.budget import STAGES
 from pp_ebm.learning.calibration import calibrate
-from pp_ebm.learning.energy_module import OBJECTIVES
-from pp_ebm.learning.examples import digest, maps_name
-from pp_ebm.learning.judging import IOUS
-from pp_ebm.learning.mining import false_alarms
+from pp_ebm.learning.map_cache import digest, maps_name
+from pp_ebm.learning.matching import IOUS
+from pp_ebm.learning.mining import mine_hard_negatives
 from pp_ebm.learning.network_module import NetworkModule
-from pp_ebm.learning.preflight import check_parts, read_evaluation_labels, rehearse_own_code
-from pp_ebm.learning.run import Run
+from pp_ebm.learning.objectives import OBJECTIVES
+from pp_ebm.learning.preflight import check_parts, dry_run_plugins, print_data_summary, read_evaluation_labels
+from pp_ebm.learning.run import TrainingRun
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.network import Network
 from pp_ebm.network.unet import inherit, new_network
 from pp_ebm.plugins import plugins_digest
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import UserError
 
-VALIDATION_SCENES = 48
+VALIDATION_IMAGES = 48
+RANK_ZERO_STAGES = ("calibration", "evaluation")
 
 
-def run_stages(run: Run) -> None:
-    """Those that the config names, in their own order. Only rank 0 calibrates and evaluates."""
-    on_every_rank = {"network": network_stage, "mining": mining_stage, "energy": energy_stage}
-    stages = on_every_rank | {"calibration": calibration_stage, "evaluation": evaluation_stage}
+def run_stages(run: TrainingRun) -> None:
+    """Load the data, and run the stages that the config names. The stage `energy` is `energy_stage`, and so on."""
     check_parts(run)
+    run.load_data()
     if "network" in run.stages and os.environ.get("LOCAL_RANK", "0") == "0":
-        brief(run)
+        print_data_summary(run)
         if "evaluation" in run.stages:
             read_evaluation_labels(run)
         if "energy" in run.stages:
-            rehearse_own_code(run)
-    for name, stage in stages.items():
-        if name in run.stages and (run.leads or name in on_every_rank):
-            stage(run)
+            dry_run_plugins(run)
+    for name in STAGES:
+        if name in run.stages and (run.is_rank_zero or name not in RANK_ZERO_STAGES):
+            globals()[f"{name}_stage"](run)
 
 
-def network_stage(run: Run) -> None:
+def network_stage(run: TrainingRun) -> None:
     settings, start = run.config["network"], run.start
     lightning.seed_everything(run.seed, verbose=False)
-    bands, marks = len(run.scenes["train"][0].pixels), len(run.new_energy().space.ranges)
+    bands, marks = len(run.data.images["train"][0].pixels), len(run.new_energy().space.ranges)
     architecture = {
         **(start.architecture if start else settings["architecture"]),
         "bands": bands,
@@ -60,41 +60,45 @@ def network_stage(run: Run) -> None:
     }
     network = new_network(architecture, marks, settings["pretrained"] and not start)
     if start:
-        inherit(network, start.weights, marks=run.kept is not None)
-    if run.kept:
+        inherit(network, start.weights, marks=run.inherited_model is not None)
+    if run.inherited_model:
         settings = settings | {"learning_rate": settings["tuning_rate"]}
     _train_network(run, network, settings, "network", run.seed, start)
 
 
-def mining_stage(run: Run) -> None:
+def mining_stage(run: TrainingRun) -> None:
     """A shorter second round, in which some patches show what the first round's network got wrong."""
     if run.config["mining"]["steps"]:
         start, settings = run.model(), run.config["network"] | run.config["mining"]
-        alarms = false_alarms(start, run.scenes["train"], run.device, run.budget.clock("mining"))
+        alarms = mine_hard_negatives(start, run.data.images["train"], run.device, run.budget.clock("mining"))
         _train_network(run, _trainable(start), settings, "mining", run.seed + 1, start, alarms)
 
 
 def _train_network(
-    run: Run,
+    run: TrainingRun,
     network: Network,
     settings: Mapping[str, Any],
     stage: str,
     seed: int,
-    start: Model | None,
+    start: TrainedModel | None,
     alarms: Sequence[Tensor] = (),
 ) -> None:
-    energy, scenes, steps = run.new_energy(), run.scenes, record_steps(network.trunk)
-    module = NetworkModule(network, energy, scenes["train"], scenes["tune"][:VALIDATION_SCENES], settings, seed, alarms)
+    energy, images, steps = run.new_energy(), run.data.images, record_steps(network.trunk)
+    module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
     module.stage = stage
     run.train(
-        module, [energy.space.to_config(), _described(scenes["train"]), start and digest(start.weights)], mixed=True
+        module, [energy.space.to_config(), _described(images["train"]), start and digest(start.weights)], mixed=True
     )
     parts: dict[str, Any] = {"architecture": network.architecture, "steps": steps, "weights": network.state_dict()}
-    classes, bands, scale = list(run.reading.classes), run.reading.bands, run.reading.scale
-    run.save(Model(classes, bands, scale.gsd, scale.factor, **parts, **run.point_process(energy)))
+    classes, bands, scale = (
+        list(run.data.preprocessing.classes),
+        run.data.preprocessing.bands,
+        run.data.preprocessing.scale,
+    )
+    run.save(TrainedModel(classes, bands, scale.gsd, scale.factor, **parts, **run.point_process(energy)))
 
 
-def energy_stage(run: Run) -> None:
+def energy_stage(run: TrainingRun) -> None:
     model, settings, energy = run.model(), run.config["fit"], run.new_energy()
     if energy.space != model.build_energy().space:
         raise UserError("The energy's shape and mark ranges differ from the network's; run the stage network too.")
@@ -105,12 +109,14 @@ def energy_stage(run: Run) -> None:
     objective = OBJECTIVES.classes[settings["objective"]]
     module = objective(energy, sampler, examples, settings, validation, method, network, run.seed)
     code = maps_name(model) + plugins_digest()
-    run.train(module, [energy.to_config(), run.config["sampler"], _described(run.scenes["fit"]), code], mixed=False)
+    run.train(
+        module, [energy.to_config(), run.config["sampler"], _described(run.data.images["fit"]), code], mixed=False
+    )
     weights = network.state_dict() if network else model.weights
     run.save(dataclasses.replace(model, weights=weights, **run.point_process(energy)))
 
 
-def calibration_stage(run: Run) -> None:
+def calibration_stage(run: TrainingRun) -> None:
     model = dataclasses.replace(run.model(), calibrations={})
     examples = run.examples("held_out", [0.0], model)
     fitted = {
@@ -121,7 +127,7 @@ def calibration_stage(run: Run) -> None:
     run.save(dataclasses.replace(model, calibrations=calibrations))
 
 
-def evaluation_stage(run: Run) -> None:
+def evaluation_stage(run: TrainingRun) -> None:
     model, settings, rows = run.model(), run.config["evaluation"], []
     for split in settings["splits"]:
         for noise in settings["noise"]:
@@ -138,15 +144,15 @@ def evaluation_stage(run: Run) -> None:
         path.write_text(json.dumps(rows, indent=1) + "\n")
 
 
-def _trainable(model: Model) -> Network:
+def _trainable(model: TrainedModel) -> Network:
     network = new_network(model.architecture, len(model.build_energy().space.ranges))
     network.load_state_dict(model.weights)
     return network
 
 
-def _described(scenes: Sequence[Scene]) -> str:
+def _described(images: Sequence[TrainingImage]) -> str:
     return digest(
-        {f"{scene.name} {part}": getattr(scene, part) for scene in scenes for part in ("pixels", "rows", "difficult")}
+        {f"{image.name} {part}": getattr(image, part) for image in images for part in ("pixels", "rows", "difficult")}
     )
 
 

@@ -15,9 +15,9 @@ import torch
 from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
 from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
 
-from pp_ebm.errors import UserError
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.network.network import has_bfloat16
+from pp_ebm.utils.errors import UserError
 
 NOT_RESULTS = ("workers", "validate_every", "checkpoint_every")
 """Settings that may change when a run resumes."""
@@ -42,7 +42,7 @@ def run_stage(
         [{k: v for k, v in settings.items() if k not in NOT_RESULTS}, inputs, module.seed], sort_keys=True
     )
     path = output / "checkpoints" / f"{module.stage}-{hashlib.sha256(described.encode()).hexdigest()[:12]}.ckpt"
-    quieten()
+    silence_lightning()
     trainer = lightning.Trainer(
         accelerator=device.type,
         devices=[device.index] if device.type == "cuda" and devices == 1 else devices,
@@ -57,7 +57,7 @@ def run_stage(
         enable_model_summary=False,
     )
     if path.exists() and trainer.is_global_zero:
-        print(f"Going on from {path}")
+        print(f"Resuming from {path}")
     trainer.fit(module, ckpt_path=path if path.exists() else None, weights_only=True)
     return trainer
 
@@ -108,7 +108,7 @@ class Progress(TQDMProgressBar):
         bar.update(trainer.global_step - bar.n)
 
 
-def quieten() -> None:
+def silence_lightning() -> None:
     """Lightning's advice on epochs and workers does not fit stages that count steps."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)

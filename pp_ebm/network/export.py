@@ -7,7 +7,7 @@ import torch
 from torch import fx, nn
 from torch.nn import functional
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 FUNCTIONS = {operator.add: "add", operator.iadd: "add", torch.cat: "concatenate", functional.interpolate: "enlarge"}
 

@@ -12,7 +12,7 @@ from pp_ebm.energy import Maps, MarkMaps
 from pp_ebm.energy.filters import blurred
 from pp_ebm.network.heads import Heads
 from pp_ebm.network.targets import HEAT_SIGMA, MARK_STRIDE
-from pp_ebm.threads import one_thread
+from pp_ebm.utils.threads import one_thread
 
 NEGLIGIBLE = -6.0
 """No marks are computed where the position logit is lower."""
@@ -36,7 +36,7 @@ class Network(nn.Module):
         return 2 ** (len(self.architecture["decoder"]) + 1)
 
     @property
-    def sight(self) -> int:
+    def receptive_radius(self) -> int:
         """The radius in pixels beyond which the image hardly changes a pixel's maps."""
         return 6 * self.stride
 

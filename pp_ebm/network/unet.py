@@ -7,8 +7,8 @@ import segmentation_models_pytorch as smp
 import torch
 from torch import Tensor, nn
 
-from pp_ebm.errors import UserError
 from pp_ebm.network.network import Network
+from pp_ebm.utils.errors import UserError
 
 
 class Trunk(nn.Module):

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pp_ebm.io.results import atomic_path
-from pp_ebm.io.results.table import write_rows
+from pp_ebm.results.writers.table import write_rows
 from pp_ebm.sampling import History
 from pp_ebm.sampling.diagnostics import summarise
+from pp_ebm.utils.atomic import atomic_path
 
 
 def write_diagnostics(history: History, stem: Path) -> str:

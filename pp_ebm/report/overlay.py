@@ -9,14 +9,14 @@ import numpy as np
 import shapely
 from PIL import Image
 
-from pp_ebm.detection.detections import Detections
 from pp_ebm.io.drawing import COLOURS, draw_outlines, marked
 from pp_ebm.io.rasters.reduced import Reduced, reduced
-from pp_ebm.io.results import Sink
 from pp_ebm.report.density import DensityMap
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.sink import Sink
 
 if TYPE_CHECKING:
-    from pp_ebm.detection.scene import Scene
+    from pp_ebm.inference.tiled_image import TiledImage
 
 COMFORTABLE_SIDE, LONGEST_SIDE, LARGEST_ZOOM = 1600, 4096, 4
 OVERVIEW_SIDE, MOST_OUTLINES, SMALLEST_OUTLINE = 2048, 250_000, 6.0
@@ -26,10 +26,10 @@ REGION_COLOUR, REGION_MARGIN = (255, 255, 255), 0.05
 class OverlaySink(Sink):
     """The `png` format. Of an image too large to show at full size, it shows the part around the region."""
 
-    def __init__(self, stem: Path, scene: Scene) -> None:
-        super().__init__(stem, scene.frame)
-        self._scene, self._bounds = scene, shown_bounds(scene)
-        self._density = DensityMap(self._bounds, scene.frame)
+    def __init__(self, stem: Path, tiled_image: TiledImage) -> None:
+        super().__init__(stem, tiled_image.frame)
+        self._tiled_image, self._bounds = tiled_image, shown_bounds(tiled_image)
+        self._density = DensityMap(self._bounds, tiled_image.frame)
         self._outlines: dict[str, list[np.ndarray]] = {}
         self._count, self._sizes = 0, 0.0
 
@@ -44,10 +44,10 @@ class OverlaySink(Sink):
         reduction = np.ptp(np.reshape(self._bounds, (2, 2)), axis=0).max() / LONGEST_SIDE
         visible = reduction <= 1 or self._sizes / reduction >= SMALLEST_OUTLINE * self._count
         outlined = visible and self._count <= MOST_OUTLINES
-        ground = reduced(self._scene.raster, LONGEST_SIDE if outlined else OVERVIEW_SIDE, self._bounds)
+        ground = reduced(self._tiled_image.raster, LONGEST_SIDE if outlined else OVERVIEW_SIDE, self._bounds)
         picture = self._with_outlines(ground) if outlined else self._density.draw(ground.pixels)
-        if self._scene.region is not None:
-            rings = shapely.get_rings(shapely.get_parts(self._scene.region))
+        if self._tiled_image.region is not None:
+            rings = shapely.get_rings(shapely.get_parts(self._tiled_image.region))
             outlines = [_placed(shapely.get_coordinates(ring), ground, picture) for ring in rings]
             draw_outlines(picture, outlines, REGION_COLOUR)
         (picture if outlined else self._density.with_legend(picture)).save(self.path(".png"), compress_level=1)
@@ -62,11 +62,11 @@ class OverlaySink(Sink):
         return picture
 
 
-def shown_bounds(scene: Scene) -> tuple[float, ...]:
-    size = scene.frame.width, scene.frame.height
-    if scene.region is None or scene.region.is_empty or max(size) <= LONGEST_SIDE:
+def shown_bounds(tiled_image: TiledImage) -> tuple[float, ...]:
+    size = tiled_image.frame.width, tiled_image.frame.height
+    if tiled_image.region is None or tiled_image.region.is_empty or max(size) <= LONGEST_SIDE:
         return (0, 0, *size)
-    box = np.reshape(scene.region.bounds, (2, 2))
+    box = np.reshape(tiled_image.region.bounds, (2, 2))
     return tuple((box + REGION_MARGIN * np.ptp(box, axis=0).max() * np.array([[-1], [1]])).clip(0, size).ravel())
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pp_ebm.energy import Energy
 from pp_ebm.energy.priors.crowd import Crowd
 from pp_ebm.energy.priors.pair_table import PairTable
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 Panel = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 """Knots in x and y, the energies (y, x), and the axes' settings."""

@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from pp_ebm.detection.backdrop import ground_of
-from pp_ebm.detection.detections import Detections
-from pp_ebm.errors import UserError
 from pp_ebm.io.rasters.reduced import Reduced, reduced
 from pp_ebm.report.overlay import shown_bounds
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.preview import preview_image
+from pp_ebm.utils.errors import UserError
 
 if TYPE_CHECKING:
-    from pp_ebm.detection.scene import Scene
+    from pp_ebm.inference.tiled_image import TiledImage
 
 KINDS = {
     "high": ("#2fd060", "top 25% of intensity"),
@@ -36,10 +36,10 @@ SMALLEST_OUTLINE = 0.004
 
 def plot_reasons(found: Detections) -> Figure:
     """The scene, and each object's data share against its prior share, in matching colours."""
-    return _figure(found, ground_of(found, SCENE_SIDE))
+    return _figure(found, preview_image(found.preview, found.frame, SCENE_SIDE))
 
 
-def write_reasons(found: Detections, scene: Scene, path: Path) -> None:
+def write_reasons(found: Detections, scene: TiledImage, path: Path) -> None:
     """The `reasons` result format."""
     _figure(found, reduced(scene.raster, SCENE_SIDE, shown_bounds(scene))).savefig(path, dpi=DPI)
 
@@ -85,7 +85,7 @@ def _draw_scene(axes: Axes, found: Detections, colours: np.ndarray, ground: Redu
     else:
         axes.scatter(found.centres[:, 0], found.centres[:, 1], c=colours, s=_dot_area(found) / 2, linewidths=0)
     axes.set(xlim=(left, left + width), ylim=(top + height, top), xticks=[], yticks=[])
-    axes.set_title(f"{len(found):,} detection{'s' * (len(found) != 1)}")
+    axes.set_title(f"{len(found):,} detection{'' if len(found) == 1 else 's'}")
 
 
 def _draw_plane(axes: Axes, found: Detections, kinds: np.ndarray) -> None:

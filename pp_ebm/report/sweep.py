@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from pp_ebm.io.results import atomic_path
-from pp_ebm.io.results.table import write_rows
+from pp_ebm.results.writers.table import write_rows
+from pp_ebm.utils.atomic import atomic_path
 
 Metrics = Sequence[Mapping[str, Any]]
 """The rows of a run's `metrics.json`."""

@@ -4,13 +4,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pp_ebm.sampling.store import SLOT_ARRAYS, Store
+from pp_ebm.sampling.store import SLOT_ARRAYS, ObjectStore
 
 
 class BestState:
     """Stays on the device: a chain's state is chosen by a mask, and never by a branch on the host."""
 
-    def __init__(self, store: Store, energy: Tensor) -> None:
+    def __init__(self, store: ObjectStore, energy: Tensor) -> None:
         self.store = store
         self.kept = {name: values.clone() for name, values in self._current(energy).items()}
 

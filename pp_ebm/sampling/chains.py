@@ -8,14 +8,14 @@ from torch import Tensor
 
 from pp_ebm.energy import Configuration
 from pp_ebm.sampling.best import BestState
+from pp_ebm.sampling.checkerboard import CheckerboardSweep
 from pp_ebm.sampling.history import History
 from pp_ebm.sampling.kernels.sweep import ENERGY_UNIT, Plan, visit
 from pp_ebm.sampling.moves import Move
 from pp_ebm.sampling.schedules import Constant, Schedule
-from pp_ebm.sampling.store import Store
-from pp_ebm.sampling.turns import Turns
+from pp_ebm.sampling.store import ObjectStore
 
-LEAST_EFFORT = 0.5
+LEAST_MOVES = 0.5
 """Moves a sweep in a cell of no birth mass, so that it can lose what the start state put there."""
 SWEEPS_PER_CHECK = 32
 """The host waits for the device only this often, to see whether a bucket overflowed."""
@@ -27,22 +27,22 @@ class Chains:
     """Made by `Sampler.start`. A sweep visits each cell once, in four launches of one colour each."""
 
     def __init__(
-        self, store: Store, moves: Mapping[str, Move], moves_per_object: float, adaptive: bool, seed: int
+        self, store: ObjectStore, moves: Mapping[str, Move], moves_per_object: float, adaptive: bool, seed: int
     ) -> None:
         self.store, self.moves, self.seed, self.sweeps = store, moves, seed, 0
-        self.turns = Turns(store, visit, lambda mass: moves_per_object * mass + LEAST_EFFORT)
-        self.effort = self.turns.work
+        self.checkerboard = CheckerboardSweep(store, visit, lambda mass: moves_per_object * mass + LEAST_MOVES)
+        self.moves_per_cell = self.checkerboard.work
 
-        each = self.effort.new_tensor([(m.weight, m.size, m.target_acceptance or 0.0) for m in moves.values()])
+        each = self.moves_per_cell.new_tensor([(m.weight, m.size, m.target_acceptance or 0.0) for m in moves.values()])
         weights, self.given_sizes, self.targets = each.T
         self.thresholds = torch.cat([weights.new_zeros(1), weights.cumsum(0)[:-1] / weights.sum(), weights.new_ones(1)])
         self.cooling = (self.targets > 0) * (0.5 if adaptive else 0.0)
         self.sizes = self.given_sizes.repeat(store.items, 1)
         """(chains, moves): each move's size at temperature 1, as tuned so far."""
-        self.energy = self.effort.new_zeros(store.items, dtype=torch.float64)
+        self.energy = self.moves_per_cell.new_zeros(store.items, dtype=torch.float64)
         """(chains,): the current energy."""
-        self._temperature, self._sizes = self.effort.new_ones(store.items), self.sizes.clone()
-        tallies = (self.turns.lanes, store.items + CACHE_LINE, 2 * len(moves) + 2)
+        self._temperature, self._sizes = self.moves_per_cell.new_ones(store.items), self.sizes.clone()
+        tallies = (self.checkerboard.lanes, store.items + CACHE_LINE, 2 * len(moves) + 2)
         self._tally = self.energy.new_zeros(tallies, dtype=torch.int64)
 
     def objects(self) -> Configuration:
@@ -84,13 +84,13 @@ class Chains:
                 best.kept = kept
                 best.widen()
 
-        self.turns.with_room(attempt, undo)
+        self.checkerboard.with_room(attempt, undo)
 
     def _sweep(self, number: int, history: History, step: int, count: Tensor) -> None:
         self._temperature.copy_(history.temperature[step])
         torch.mul(self.sizes, self._temperature[:, None] ** self.cooling, out=self._sizes)
         self._tally.zero_()
-        self.turns.sweep(number, self._plan)
+        self.checkerboard.sweep(number, self._plan)
         tally, moves = self._tally.sum(0)[:-CACHE_LINE], len(self.moves)
         history.tried[step], history.accepted[step] = tally[:, :moves], tally[:, moves:-2]
         self.energy = self.energy + tally[:, -2].double() * ENERGY_UNIT
@@ -104,7 +104,9 @@ class Chains:
 
     def _plan(self) -> Plan:
         plan = Plan()
-        plan.cells, plan.effort, plan.thresholds = map(wp.from_torch, (self.turns.cells, self.effort, self.thresholds))
+        plan.cells, plan.moves_per_cell, plan.thresholds = map(
+            wp.from_torch, (self.checkerboard.cells, self.moves_per_cell, self.thresholds)
+        )
         plan.temperature, plan.sizes, plan.tally = map(wp.from_torch, (self._temperature, self._sizes, self._tally))
         plan.seed = self.seed % 2**64
         return plan

@@ -1,23 +1,21 @@
-"""`check`: whether a term or a move that a user wrote is right, as far as a test can tell."""
+"""Checks that a term's kernels agree with torch, and that a move keeps the target distribution."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pp_ebm.blame import defined_at
 from pp_ebm.energy import Configuration, Energy, Maps, MarkMaps, Term
 from pp_ebm.energy.term import TERMS
-from pp_ebm.errors import CodeError, UnknownPart, UserError
-from pp_ebm.sampling.agreement import disagreement
-from pp_ebm.sampling.invariance import drift, poisson_sample
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.sampling.moves import MOVES, Move
 from pp_ebm.sampling.sampler import Sampler
 from pp_ebm.sampling.temperature import random_objects
 from pp_ebm.shapes import ObjectSpace
+from pp_ebm.utils.errors import CodeError, UnknownPart, UserError
+from pp_ebm.utils.tracebacks import defined_at
 
 MARKS = {
     "radius": {"low": 2, "high": 6},
@@ -123,3 +121,67 @@ def _relative_error(cached: Tensor, energy: Energy, maps: Maps, objects: Configu
 
 def _failure(part: Term | Move, function: Any, problem: str) -> CodeError:
     return CodeError(f"{defined_at(function)}: {type(part).__name__} fails its check: {problem}.")
+
+
+class Disagreement(NamedTuple):
+    """Errors (N,) for each object, relative to 1 plus the size of the true value."""
+
+    energy: Tensor
+    gradient: Tensor
+
+
+def disagreement(energy: Energy, maps: Maps, objects: Configuration, added: Configuration) -> Disagreement:
+    """Compare the change in energy, and its gradient, when each added object joins the others.
+
+    Every second one takes the place of an object of its set, as in a local move.
+    """
+    store = Sampler().start(energy, maps, objects.batch // len(maps.birth)).store
+    slots = store.load(objects)
+    number = torch.arange(len(added), device=slots.device)
+    counts = objects.counts()
+    place = (counts.cumsum(0) - counts)[added.item] + number % counts[added.item].clamp(min=1)
+    order = functional.pad(objects.item.argsort(stable=True), (0, 1))
+    without = torch.where((number % 2 == 0) & (counts[added.item] > 0), order[place], -1)
+    changes, gradients = store.insertion(added, torch.cat([slots, slots.new_full((1,), -1)])[without])
+
+    units = energy.space.to_unit(added.rows).detach().requires_grad_()
+    moved = Configuration(energy.space.from_unit(units), added.item, added.batch)
+    expected = energy.insertion(moved, store.objects(slots), maps, without).sum(1)
+    (slopes,) = torch.autograd.grad(expected.sum() + 0 * units.sum(), units)
+    return Disagreement(
+        (changes - expected.detach()).abs() / (1 + expected.detach().abs()),
+        (gradients - slopes).norm(dim=1) / (1 + slopes.norm(dim=1)),
+    )
+
+
+CLOSE = 5.0
+
+
+def poisson_sample(energy: Energy, maps: Maps, sets: int) -> Configuration:
+    """Of an energy whose objects do not interact, on one image: by thinning an even process, with no Markov chain."""
+    generator, (width, height), ceiling = torch.Generator().manual_seed(0), maps.size, 0.1
+    while True:
+        counts = torch.poisson(torch.full((sets,), ceiling * width * height), generator).long()
+        objects = random_objects(energy, maps, counts, generator)
+        intensity = energy.per_object(objects, maps).sum(1).neg().exp()
+        if intensity.max() <= ceiling:
+            return objects.select(torch.rand(len(objects), generator=generator).to(intensity) * ceiling < intensity)
+        ceiling = 1.5 * float(intensity.max())
+
+
+def drift(energy: Energy, maps: Maps, start: Configuration, end: Configuration) -> float:
+    """The largest mean change of a statistic, in standard errors. Each has a mean of 0 if the law is kept."""
+    change = _statistics(energy, maps, end) - _statistics(energy, maps, start)
+    # The floor is for a statistic that the move leaves alone, but for rounding.
+    return float((change.mean(0).abs() / (change.std(0) / len(change) ** 0.5).clamp(min=1e-5)).max())
+
+
+def _statistics(energy: Energy, maps: Maps, objects: Configuration) -> Tensor:
+    """(sets, statistics): counts, close pairs, and the mean of each term and of waves of each coordinate."""
+    units = energy.space.to_unit(objects.rows)
+    units[:, :2] /= units.new_tensor(maps.size)
+    each = [units, (2 * torch.pi * units).cos(), (2 * torch.pi * units).sin(), energy.per_object(objects, maps)]
+    counts = objects.counts()
+    close = torch.stack([(torch.pdist(rows[:, :2]) < CLOSE).sum() for rows in objects.sets()])
+    means = objects.total(torch.cat(each, 1).double()) / counts.clamp(min=1)[:, None]
+    return torch.cat([torch.stack([counts, counts**2, close / (counts**2).clamp(min=1)], 1), means], 1)

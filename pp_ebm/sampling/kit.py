@@ -1,8 +1,8 @@
 """All that a user's own move may import. Kernel code must import each name itself, not `kit`."""
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_birth, try_death, try_replace
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_row, member, population, wrapped
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State
 from pp_ebm.sampling.kernels.random import below, normal, uniform, uniforms
 from pp_ebm.sampling.kernels.walk import try_walk

@@ -11,7 +11,7 @@ import torch
 import warp as wp
 from torch import Tensor
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 SMALLEST_SHARE = 256
 """The fewest energy evaluations that repay waking a thread."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pp_ebm.energy import Configuration, Energy, Maps
-from pp_ebm.errors import UserError
 from pp_ebm.sampling.chains import Chains
 from pp_ebm.sampling.moves import MOVES, Move
-from pp_ebm.sampling.store import Store
+from pp_ebm.sampling.store import ObjectStore
+from pp_ebm.utils.errors import UserError
 
 SMALLEST_BUCKET = 8
 
@@ -35,7 +35,7 @@ class Sampler:
         moves = {name: move for name, move in self.moves.items() if move.suits(energy.space)}
         if not moves or not self.moves_per_object > 0:
             raise UserError("The sampler has no moves for this shape; add birth_death, with moves_per_object above 0.")
-        store = Store(energy, maps, [move.apply for move in moves.values()], chains, self.bucket_size(energy))
+        store = ObjectStore(energy, maps, [move.apply for move in moves.values()], chains, self.bucket_size(energy))
         running = Chains(store, moves, self.moves_per_object, self.adaptive_proposals, seed)
         if objects is not None:
             store.load(objects)

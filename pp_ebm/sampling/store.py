@@ -8,20 +8,20 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps, MarkMaps
-from pp_ebm.errors import UserError
-from pp_ebm.sampling.compiler.linker import DeviceFunction
 from pp_ebm.sampling.compiler.program import compile_energy
 from pp_ebm.sampling.grid import Grid
+from pp_ebm.sampling.kernels.linker import DeviceFunction
 from pp_ebm.sampling.kernels.loading import complete, probe
 from pp_ebm.sampling.launcher import launch
-from pp_ebm.sampling.screening import screen
+from pp_ebm.sampling.nan_check import screen
+from pp_ebm.utils.errors import UserError
 
 MOST_PER_BUCKET = 4096
 MOST_SLOTS = 2**31 - 1
 SLOT_ARRAYS = ("rows", "totals", "seconds")
 
 
-class Store:
+class ObjectStore:
     """Item `image * chains + chain` of the batch is one chain on one image."""
 
     def __init__(

@@ -1,9 +1,9 @@
 """From an energy to scored objects: one method a file."""
 
-from pp_ebm.scoring.base import METHODS, Method, Scored
+from pp_ebm.scoring.base import METHODS, Method, ScoredObjects
 from pp_ebm.scoring.localmax import Localmax
 from pp_ebm.scoring.marginal import Marginal
 from pp_ebm.scoring.multiple_birth_death import MultipleBirthDeath
 from pp_ebm.scoring.papangelou import Papangelou
 
-__all__ = ["METHODS", "Localmax", "Marginal", "Method", "MultipleBirthDeath", "Papangelou", "Scored"]
+__all__ = ["METHODS", "Localmax", "Marginal", "Method", "MultipleBirthDeath", "Papangelou", "ScoredObjects"]

@@ -6,22 +6,27 @@ from typing import ClassVar
 from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
-from pp_ebm.registry import Registry
 from pp_ebm.sampling import History, Sampler
+from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.utils.registry import Registry
 
 METHODS: Registry["Method"] = Registry("method")
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredObjects:
     objects: Configuration
     """One set for each image."""
     scores: Tensor
     """(N,), in [0, 1]."""
     history: History | None = None
 
-    def select(self, index: Tensor) -> "Scored":
-        return Scored(self.objects.select(index), self.scores[index], self.history)
+    def select(self, index: Tensor) -> "ScoredObjects":
+        return ScoredObjects(self.objects.select(index), self.scores[index], self.history)
+
+    def calibrated(self, calibration: Calibration) -> "ScoredObjects":
+        """Return the same objects with their raw scores turned into probabilities."""
+        return ScoredObjects(self.objects, calibration(self.scores), self.history)
 
 
 class Method:
@@ -31,6 +36,8 @@ class Method:
     def __init_subclass__(cls) -> None:
         METHODS.add(cls)
 
-    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+    def __call__(
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+    ) -> ScoredObjects:
         """Find the objects of each image. `effort` multiplies the length of the run."""
         raise NotImplementedError

@@ -15,7 +15,7 @@ class Calibration:
     slope: float = 1.0
     offset: float = 0.0
     count_law: Mapping[str, Any] = field(default_factory=dict)
-    """The fields of a `CountLaw`."""
+    """The fields of a `CountModel`."""
     spreads: Mapping[str, float] = field(default_factory=dict)
     """For `x`, `y` and each mark, the factor from the energy's standard deviation to that of real errors."""
 

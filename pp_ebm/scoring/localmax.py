@@ -6,9 +6,9 @@ import torch
 
 from pp_ebm.energy import Configuration, Energy, Image, Maps
 from pp_ebm.sampling import Sampler
-from pp_ebm.scoring.base import Method, Scored
+from pp_ebm.scoring.base import Method, ScoredObjects
 from pp_ebm.scoring.sites import Sites
-from pp_ebm.scoring.suppression import leaders
+from pp_ebm.scoring.suppression import nms_groups
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,14 @@ class Localmax(Method):
     """The score is a weighted geometric mean of the presence map and the peak's height."""
     overlap: float = 0.55
 
-    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+    def __call__(
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+    ) -> ScoredObjects:
         sites, space = Sites.of(maps.birth, self.least_mass), energy.space
         rows = space.from_unit(sites.means(1.0, maps.marks, space))
         objects = Configuration(rows, sites.peaks[:, 0], len(maps.birth))
         presence = Image(maps.layers, None, {}, objects.item).evidence(space.shape.from_rows(objects.rows))
         height = maps.layers["position"][sites.peaks.unbind(1)].sigmoid()
         scores = presence**self.presence_share * height ** (1 - self.presence_share)
-        leader = leaders(objects, scores, space.shape, self.overlap)
-        return Scored(objects, scores).select(leader == torch.arange(len(leader), device=leader.device))
+        leader = nms_groups(objects, scores, space.shape, self.overlap)
+        return ScoredObjects(objects, scores).select(leader == torch.arange(len(leader), device=leader.device))

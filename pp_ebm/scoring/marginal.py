@@ -8,10 +8,10 @@ from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling import History, Sampler
-from pp_ebm.scoring.base import Method, Scored
+from pp_ebm.scoring.base import Method, ScoredObjects
 from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
 from pp_ebm.scoring.sites import Sites
-from pp_ebm.scoring.suppression import leaders
+from pp_ebm.scoring.suppression import nms_groups
 from pp_ebm.shapes import ObjectSpace
 
 
@@ -33,7 +33,9 @@ class Marginal(Method):
     caution: float = 6.0
     """A shift of a mean shape is dropped while its square is under this many times its variance."""
 
-    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+    def __call__(
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+    ) -> ScoredObjects:
         sites, space = Sites.of(maps.birth, self.least_mass), energy.space
         chains = sampler.start(energy, maps, seed=seed)
         site_sampler = SiteSampler(
@@ -46,9 +48,9 @@ class Marginal(Method):
         chances, shifts = (torch.stack(part) for part in zip(*draws, strict=True))
         rows = space.from_unit(site_sampler.means + self._mean_shift(chances, shifts))
         objects, frequency = Configuration(rows, sites.peaks[:, 0], len(maps.birth)), chances.mean(0)
-        leader = leaders(objects, frequency, space.shape, self.overlap)
+        leader = nms_groups(objects, frequency, space.shape, self.overlap)
         scores = 1 - torch.ones_like(frequency).scatter_reduce(0, leader, 1 - frequency, "prod")
-        return Scored(objects, scores, History.join(histories)).select(leader.unique())
+        return ScoredObjects(objects, scores, History.join(histories)).select(leader.unique())
 
     def _mean_shift(self, chances: Tensor, shifts: Tensor) -> Tensor:
         """The draws' mean shift, shrunk toward 0 by its own Monte Carlo error, which a longer run lowers."""

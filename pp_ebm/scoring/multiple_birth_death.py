@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.sampling import Sampler
-from pp_ebm.sampling.multiple import Cooling, Generations
+from pp_ebm.sampling.multiple_birth_death import Cooling, Generations
 from pp_ebm.sampling.schedules import Geometric
-from pp_ebm.scoring.base import Method, Scored
+from pp_ebm.scoring.base import Method, ScoredObjects
 from pp_ebm.scoring.papangelou import pruning_scores
 
 
@@ -21,7 +21,9 @@ class MultipleBirthDeath(Method):
     sweeps: int = 0
     """Of annealing from the result, with the sampler's moves. Culling from the worst up never trades one for two."""
 
-    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+    def __call__(
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+    ) -> ScoredObjects:
         generations = Generations(energy, maps, seed=seed)
         history = generations.run(Cooling(math.ceil(self.rounds * effort), self.births, self.temperature))
         if not self.sweeps:

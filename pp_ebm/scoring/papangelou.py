@@ -14,9 +14,9 @@ from pp_ebm.energy.priors.constant import Constant
 from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.moves import MOVES
 from pp_ebm.sampling.schedules import SCHEDULES
-from pp_ebm.sampling.store import Store
+from pp_ebm.sampling.store import ObjectStore
 from pp_ebm.sampling.temperature import starting_temperature
-from pp_ebm.scoring.base import Method, Scored
+from pp_ebm.scoring.base import Method, ScoredObjects
 from pp_ebm.scoring.pruning_kernel import prune
 
 
@@ -33,7 +33,9 @@ class Papangelou(Method):
     moves: Mapping[str, Any] | None = None
     """In place of the sampler's. One configuration must place its objects well, which takes more local moves."""
 
-    def __call__(self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0) -> Scored:
+    def __call__(
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+    ) -> ScoredObjects:
         schedule = dict(self.schedule)
         if schedule.get("start") == "auto":
             schedule["start"] = starting_temperature(energy, maps, seed)
@@ -46,14 +48,14 @@ class Papangelou(Method):
         return pruning_scores(chains.store, history, self.bonus)
 
 
-def pruning_scores(store: Store, history: History, bonus: float = 0.0) -> Scored:
+def pruning_scores(store: ObjectStore, history: History, bonus: float = 0.0) -> ScoredObjects:
     objects, log_intensity = pruning_sequence(store)
     # With the running maximum, every threshold leaves one of the sequence's configurations.
     rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
-    return Scored(objects, (rising.double() - bonus).sigmoid(), history)
+    return ScoredObjects(objects, (rising.double() - bonus).sigmoid(), history)
 
 
-def pruning_sequence(store: Store) -> tuple[Configuration, Tensor]:
+def pruning_sequence(store: ObjectStore) -> tuple[Configuration, Tensor]:
     """Remove the object of least Papangelou intensity until none is left. Gives them in that order, with log λ."""
     counts = store.counts()
     starts = functional.pad(counts.cumsum(0), (1, 0)).int()

@@ -2,8 +2,8 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.change import holding
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import CACHED, DIMENSION, State
 from pp_ebm.sampling.kernels.totals import remove
 

@@ -2,9 +2,9 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import make_row
 from pp_ebm.sampling.kernels.change import insertion
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State, unary
 from pp_ebm.sampling.kernels.proposals import marks_density, pixel_mass, search, with_marks
 from pp_ebm.sampling.kernels.random import fork, uniform

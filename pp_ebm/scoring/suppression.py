@@ -10,7 +10,7 @@ from pp_ebm.shapes import Shape
 SAME_CENTRE = 2.0
 
 
-def leaders(objects: Configuration, scores: Tensor, shape: type[Shape], overlap: float) -> Tensor:
+def nms_groups(objects: Configuration, scores: Tensor, shape: type[Shape], overlap: float) -> Tensor:
     """For each object, the index of the better one that suppresses it, or its own.
 
     Greedy, from the best down. Two clash if they share more than `overlap` of the smaller, or nearly a centre.

@@ -9,7 +9,6 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import xp
 from pp_ebm.shapes.base import Shape
 from pp_ebm.shapes.classed import CLASSED
@@ -18,6 +17,7 @@ from pp_ebm.shapes.ellipse import Ellipse
 from pp_ebm.shapes.point import Point
 from pp_ebm.shapes.rectangle import Rectangle
 from pp_ebm.shapes.xp import Scalar
+from pp_ebm.utils.errors import UserError
 
 SHAPES: dict[str, type[Shape]] = {shape.name: shape for shape in (Point, Disc, Ellipse, Rectangle)}
 

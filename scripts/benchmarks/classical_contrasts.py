@@ -9,13 +9,13 @@ import torch
 from rasterio.features import rasterize
 from torch import Tensor
 
-from pp_ebm import Detector
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.energy.contrast import contrast_layers
 from pp_ebm.evaluation import Matches, average_precision
 from pp_ebm.io.labels import read_labelled
 from pp_ebm.io.rasters import open_raster
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.shapes import Rectangle
 
 DECOYS_AN_OBJECT = 99
@@ -25,27 +25,27 @@ Scene = tuple[Tensor, Tensor]
 
 def table(options: Namespace) -> Iterator[str]:
     """Average precision on every fourth dota05 test scene, and on bright rectangles drawn on a dark, noisy ground"""
-    detector = Detector.load("vehicles", device="cpu")
-    space = detector.energy.space
+    model = TrainedModel.load("vehicles")
+    space = model.build_energy().space
     energies = {
         name: Energy.from_config(space.to_config() | {"terms": {name: {}}})
         for name in ("t_test", "gradient_contrast", "constant")
     }
-    energies["network"] = Energy(space, {name: term for name, term in detector.energy.terms.items() if term.data})
+    energies["network"] = Energy(space, {name: term for name, term in model.build_energy().terms.items() if term.data})
     for label, scenes in {"real": _real(options), "synthetic": [_synthetic(seed) for seed in range(3)]}.items():
-        results = [_judged(scene, energies, detector) for scene in scenes]
+        results = [_judged(scene, energies, model) for scene in scenes]
         precisions = (f"{name} {average_precision([each[name] for each in results]):.3f}" for name in energies)
         yield f"{label}, {sum(len(rows) for _, rows in scenes)} objects: {', '.join(precisions)}"
 
 
 @torch.no_grad()
-def _judged(scene: Scene, energies: dict[str, Energy], detector: Detector) -> dict[str, Matches]:
+def _judged(scene: Scene, energies: dict[str, Energy], model: TrainedModel) -> dict[str, Matches]:
     """The decoys have the objects' own sizes, at any place and angle."""
     (pixels, rows), generator = scene, torch.Generator().manual_seed(0)
     decoys = rows.repeat(DECOYS_AN_OBJECT, 1)
     limits = torch.tensor([pixels.shape[3], pixels.shape[2], torch.pi])
     decoys[:, [0, 1, 4]] = torch.rand(len(decoys), 3, generator=generator) * limits
-    objects, learned = Configuration.of([torch.cat([rows, decoys])]), detector.network(pixels)
+    objects, learned = Configuration.of([torch.cat([rows, decoys])]), model.network(pixels)
     maps = Maps(learned.birth, {**learned.layers, **contrast_layers(pixels.mean(1))}, learned.marks)
     right = np.arange(len(objects)) < len(rows)
     return {

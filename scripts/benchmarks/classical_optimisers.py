@@ -10,20 +10,20 @@ import numpy as np
 import torch
 
 from pp_ebm import Detector
-from pp_ebm.data import generated
+from pp_ebm.data import synthetic
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.setup import Setup
 from pp_ebm.energy import Maps
 from pp_ebm.io.rasters import open_raster
+from pp_ebm.models.base import Pipeline
 from pp_ebm.scoring import Method, MultipleBirthDeath, Papangelou
 
 SEEDS, SIZE = 3, (256, 256)
 ROWS = np.array([[24, 4], [9, 22]])
 SCENES: dict[str, tuple[Callable[[], np.ndarray], dict[str, Any]]] = {
-    "discs": (lambda: generated.colony(SIZE, 180)[0], {"radius": (4, 7)}),
-    "crowns": (lambda: generated.scattered_discs(SIZE, 110, (6, 12), gap=-4)[0], {"radius": (6, 12)}),
-    "plantation": (lambda: generated.plantation(SIZE, ROWS, (9, 13))[0], {"radius": (8, 14)}),
-    "contours": (lambda: generated.scattered_discs(SIZE, 95, (7, 12), 0.05, gap=-2)[0], {"radius": (4, 24)}),
+    "discs": (lambda: synthetic.colony(SIZE, 180)[0], {"radius": (4, 7)}),
+    "crowns": (lambda: synthetic.scattered_discs(SIZE, 110, (6, 12), gap=-4)[0], {"radius": (6, 12)}),
+    "plantation": (lambda: synthetic.plantation(SIZE, ROWS, (9, 13))[0], {"radius": (8, 14)}),
+    "contours": (lambda: synthetic.scattered_discs(SIZE, 95, (7, 12), 0.05, gap=-2)[0], {"radius": (4, 24)}),
     "vehicles": (lambda: car_park(SIZE, 0)[0], {}),
 }
 
@@ -34,19 +34,21 @@ def at_equal_time(options: Namespace) -> Iterator[str]:
         draw, given = SCENES[model]
         detector = Detector.load(model, "papangelou", device="cpu", **given)
         with open_raster(draw()) as raster, torch.no_grad():
-            setup = detector.finder.prepare(raster, detector.device)
-            window = setup.view.read(0, 0, setup.view.frame.width, setup.view.frame.height)
-            maps = setup.maps(*(torch.from_numpy(each)[None] for each in window))
-        _run(detector.method, setup, maps, 0, 1.0)  # compiles
-        budget = float(np.median([_run(detector.method, setup, maps, seed, 1.0)[0] for seed in range(3)]))
-        for name, (method, own) in _rivals(detector, setup).items():
+            pipeline = detector.model.prepare(raster, detector.device)
+            window = pipeline.working_raster.read(
+                0, 0, pipeline.working_raster.frame.width, pipeline.working_raster.frame.height
+            )
+            maps = pipeline.maps(*(torch.from_numpy(each)[None] for each in window))
+        _run(detector.method, pipeline, maps, 0, 1.0)  # compiles
+        budget = float(np.median([_run(detector.method, pipeline, maps, seed, 1.0)[0] for seed in range(3)]))
+        for name, (method, own) in _rivals(detector, pipeline).items():
             effort = _effort(method, own, maps, budget)
             seconds, energies = np.array([_run(method, own, maps, seed, effort) for seed in range(SEEDS)]).T
             error = energies.std(ddof=1) / SEEDS**0.5
             yield f"{model}, {name}: {energies.mean():.0f} ± {error:.0f} in {seconds.mean():.2f} s"
 
 
-def _rivals(detector: Detector, setup: Setup) -> dict[str, tuple[Method, Setup]]:
+def _rivals(detector: Detector, pipeline: Pipeline) -> dict[str, tuple[Method, Pipeline]]:
     default = detector.method
     assert isinstance(default, Papangelou)
     start, end = default.schedule["start"], default.schedule["end"]
@@ -58,27 +60,27 @@ def _rivals(detector: Detector, setup: Setup) -> dict[str, tuple[Method, Setup]]
         "adaptive": {"end": end, "length": 2},
         "logarithmic": {},
     }
-    rivals: dict[str, tuple[Method, Setup]] = {
-        name: (Papangelou(default.sweeps, {"type": name, "start": start, **more}), setup)
+    rivals: dict[str, tuple[Method, Pipeline]] = {
+        name: (Papangelou(default.sweeps, {"type": name, "start": start, **more}), pipeline)
         for name, more in schedules.items()
     }
-    fixed = dataclasses.replace(setup, sampler=dataclasses.replace(setup.sampler, adaptive_proposals=False))
+    fixed = dataclasses.replace(pipeline, sampler=dataclasses.replace(pipeline.sampler, adaptive_proposals=False))
     rivals["geometric, steps not scaled with the temperature"] = rivals["geometric"][0], fixed
-    multiple = detector.finder.build_method("multiple_birth_death")[0]
+    multiple = detector.model.build_method("multiple_birth_death")[0]
     assert isinstance(multiple, MultipleBirthDeath)
-    rivals["multiple birth and death"] = dataclasses.replace(multiple, sweeps=0), setup
-    return rivals | ({"multiple birth and death, then annealing": (multiple, setup)} if multiple.sweeps else {})
+    rivals["multiple birth and death"] = dataclasses.replace(multiple, sweeps=0), pipeline
+    return rivals | ({"multiple birth and death, then annealing": (multiple, pipeline)} if multiple.sweeps else {})
 
 
-def _effort(method: Method, setup: Setup, maps: Maps, budget: float) -> float:
+def _effort(method: Method, pipeline: Pipeline, maps: Maps, budget: float) -> float:
     """The length of run that takes the budget."""
-    _run(method, setup, maps, 0, 0.1)  # compiles
-    return budget / _run(method, setup, maps, 0, 1.0)[0]
+    _run(method, pipeline, maps, 0, 0.1)  # compiles
+    return budget / _run(method, pipeline, maps, 0, 1.0)[0]
 
 
 @torch.no_grad()
-def _run(method: Method, setup: Setup, maps: Maps, seed: int, effort: float) -> tuple[float, float]:
+def _run(method: Method, pipeline: Pipeline, maps: Maps, seed: int, effort: float) -> tuple[float, float]:
     """CPU seconds, and the energy of the result as torch computes it."""
     start = time.process_time()
-    found = method(setup.energy, maps, setup.sampler, seed, effort)
-    return time.process_time() - start, float(setup.energy(found.objects, maps))
+    found = method(pipeline.energy, maps, pipeline.sampler, seed, effort)
+    return time.process_time() - start, float(pipeline.energy(found.objects, maps))

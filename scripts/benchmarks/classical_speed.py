@@ -14,7 +14,7 @@ from PIL import Image
 from scipy.spatial import KDTree
 
 from pp_ebm import Detector
-from pp_ebm.data.generated import colony, scattered_discs
+from pp_ebm.data.synthetic import colony, scattered_discs
 
 INFER = [sys.executable, Path(__file__).parents[2] / "infer.py", "model=discs", "model.radius=[4,7]", "formats=[csv]"]
 MATCH_DISTANCE = 3.0

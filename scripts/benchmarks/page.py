@@ -13,7 +13,6 @@ from PIL import Image
 from benchmarks.browser import chromium, settle
 from pp_ebm import Detections, Detector
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.scene import Scene
 from pp_ebm.io.rasters import Frame
 from pp_ebm.report.page.document import write_page
 from pp_ebm.shapes import Ellipse, Rectangle, Shape
@@ -51,7 +50,7 @@ def frame_times(_: Namespace) -> Iterator[str]:
         rows = _scene(image)
         for shape in (Rectangle, Ellipse):
             found, start = _detections(rows, shape, image), time.process_time()
-            with Scene(Detector.load("vehicles"), image) as scene:
+            with Detector.load("vehicles").open(image) as scene:
                 write_page(found, scene, path)
             cost = time.process_time() - start
             written, page = time.perf_counter(), browser.new_page(viewport={"width": 1366, "height": 768})

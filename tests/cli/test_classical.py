@@ -9,7 +9,7 @@ import rasterio
 from PIL import Image
 
 from pp_ebm.cli.main import main
-from pp_ebm.data import generated
+from pp_ebm.data import synthetic
 
 
 def table(path):
@@ -20,7 +20,7 @@ def table(path):
 @pytest.fixture
 def orchard(tmp_path):
     """At 0.5 m a pixel, with a plot over its western 50 m."""
-    band, trees, _ = generated.plantation((240, 200), np.array([[21, 3], [8, 19.5]]), (7, 9), missing=0.08, seed=1)
+    band, trees, _ = synthetic.plantation((240, 200), np.array([[21, 3], [8, 19.5]]), (7, 9), missing=0.08, seed=1)
     place = {"crs": "EPSG:32631", "transform": rasterio.Affine(0.5, 0, 500000, 0, -0.5, 100)}
     with rasterio.open(tmp_path / "orchard.tif", "w", "GTiff", 240, 200, 1, dtype="float32", **place) as file:
         file.write(band[None])
@@ -54,7 +54,7 @@ def test_a_plantation_gives_its_gaps_and_its_statistics_by_plot(orchard, tmp_pat
 
 
 def test_no_lattice_is_said(tmp_path, capsys):
-    Image.fromarray((255 * generated.scattered_discs((200, 160), 40)[0]).astype(np.uint8)).save(tmp_path / "wood.png")
+    Image.fromarray((255 * synthetic.scattered_discs((200, 160), 40)[0]).astype(np.uint8)).save(tmp_path / "wood.png")
     main(
         [
             "infer",

@@ -11,10 +11,10 @@ from PIL import Image
 
 from pp_ebm import Detector
 from pp_ebm.cli.main import main
-from pp_ebm.data.generated import scattered_discs
-from pp_ebm.detection.model import Model
+from pp_ebm.data.synthetic import scattered_discs
 from pp_ebm.learning import budget
 from pp_ebm.learning.stage_module import StageModule
+from pp_ebm.models.trained import TrainedModel
 
 QUICK = ["network.pretrained=false", "network.workers=0", "network.batch=6", "network.patch=48", "mining.steps=0",
          "fit.steps=4", "fit.batch=2", "minutes=null", "network.views=1", "~methods.papangelou"]  # fmt: skip
@@ -52,7 +52,7 @@ def label(folder, images=8, points=False, **size):
 
 def train(root, output, *options):
     main(["train", f"data.root={root}", f"output={output}", *QUICK, *options])
-    return Model.load(output / "model")
+    return TrainedModel.load(output / "model")
 
 
 def nearest(found, centres):
@@ -90,7 +90,7 @@ def test_points_from_a_single_image(tmp_path):
 
 def test_another_shape_and_other_bands_can_start_from_a_model(tmp_path):
     options = ["shape=ellipse", "bands=all", "start_from=vehicles", "stages=[network]", "network.steps=1"]
-    model, shipped = train(label(tmp_path / "plots"), tmp_path / "run", *options), Model.load("vehicles")
+    model, shipped = train(label(tmp_path / "plots"), tmp_path / "run", *options), TrainedModel.load("vehicles")
     name = "heads.pixels.weight"
     assert (model.weights[name] - shipped.weights[name]).abs().max() < 1e-3
     assert (model.energy["shape"], model.architecture["bands"]) == ("ellipse", 4)
@@ -99,7 +99,7 @@ def test_another_shape_and_other_bands_can_start_from_a_model(tmp_path):
 
 def test_more_of_the_same_objects_keep_a_model_s_ranges_and_priors(tmp_path):
     options = ["data.synthetic={size:64,train:8}", "start_from=vehicles", "stages=[network]", "network.steps=1"]
-    model, shipped = train("null", tmp_path, *options), Model.load("vehicles")
+    model, shipped = train("null", tmp_path, *options), TrainedModel.load("vehicles")
     assert (model.gsd, model.energy["marks"]) == (shipped.gsd, shipped.energy["marks"])
     assert model.energy["terms"]["crowd"] == shipped.energy["terms"]["crowd"]
 

@@ -15,10 +15,10 @@ from pp_ebm import Detector
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.main import main
 from pp_ebm.data import patches
-from pp_ebm.data.augmentation import random_view
+from pp_ebm.data.augmentation import random_transform
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.model import Model
 from pp_ebm.learning.stage_module import StageModule
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.plugins import load_plugins
 
 SCRIPT = Path(__file__).parents[2] / "train.py"
@@ -30,7 +30,7 @@ SHIPPED = ["start_from=vehicles", "stages=[energy]"]
 
 def train(output, *options):
     main(["train", *TINY, f"output={output}", *options])
-    return Model.load(output / "model")
+    return TrainedModel.load(output / "model")
 
 
 def train_apart(output, *options):
@@ -92,18 +92,22 @@ def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
 
 def test_mining_starts_from_the_false_alarms(tmp_path, monkeypatch):
     alarms, seen = torch.tensor([[5.0, 60, 0.9]]), []
-    monkeypatch.setattr("pp_ebm.learning.stages.false_alarms", lambda _, scenes, *rest: [alarms] * len(scenes))
-    monkeypatch.setattr(patches, "random_view", lambda centre, *rest: seen.append(centre) or random_view(centre, *rest))
+    monkeypatch.setattr("pp_ebm.learning.stages.mine_hard_negatives", lambda _, scenes, *rest: [alarms] * len(scenes))
+    monkeypatch.setattr(
+        patches, "random_transform", lambda centre, *rest: seen.append(centre) or random_transform(centre, *rest)
+    )
     mined = train(tmp_path, "start_from=vehicles", "stages=[mining]", "mining.steps=20", "network.patch=16")
     assert sum(abs(centre - (5, 60)).max() < 5 for centre in seen) >= 4
-    assert not torch.equal(mined.weights["heads.pixels.weight"], Model.load("vehicles").weights["heads.pixels.weight"])
+    assert not torch.equal(
+        mined.weights["heads.pixels.weight"], TrainedModel.load("vehicles").weights["heads.pixels.weight"]
+    )
 
 
 def test_the_network_can_be_tuned_with_the_energy(tmp_path):
     tuned = train(
         tmp_path, *SHIPPED, "fit=contrastive", "fit.tune_network=true", "fit.optimiser=sgd", "fit.learn=weights"
     )
-    shipped = Model.load("vehicles").weights
+    shipped = TrainedModel.load("vehicles").weights
     assert not torch.equal(tuned.weights["heads.pixels.weight"], shipped["heads.pixels.weight"])
     assert all(torch.equal(tuned.weights[name], shipped[name]) for name in shipped if "running" in name)
 
@@ -123,7 +127,7 @@ def test_two_processes_share_one_run(tmp_path, own_parts):
     )
     assert {path.name for path in tmp_path.iterdir()} == {"run", "mine.py"}
     load_plugins(tmp_path / "mine.py")
-    assert Model.load(output / "model").energy["terms"]["hard_core"]["type"] == "mine"
+    assert TrainedModel.load(output / "model").energy["terms"]["hard_core"]["type"] == "mine"
     (checkpoint,) = (output / "checkpoints").glob("energy-*")
     assert len(torch.load(checkpoint, weights_only=True)["replay_buffer"]) == 2  # one image from each rank
     for stage in ("network", "energy"):
@@ -164,7 +168,7 @@ def test_the_slurm_config_composes():
     assert config.hydra.launcher._target_.endswith("SlurmLauncher") and config.hydra.launcher.gpus_per_node == 1
     assert (
         load_config("train", ["+experiment=dota05", "profile=cpu"]).network.architecture.items()
-        <= Model.load("vehicles").architecture.items()
+        <= TrainedModel.load("vehicles").architecture.items()
     )
 
 

@@ -7,12 +7,12 @@ import shutil
 import pytest
 
 from pp_ebm.cli.config import load_config
-from pp_ebm.cli.train_options import checked
+from pp_ebm.cli.train_options import validate_config
 from pp_ebm.cli.values import plain
-from pp_ebm.errors import UserError
-from pp_ebm.io.rasters.working import WorkingScale
-from pp_ebm.learning.briefing import brief, merging_option
-from pp_ebm.learning.run import Run
+from pp_ebm.io.rasters.resampling import WorkingScale
+from pp_ebm.learning.preflight import merging_option, print_data_summary
+from pp_ebm.learning.run import TrainingRun
+from pp_ebm.utils.errors import UserError
 from tests.cli.test_own_objects import label, train
 from tests.support import guide_examples
 
@@ -25,7 +25,9 @@ def plots(tmp_path):
 
 
 def planned(*options):
-    return Run(checked(plain(load_config("train", options))))
+    run = TrainingRun(validate_config(plain(load_config("train", options))))
+    run.load_data()
+    return run
 
 
 def refusal(root, capsys, *options):
@@ -40,7 +42,7 @@ def test_a_trained_network_serves_other_terms_and_later_stages(plots, capsys):
     train(plots, output, *NETWORK)
     terms = train(plots, output, *NETWORK, "without=[crowd]", "+energy.terms.position.weight=3").energy["terms"]
     printed = capsys.readouterr()
-    assert "Going on from" in printed.out and "labels.png" not in printed.err
+    assert "Resuming from" in printed.out and "labels.png" not in printed.err
     assert "crowd" not in terms and terms["position"]["weight"] == pytest.approx(3)
     alone = [f"data.root={plots}", f"output={output}", "stages=[energy]"]
     assert [*planned(*alone, "without=[crowd]").new_energy().terms] == [*terms]
@@ -85,12 +87,12 @@ def test_classes_replace_those_of_an_experiment(option, classes):
 
 
 def test_a_misspelt_class_is_named(plots, caplog):
-    assert len(planned(f"data.root={plots}", "classes=[dead,lvie]").samples[0].labels) == 2
+    assert len(planned(f"data.root={plots}", "classes=[dead,lvie]").data.samples[0].labels) == 2
     assert "no label for ['lvie']" in caplog.text
 
 
 def test_an_object_that_a_cut_runs_through_is_counted_once(tmp_path, capsys):
-    brief(planned(f"data.root={label(tmp_path / 'one', 1)}", f"output={tmp_path}/run", "data.scale=1"))
+    print_data_summary(planned(f"data.root={label(tmp_path / 'one', 1)}", f"output={tmp_path}/run", "data.scale=1"))
     assert sum(map(int, re.findall(r"with (\d+) objects", capsys.readouterr().out))) == 30
 
 
@@ -101,4 +103,4 @@ def test_the_printed_option_merges_any_names():
 
 def test_going_on_from_a_model_keeps_the_resolution_of_the_labelled_images(plots):
     run = planned(f"data.root={plots}", "start_from=vehicles", "data.gsd=0.4")
-    assert run.reading.scale == WorkingScale(0.5, pytest.approx(0.8, rel=0.01))
+    assert run.data.preprocessing.scale == WorkingScale(0.5, pytest.approx(0.8, rel=0.01))

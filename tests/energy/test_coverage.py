@@ -7,8 +7,8 @@ import torch
 from shapely import affinity
 
 from pp_ebm.energy import Configuration, Energy, Maps
-from pp_ebm.errors import UserError
 from pp_ebm.sampling import Sampler
+from pp_ebm.utils.errors import UserError
 from tests.support import scattered
 
 SIZE = {"low": 6, "high": 44}

@@ -5,8 +5,8 @@ import torch
 from scipy.interpolate import RegularGridInterpolator
 
 from pp_ebm.energy import Configuration, Energy, Image, Maps
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import Rectangle
+from pp_ebm.utils.errors import UserError
 from tests.support import MARKS, every_term, rough_maps, scattered
 
 # Two parallel cars that share a quarter of their area, one square to them 8 px away, and one alone.

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import shapely
 
-from pp_ebm.detection.detections import Detections
-from pp_ebm.evaluation.stand import StandSurvey, stand_statistics, valid_ground
+from pp_ebm.evaluation.stand import StandAccumulator, stand_statistics, valid_ground
 from pp_ebm.io.rasters import Frame, open_raster
+from pp_ebm.results.detections import Detections
 
 
 def discs(centres, radius, pixel_size=None):
@@ -60,7 +60,7 @@ def test_nodata_is_not_ground():
 def test_batches_give_the_figures_of_the_whole():
     centres = np.random.default_rng(0).uniform(0, [200, 100], (150, 2))
     found, plot = discs(centres[np.lexsort((centres // 25).T)], 6), shapely.Point(90, 40).buffer(35)
-    survey = StandSurvey(found.frame, [plot], depth=50)
+    survey = StandAccumulator(found.frame, [plot], depth=50)
     for start in range(0, 150, 11):
         survey.add(found[start : start + 11])
     assert survey.stands()[0].summary() == pytest.approx(stand_statistics(found, plot).summary(), rel=1e-5)

@@ -9,8 +9,8 @@ import shapely
 from affine import Affine
 from PIL import Image
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels import read_detections, read_labelled
+from pp_ebm.utils.errors import UserError
 
 BOX = shapely.box(10, 5, 30, 15)
 CORNERS = [[10, 5], [30, 5], [30, 15], [10, 15]]

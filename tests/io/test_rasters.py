@@ -9,9 +9,9 @@ from affine import Affine
 from PIL import Image, ImageOps
 from scipy import ndimage
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.rasters import find_images, open_raster, pillow, resampled, rescaled, unique_names
-from pp_ebm.io.rasters.working import WorkingScale
+from pp_ebm.io.rasters.resampling import WorkingScale
+from pp_ebm.utils.errors import UserError
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 RGB = np.random.default_rng(0).integers(1, 256, (40, 60, 3), np.uint8)
@@ -116,9 +116,11 @@ def test_resampling_keeps_positions(tmp_path):
     ramp = np.tile((np.arange(60) + 0.5) / 60, (40, 1))[..., None]
     with open_raster(save(tmp_path / "a.tif", ramp, **UTM)) as raster:
         assert resampled(raster, 0.26) is raster
-        view = resampled(raster, 0.5)
-        assert view.read(10, 5, 1, 1)[0][0, 0, 0] * 60 == pytest.approx((view.to_source @ [10.5, 5.5, 1])[0])
-        assert (view.frame.width, view.frame.height) == (30, 20)
+        working_raster = resampled(raster, 0.5)
+        assert working_raster.read(10, 5, 1, 1)[0][0, 0, 0] * 60 == pytest.approx(
+            (working_raster.to_source @ [10.5, 5.5, 1])[0]
+        )
+        assert (working_raster.frame.width, working_raster.frame.height) == (30, 20)
         with pytest.raises(UserError, match="gsd="):
             resampled(raster, 0.01)
 
@@ -126,29 +128,32 @@ def test_resampling_keeps_positions(tmp_path):
 def test_an_image_of_another_resolution_is_sharpened_and_one_like_the_training_images_is_not(tmp_path):
     with open_raster(save(tmp_path / "a.tif", **UTM)) as raster:
         plain = resampled(raster, 0.5).read(0, 0, 30, 20)[0]
-        np.testing.assert_array_equal(WorkingScale(0.5, factor=0.5).view(raster).read(0, 0, 30, 20)[0], plain)
-        assert WorkingScale(0.26, factor=0.5).view(raster) is raster
+        np.testing.assert_array_equal(WorkingScale(0.5, factor=0.5).working_raster(raster).read(0, 0, 30, 20)[0], plain)
+        assert WorkingScale(0.26, factor=0.5).working_raster(raster) is raster
         kernel = np.outer([-0.1, 1.2, -0.1], [-0.1, 1.2, -0.1])[None]
-        expected, view = ndimage.convolve(plain, kernel, mode="nearest").clip(0, 1), WorkingScale(0.5).view(raster)
-        np.testing.assert_allclose(view.read(0, 0, 30, 20)[0], expected, atol=1e-5)
-        np.testing.assert_allclose(view.read(7, 3, 11, 5)[0], expected[:, 3:8, 7:18], atol=1e-5)
+        expected, working_raster = (
+            ndimage.convolve(plain, kernel, mode="nearest").clip(0, 1),
+            WorkingScale(0.5).working_raster(raster),
+        )
+        np.testing.assert_allclose(working_raster.read(0, 0, 30, 20)[0], expected, atol=1e-5)
+        np.testing.assert_allclose(working_raster.read(7, 3, 11, 5)[0], expected[:, 3:8, 7:18], atol=1e-5)
 
 
 def test_sharpening_puts_no_rim_around_missing_ground(tmp_path):
     flat = np.full((40, 60, 3), 128, np.uint8)
     flat[10:30, 20:40] = 0
     with open_raster(save(tmp_path / "a.tif", flat, nodata=0, **UTM)) as raster:
-        pixels, valid = WorkingScale(0.5).view(raster).read(0, 0, 30, 20)
+        pixels, valid = WorkingScale(0.5).working_raster(raster).read(0, 0, 30, 20)
     assert (~valid).sum() == 100
     np.testing.assert_allclose(pixels[0], valid * 128 / 255, atol=1e-5)
 
 
 @pytest.mark.parametrize("factor", [0.37, 1.7])
 def test_scaled_windows_agree_with_the_whole_from_any_thread(tmp_path, monkeypatch, factor):
-    with rescaled(open_raster(save(tmp_path / "a.tif")), factor) as view, ThreadPoolExecutor(2) as pool:
-        everything = view.read(0, 0, view.frame.width, view.frame.height)[0]
+    with rescaled(open_raster(save(tmp_path / "a.tif")), factor) as working_raster, ThreadPoolExecutor(2) as pool:
+        everything = working_raster.read(0, 0, working_raster.frame.width, working_raster.frame.height)[0]
         monkeypatch.setattr("pp_ebm.io.rasters.raster.SOURCE_PIXELS_A_READ", 200)
-        for x, (window, _) in enumerate(pool.map(lambda x: view.read(x, 4, 9, 8), range(10))):
+        for x, (window, _) in enumerate(pool.map(lambda x: working_raster.read(x, 4, 9, 8), range(10))):
             np.testing.assert_allclose(window, everything[:, 4:12, x : x + 9], atol=1e-4)
 
 

@@ -8,9 +8,9 @@ from rasterio.control import GroundControlPoint
 from rasterio.crs import CRS
 
 from pp_ebm import UserError
-from pp_ebm.detection.tiling import cut
+from pp_ebm.inference.tiling import cut
 from pp_ebm.io.rasters import gdal, open_raster, strips
-from pp_ebm.io.rasters.stamp import stamp
+from pp_ebm.io.rasters.signature import file_signature
 
 PIXELS = np.random.default_rng(0).integers(256, size=(3, 200, 300), dtype=np.uint8)
 
@@ -39,10 +39,10 @@ def test_a_world_file_takes_its_crs_from_a_prj(tmp_path, caplog):
     Image.fromarray(PIXELS[0]).save(image := tmp_path / "a.png")
     (tmp_path / "a.pgw").write_text("0.25\n0\n0\n-0.25\n500000.125\n99.875\n")
     assert not open_raster(image).frame.georeferenced and "no map CRS" in caplog.text
-    before = stamp(image)
+    before = file_signature(image)
     (tmp_path / "a.prj").write_text(CRS.from_epsg(32631).to_wkt(version="WKT1_ESRI"))
     frame = open_raster(image).frame
-    assert frame.pixel_size == pytest.approx((0.25, 0.25), rel=1e-3) and stamp(image) != before
+    assert frame.pixel_size == pytest.approx((0.25, 0.25), rel=1e-3) and file_signature(image) != before
     np.testing.assert_allclose(frame.to_lonlat(np.array([[0.0, 400]])), [[3, 0]], atol=1e-8)
 
 

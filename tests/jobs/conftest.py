@@ -4,7 +4,7 @@ import rasterio
 
 from pp_ebm.cli.main import main
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.scene import Scene
+from pp_ebm.inference.tiled_image import TiledImage
 
 PLACE = {"crs": "EPSG:32631", "transform": rasterio.Affine(0.5, 0, 500000, 0, -0.5, 1000)}
 
@@ -74,6 +74,6 @@ def tiles(monkeypatch):
         seen.append(tile.number)
         return find(scene, tile, window)
 
-    seen, find = Seen(), Scene.find
-    monkeypatch.setattr(Scene, "find", counted)
+    seen, find = Seen(), TiledImage.detect_tile
+    monkeypatch.setattr(TiledImage, "detect_tile", counted)
     return seen

@@ -9,10 +9,10 @@ import numpy as np
 import psutil
 import pytest
 
-from pp_ebm.data.generated import plantation
-from pp_ebm.detection.model import PRETRAINED
+from pp_ebm.data.synthetic import plantation
 from pp_ebm.jobs import cluster, worker
-from pp_ebm.jobs.store import Store
+from pp_ebm.jobs.store import JobStore
+from pp_ebm.models.trained import PRETRAINED
 
 PLUGIN = """
 import os, pathlib
@@ -77,7 +77,7 @@ def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeyp
 
 
 def test_a_worker_is_killed_in_mid_run(running, lot, tmp_path, infer, expected, monkeypatch):
-    save, pids = Store.save, running.run(os.getpid)
+    save, pids = JobStore.save, running.run(os.getpid)
 
     def kill_a_busy_one(store, tile, found):
         if tile.number == 0:
@@ -85,7 +85,7 @@ def test_a_worker_is_killed_in_mid_run(running, lot, tmp_path, infer, expected, 
             os.kill(pids.pop(busy), signal.SIGKILL)
         save(store, tile, found)
 
-    monkeypatch.setattr(Store, "save", kill_a_busy_one)
+    monkeypatch.setattr(JobStore, "save", kill_a_busy_one)
     assert infer(lot, tmp_path, f"cluster.address={running.scheduler.address}") == expected and len(pids) == 1
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pp_ebm.detection.model import PRETRAINED
-from pp_ebm.io.results.geojson import GeoJsonSink
+from pp_ebm.models.trained import PRETRAINED
+from pp_ebm.results.writers.geojson import GeoJsonSink
 
 INFER = Path(__file__).parents[2] / "infer.py"
 STORED = Path(__file__).parent / "stored" / "version_1"
@@ -97,7 +97,7 @@ def test_a_change_starts_afresh(change, pixels, save, tmp_path, infer, stop, til
 
 def test_a_job_that_a_release_stored_goes_on(lot, tmp_path, infer, tiles, monkeypatch):
     """If this fails, keep the fingerprint as it was, or migrate the job. Only a retrained model needs a new one."""
-    monkeypatch.setattr("pp_ebm.jobs.job.stamp", lambda image: [])  # its path and times differ on each machine
+    monkeypatch.setattr("pp_ebm.jobs.job.file_signature", lambda image: [])  # its path and times differ on each machine
     monkeypatch.setattr("pp_ebm.plugins._loaded", {})
     shutil.copytree(STORED, tmp_path / "old" / ".unfinished" / "lot.job")
     resumed = infer(lot, tmp_path / "old", "method=localmax", "device=cpu")["lot.csv"].splitlines()

@@ -11,7 +11,7 @@ import torch
 from PIL import Image
 
 from pp_ebm import Detector
-from pp_ebm.detection.scene import Scene
+from pp_ebm.inference.tiled_image import TiledImage
 
 
 def table(content):
@@ -52,7 +52,7 @@ def test_python_and_the_command_agree_and_no_job_is_left(found, expected):
 
 
 def test_small_batches_and_more_threads_give_the_same_objects(lot, tmp_path, infer, expected, monkeypatch):
-    monkeypatch.setattr(Scene.batches, "__defaults__", (30,))
+    monkeypatch.setattr(TiledImage.batches, "__defaults__", (30,))
     before = torch.get_num_threads()
     try:
         torch.set_num_threads(before + 2)
@@ -89,8 +89,8 @@ def test_a_region_elsewhere_is_refused(lot, tmp_path, infer, capsys):
 
 
 def test_empty_ground_is_not_run(pixels, save, tmp_path, infer, expected, monkeypatch):
-    runs, maps = [], Scene.maps
-    monkeypatch.setattr(Scene, "maps", lambda scene, window: runs.append(1) or maps(scene, window))
+    runs, maps = [], TiledImage.maps
+    monkeypatch.setattr(TiledImage, "maps", lambda scene, window: runs.append(1) or maps(scene, window))
     collared = pixels * (np.arange(288) < 90)[:, None]
     files = infer(save(tmp_path / "lot.tif", collared, nodata=0), tmp_path / "out")
     assert len(runs) == 2 and 0 < max(centres(files["lot.csv"]))[0] < 91

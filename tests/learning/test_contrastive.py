@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import torch
 
-from pp_ebm.data.scene import Scene
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy, Maps
-from pp_ebm.learning import Contrastive
-from pp_ebm.learning.examples import Example
+from pp_ebm.learning.map_cache import ImageWithMaps
+from pp_ebm.learning.objectives.contrastive import Contrastive
 from pp_ebm.sampling import Sampler
 from tests.support import MARKS
 
@@ -24,10 +24,10 @@ def recovered(truth, start, intensity, **settings):
     chains.run(100)
     pixels = torch.zeros(3, 96, 96, dtype=torch.uint8)
     scenes = [
-        Scene("", pixels, rows, torch.zeros(len(rows), dtype=torch.bool), np.empty(0))
+        TrainingImage("", pixels, rows, torch.zeros(len(rows), dtype=torch.bool), np.empty(0))
         for rows in chains.objects().sets()
     ]
-    module = Contrastive(start, sampler, [Example(scene, maps) for scene in scenes], PLAIN | settings)
+    module = Contrastive(start, sampler, [ImageWithMaps(scene, maps) for scene in scenes], PLAIN | settings)
     lightning.Trainer(max_steps=settings["steps"], accelerator="cpu", barebones=True).fit(module)
     true, found = (numbers(energy) for energy in (truth, start))
     print({name: round(value, 3) for name, value in found.items()})

@@ -5,8 +5,8 @@ from scipy.special import expit, logit
 
 from pp_ebm import Detector
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.counts import CountLaw, Tally
-from pp_ebm.learning.count_calibration import fit_count_law
+from pp_ebm.learning.calibration import fit_count_model
+from pp_ebm.results.counts import CountModel, CountStatistics
 
 
 def scenes(count, shared, seed):
@@ -14,36 +14,43 @@ def scenes(count, shared, seed):
     random = np.random.default_rng(seed)
     scores = [expit(random.normal(random.uniform(0, 6), 2, random.integers(50, 600))) for _ in range(count)]
     truths = [int((random.random(len(p)) < expit(logit(p) + random.normal(0, shared))).sum()) for p in scores]
-    return [Tally.of(each, 0.5) for each in scores], truths
+    return [CountStatistics.of(each, 0.5) for each in scores], truths
 
 
-def coverage(law, tallies, truths):
-    return np.mean([law(tally).low <= truth <= law(tally).high for tally, truth in zip(tallies, truths, strict=True)])
+def coverage(law, statistics, truths):
+    return np.mean(
+        [
+            law(statistics).low <= truth <= law(statistics).high
+            for statistics, truth in zip(statistics, truths, strict=True)
+        ]
+    )
 
 
 def test_sampling_alone_covers_independent_errors_only():
-    assert 0.88 < coverage(CountLaw(), *scenes(1000, 0.0, seed=0)) < 0.97
-    assert coverage(CountLaw(), *scenes(1000, 1.0, seed=0)) < 0.65
+    assert 0.88 < coverage(CountModel(), *scenes(1000, 0.0, seed=0)) < 0.97
+    assert coverage(CountModel(), *scenes(1000, 1.0, seed=0)) < 0.65
 
 
 @pytest.mark.parametrize(("held_out", "least"), [(300, 0.86), (6, 0.8)])
 def test_calibration_covers_shared_errors(held_out, least):
     fresh, shares = scenes(500, 1.0, seed=99), []
     for seed in range(5):
-        tallies, truths = scenes(held_out, 1.0, seed)
-        shares.append(coverage(fit_count_law(tallies, [(truth, truth) for truth in truths]), *fresh))
+        statistics, truths = scenes(held_out, 1.0, seed)
+        shares.append(coverage(fit_count_model(statistics, [(truth, truth) for truth in truths]), *fresh))
     assert least < np.mean(shares) < (0.94 if held_out > 100 else 1)
 
 
 def test_too_few_scenes_calibrate_nothing():
-    tallies, truths = scenes(3, 1.0, seed=0)
-    assert "sampling only" in fit_count_law(tallies, [(truth, truth) for truth in truths])(tallies[0]).describe()
+    statistics, truths = scenes(3, 1.0, seed=0)
+    assert (
+        "sampling only" in fit_count_model(statistics, [(truth, truth) for truth in truths])(statistics[0]).describe()
+    )
 
 
 def test_the_tallies_of_polygons_add_up():
     image, vehicles = car_park((192, 128), seed=1)
     found = Detector.load("vehicles")(image)
-    left, right = (found.tally(shapely.box(x, -9, x + 100, 200)) for x in (-4, 96))
-    assert vars(left + right) == pytest.approx(vars(found.tally())) and min(left.count, right.count) > 0
+    left, right = (found.count_statistics(shapely.box(x, -9, x + 100, 200)) for x in (-4, 96))
+    assert vars(left + right) == pytest.approx(vars(found.count_statistics())) and min(left.count, right.count) > 0
     count = found.count()
     assert count.calibrated and count.value == len(found) and count.low <= len(vehicles) <= count.high

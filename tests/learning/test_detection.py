@@ -8,10 +8,10 @@ import pytest
 import torch
 import yaml
 
-from pp_ebm.data.scene import Scene
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy
-from pp_ebm.learning.detection import SITES_AN_IMAGE, Detection
-from pp_ebm.learning.examples import Batch, Example
+from pp_ebm.learning.map_cache import Batch, ImageWithMaps
+from pp_ebm.learning.objectives.detection import SITES_AN_IMAGE, Detection
 from pp_ebm.sampling import Sampler
 from tests.support import MARKS, rough_maps
 
@@ -22,7 +22,9 @@ def loss(pull, images, moved):
     terms = {"constant": {"weight": 2.0}, "position": {"weight": 1.0}}
     energy = Energy.from_config({"shape": "rectangle", "marks": MARKS, "terms": terms})
     nothing = torch.zeros(0, 5), torch.zeros(0, dtype=torch.bool), np.empty(0)
-    example = Example(Scene("", torch.zeros(3, 32, 32, dtype=torch.uint8), *nothing), rough_maps(1, 32, 32))
+    example = ImageWithMaps(
+        TrainingImage("", torch.zeros(3, 32, 32, dtype=torch.uint8), *nothing), rough_maps(1, 32, 32)
+    )
     module = Detection(energy, Sampler(), [example] * images, SETTINGS | {"pull": pull})
     next(energy.parameters()).data += moved
     with mock.patch.object(module, "report"), mock.patch.object(module, "report_negatives"):

@@ -2,18 +2,18 @@ import dataclasses
 
 import torch
 
-from pp_ebm.detection.model import Model
 from pp_ebm.learning.budget import Clock
-from pp_ebm.learning.mining import false_alarms
+from pp_ebm.learning.mining import mine_hard_negatives
+from pp_ebm.models.trained import TrainedModel
 from tests.support import synthetic_scene
 
 
 def test_vehicles_that_lose_their_labels_become_false_alarms():
-    scene, model = synthetic_scene(160, seed=2), Model.load("vehicles")
+    scene, model = synthetic_scene(160, seed=2), TrainedModel.load("vehicles")
     kept = scene.rows[:, 0] < 80
     half = dataclasses.replace(
         scene, rows=scene.rows[kept], difficult=scene.difficult[kept], geometries=scene.geometries[kept]
     )
-    (alarms,) = false_alarms(model, [half], torch.device("cpu"), Clock())
+    (alarms,) = mine_hard_negatives(model, [half], torch.device("cpu"), Clock())
     alarmed = torch.cdist(scene.rows[:, :2], alarms[:, :2]).amin(1) < 2
     assert alarmed[~kept].float().mean() > 0.8 and not alarmed[kept].any()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from pp_ebm.data.augmentation import add_noise, crop, random_view
+from pp_ebm.data.augmentation import add_noise, crop, random_transform
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.heads import divergence
@@ -67,7 +67,7 @@ def test_the_target_field_converges_on_the_centre():
 def test_a_random_view_moves_pixels_and_labels_alike(seed):
     pixels = torch.zeros(1, 60, 80, dtype=torch.uint8)
     pixels[0, 28:32, 40:52] = 200
-    view = random_view(np.array([41.0, 33]), 48, np.random.default_rng(seed))
+    view = random_transform(np.array([41.0, 33]), 48, np.random.default_rng(seed))
     patch, (row,) = crop(pixels, view, 48)[0], Rectangle.transform(torch.tensor([[46.0, 30, 4, 12, 0]]), view)
     places = torch.cartesian_prod(*[torch.arange(48) + 0.5] * 2).flip(1)
     assert torch.allclose(patch.flatten() @ places / patch.sum(), row[:2], atol=0.1)

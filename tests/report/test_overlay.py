@@ -49,4 +49,4 @@ def test_a_format_that_needs_all_objects_gets_them_best_first_up_to_a_limit(
         sink.close()
     (found,) = given
     assert (found.scores.tolist(), found.faint.scores.tolist()) == ([0.9, 0.6], [0.3])
-    assert "passing over a.page" in caplog.text
+    assert "skipping a.page" in caplog.text

@@ -13,8 +13,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from pp_ebm import Detector
-from pp_ebm.data.generated import colony
-from pp_ebm.detection.scene import Scene
+from pp_ebm.data.synthetic import colony
 from pp_ebm.io.labels import read_labelled
 from pp_ebm.io.rasters import open_raster
 from pp_ebm.report.page import pyramid
@@ -74,7 +73,7 @@ def scene(tmp_path, make_detections):
 
 def show(page, found, image, radius=(3, 6)):
     path = image.parent.parent / "report.html"
-    with Scene(Detector.load("discs", radius=radius), image) as opened:
+    with Detector.load("discs", radius=radius).open(image) as opened:
         write_page(found, opened, path)
     page.goto(path.as_uri())
     settle(page)

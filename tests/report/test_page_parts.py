@@ -10,7 +10,6 @@ from PIL import Image
 
 from pp_ebm import Detector
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.detection.scene import Scene
 from pp_ebm.io.rasters import open_raster
 from pp_ebm.report.page import maps, pyramid
 
@@ -29,7 +28,7 @@ def lot(make_detections):
     pixels, vehicles = car_park((256, 192), seed=0)
     detector = Detector.load("vehicles")
     detector.tile_side = 64
-    with Scene(detector, pixels) as scene:
+    with detector.open(pixels) as scene:
         yield make_detections(scene.frame), scene, vehicles
 
 
@@ -74,7 +73,7 @@ def test_a_huge_image_gets_reduced_maps_of_its_most_doubtful_tiles(lot, monkeypa
 def test_each_classical_model_has_maps_that_cover_the_image(make_detections, model):
     y, x = np.mgrid[:80, :96]
     blobs = 60 + 120 * (np.hypot(x % 24 - 12, y % 20 - 10) < 6) + np.random.default_rng(0).normal(0, 5, x.shape)
-    with Scene(Detector.load(model, radius=(4, 8)), np.uint8(blobs)) as scene:
+    with Detector.load(model, radius=(4, 8)).open(np.uint8(blobs)) as scene:
         made = maps.energy_maps(make_detections(scene.frame), scene)["maps"]
     assert len(made) >= 2 and made[0]["high"] > made[0]["low"]
     assert all(pasted(each["pieces"], (96, 80))[..., 3].all() for each in made)

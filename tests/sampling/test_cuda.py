@@ -46,6 +46,8 @@ def test_energies(name, tmp_path):
 
 def test_the_shipped_model(tmp_path):
     detector = Detector.load("vehicles", device="cpu")
-    chains = detector.sampler.start(detector.energy, detector.network(torch.zeros(1, 3, 8, 8)))
+    chains = detector.model.build_sampler().start(
+        detector.model.build_energy(), detector.model.network(torch.zeros(1, 3, 8, 8))
+    )
     assert_compiles(chains.store.program, [weigh], tmp_path, (75, 90))
     assert_compiles(chains.store.program, [visit, probe], tmp_path)

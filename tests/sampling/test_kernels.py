@@ -5,7 +5,7 @@ import torch
 
 from pp_ebm.energy import Energy, PairTerm
 from pp_ebm.energy.neighbourhood import Evaluation, Neighbourhood
-from pp_ebm.sampling.agreement import disagreement
+from pp_ebm.sampling.checks import disagreement
 from pp_ebm.sampling.schedules import Geometric
 from tests.support import MARKS, every_move, every_term, on_each_device, rough_maps, scattered
 
@@ -56,11 +56,11 @@ def final_state(threads=1, seed=0, shuffle=False, capacity=None, device="cpu"):
         chains = every_move().start(every_term(device), rough_maps(2, 250, 200, device), seed=seed)
         if capacity:
             chains.store.reserve(capacity)
-        for bounds in chains.turns.bounds if shuffle else ():
+        for bounds in chains.checkerboard.bounds if shuffle else ():
             order = bounds[0] + torch.randperm(bounds[-1] - bounds[0])
-            for values in (chains.turns.cells, chains.effort):
+            for values in (chains.checkerboard.cells, chains.moves_per_cell):
                 values[bounds[0] : bounds[-1]] = values[order]
-        assert max(map(len, chains.turns.bounds)) == (threads if device == "cpu" else 1) + 1
+        assert max(map(len, chains.checkerboard.bounds)) == (threads if device == "cpu" else 1) + 1
         history = chains.run(6, Geometric(1.0, 0.3), tune=True)
     finally:
         torch.set_num_threads(before)

@@ -8,7 +8,7 @@ import torch
 
 from pp_ebm.energy import Configuration, Energy
 from pp_ebm.sampling import Move, Sampler
-from pp_ebm.sampling.compiler.linker import from_source
+from pp_ebm.sampling.kernels.linker import from_source
 from pp_ebm.sampling.moves import MOVES
 from tests.support import MARKS, on_each_device, rough_maps, scattered, z_scores
 

@@ -4,11 +4,11 @@ import pytest
 import torch
 
 from pp_ebm.energy import Energy, Maps
-from pp_ebm.errors import UserError
 from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.diagnostics import effective_sample_size, r_hat
 from pp_ebm.sampling.schedules import SCHEDULES, Constant
 from pp_ebm.sampling.temperature import starting_temperature
+from pp_ebm.utils.errors import UserError
 from tests.support import every_move, every_term, rough_maps, strauss
 
 

@@ -14,14 +14,20 @@ from pp_ebm.scoring.spread import spreads
 def test_shares_are_the_energy_that_each_object_s_removal_changes():
     image, detector = car_park((192, 128), seed=3)[0], Detector.load("vehicles")
     found = detector(image, threshold=0.99)
-    maps, every = detector.network(torch.from_numpy(image).permute(2, 0, 1)[None] / 255), found.candidates()
+    maps, every = detector.model.network(torch.from_numpy(image).permute(2, 0, 1)[None] / 255), found.candidates()
     rows = torch.from_numpy(np.column_stack([every.centres, *every.marks.values()])).float()
 
     def energies(kept):
-        return detector.energy.per_object(Configuration.of([rows[sorted(kept)]]), maps).double().sum(0).detach()
+        return (
+            detector.model.build_energy()
+            .per_object(Configuration.of([rows[sorted(kept)]]), maps)
+            .double()
+            .sum(0)
+            .detach()
+        )
 
     present, columns = {*range(len(found))}, every.extras
-    names = [f"{'data' if term.data else 'prior'}_{name}" for name, term in detector.energy.terms.items()]
+    names = [f"{'data' if term.data else 'prior'}_{name}" for name, term in detector.model.build_energy().terms.items()]
     assert len(found) > 10 and len(found.faint) > 2
     for k in range(len(every)):
         shares = energies(present - {k}) - energies(present | {k})

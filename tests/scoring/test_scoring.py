@@ -8,7 +8,7 @@ from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import Localmax, Marginal, Papangelou
 from pp_ebm.scoring.papangelou import pruning_sequence
 from pp_ebm.scoring.sites import Sites
-from pp_ebm.scoring.suppression import leaders
+from pp_ebm.scoring.suppression import nms_groups
 from pp_ebm.shapes import Rectangle
 from tests.support import every_term, on_each_device, rough_maps, scattered
 
@@ -94,4 +94,4 @@ def test_annealing_keeps_the_blobs_whose_intensity_passes_one():
 def test_a_suppressed_object_suppresses_no_other():
     rows = torch.tensor([[10, 10, 4, 10, 0], [14, 10, 4, 10, 0], [18, 10, 4, 10, 0.0]])
     objects = Configuration.of([rows, rows[1:2]])
-    assert leaders(objects, torch.tensor([0.9, 0.8, 0.7, 0.1]), Rectangle, 0.4).tolist() == [0, 0, 2, 3]
+    assert nms_groups(objects, torch.tensor([0.9, 0.8, 0.7, 0.1]), Rectangle, 0.4).tolist() == [0, 0, 2, 3]

@@ -5,8 +5,8 @@ import shapely
 import torch
 from shapely import affinity
 
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import Disc, Ellipse, ObjectSpace, Rectangle
+from pp_ebm.utils.errors import UserError
 
 
 def drawn(shape, rows):

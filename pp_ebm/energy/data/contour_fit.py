@@ -1,7 +1,7 @@
 """The data term of the 2010 paper."""
 
 from pp_ebm.energy.maps import Image
-from pp_ebm.energy.probes import pixel
+from pp_ebm.energy.sample_points import pixel
 from pp_ebm.energy.term import ObjectTerm
 from pp_ebm.shapes import Shape
 from pp_ebm.shapes.xp import Scalar

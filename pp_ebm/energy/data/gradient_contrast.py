@@ -1,11 +1,11 @@
 """The gradient contrast (2024, Table 1)."""
 
 from pp_ebm.energy.maps import Image
-from pp_ebm.energy.probes import pixel, rim
+from pp_ebm.energy.sample_points import pixel, rim
 from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm
-from pp_ebm.errors import UserError
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar
+from pp_ebm.utils.errors import UserError
 
 
 class GradientContrast(ObjectTerm):

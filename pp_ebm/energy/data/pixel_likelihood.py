@@ -2,7 +2,7 @@
 
 from pp_ebm.energy.coverage import CoverageTerm
 from pp_ebm.energy.maps import Image
-from pp_ebm.energy.probes import pixel
+from pp_ebm.energy.sample_points import pixel
 from pp_ebm.shapes import xp
 from pp_ebm.shapes.xp import Scalar
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pp_ebm.energy.data.gradient_contrast import oriented
 from pp_ebm.energy.maps import Image
-from pp_ebm.energy.probes import interior, pixel, rim
+from pp_ebm.energy.sample_points import interior, pixel, rim
 from pp_ebm.energy.term import Fixed, ObjectTerm
 from pp_ebm.shapes import Shape, xp
 from pp_ebm.shapes.xp import Scalar

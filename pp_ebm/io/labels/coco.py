@@ -8,7 +8,7 @@ import shapely
 
 from pp_ebm.io.labels.geometry import point, polygon, rectangle
 from pp_ebm.io.labels.labels import Entry, Label, class_name, flag, number, reading
-from pp_ebm.io.labels.runs import decompress, from_runs
+from pp_ebm.io.labels.rle import decompress, from_runs
 
 
 def read_coco(path: Path, document: dict[str, Any]) -> list[Entry]:

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 import shapely
 from shapely.affinity import translate
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels.geometry import box, ellipse, point, polygon
 from pp_ebm.io.labels.labels import Entry, Label, flag, number, reading
-from pp_ebm.io.labels.runs import from_runs
+from pp_ebm.io.labels.rle import from_runs
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_COORDINATE
+from pp_ebm.utils.errors import UserError
 
 UNNAMED_CLASS = "object"
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError)
@@ -55,6 +55,13 @@ class LabelledImage:
     path: Path
     labels: Labels
     name: str = ""
+    pixels: np.ndarray | None = None
+    """An image that exists only in memory has its array (H, W, bands) here, and `path` is then only a name."""
+
+    @property
+    def source(self) -> Path | np.ndarray:
+        """Return what `open_raster` takes."""
+        return self.path if self.pixels is None else self.pixels
 
 
 class Label(NamedTuple):

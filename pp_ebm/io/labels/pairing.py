@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from pp_ebm.errors import UserError
+from pp_ebm.io.labels.detect_format import LABEL_SUFFIXES, read_entries
 from pp_ebm.io.labels.dota import read_task1
 from pp_ebm.io.labels.labels import Entry, LabelledImage, Labels
-from pp_ebm.io.labels.placing import Classes, pick_classes, place
-from pp_ebm.io.labels.recognising import LABEL_SUFFIXES, read_entries
+from pp_ebm.io.labels.to_pixels import Classes, pick_classes, place
 from pp_ebm.io.rasters.finding import is_image, is_mask, unique_names, walk
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import shapely
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels import geometry
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
 from pp_ebm.io.labels.text import read_text
+from pp_ebm.utils.errors import UserError
 
 SYNONYMS = {
     "image": ("imagepath", "imagename", "filename", "file", "imageid", "path"),

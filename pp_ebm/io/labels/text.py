@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_LABEL_BYTES, MAX_NESTING
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 

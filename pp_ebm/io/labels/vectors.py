@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels.geometry import repaired
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
 from pp_ebm.io.limits import MAX_COORDINATE, MAX_LABEL_BYTES
 from pp_ebm.io.rasters.formats import header_of
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 

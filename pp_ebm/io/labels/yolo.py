@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.labels.geometry import polygon, rectangle
 from pp_ebm.io.labels.labels import Entry, Label, number, reading
 from pp_ebm.io.labels.text import read_text
+from pp_ebm.utils.errors import UserError
 
 
 def looks_like_yolo(words: list[str]) -> bool:

@@ -4,7 +4,7 @@ from pp_ebm.io.rasters.finding import find_images, unique_names
 from pp_ebm.io.rasters.frame import Frame
 from pp_ebm.io.rasters.opening import open_raster
 from pp_ebm.io.rasters.raster import Raster, rescaled
-from pp_ebm.io.rasters.resolution import describe_resolution, resampled
+from pp_ebm.io.rasters.resampling import describe_resolution, resampled
 from pp_ebm.io.rasters.url import Location, Url
 
 __all__ = [

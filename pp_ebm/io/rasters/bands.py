@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 

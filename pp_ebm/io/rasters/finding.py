@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from pp_ebm.errors import UserError
-from pp_ebm.io.ledger import written_by_us
+from pp_ebm.io.manifest import written_by_us
 from pp_ebm.io.rasters.url import Location, Url, locate
+from pp_ebm.utils.errors import UserError
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".jp2", ".j2k", ".vrt", ".bmp", ".webp", ".gif"}
 MASK_FOLDERS = {"masks", "mask"}

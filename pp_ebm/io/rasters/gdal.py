@@ -15,7 +15,6 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_BANDS, MAX_SIDE
 from pp_ebm.io.rasters.formats import SIGNATURES
 from pp_ebm.io.rasters.georeferencing import copy_georeferencing
@@ -23,6 +22,7 @@ from pp_ebm.io.rasters.pillow import check_size, read_orientation
 from pp_ebm.io.rasters.source import USUAL_BANDS, Source
 from pp_ebm.io.rasters.strips import Strips
 from pp_ebm.io.rasters.url import Location, Url
+from pp_ebm.utils.errors import UserError
 
 if TYPE_CHECKING:
     from pp_ebm.io.rasters.remote import RemoteFile

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 from affine import Affine
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.rasters.bands import Bands, choose_bands
-from pp_ebm.io.rasters.formats import check_local, driver_of, header_of
+from pp_ebm.io.rasters.formats import driver_of, header_of
 from pp_ebm.io.rasters.frame import Frame, measure_pixel
 from pp_ebm.io.rasters.georeferencing import copy_georeferencing, sidecars
 from pp_ebm.io.rasters.intensity import intensity_range
@@ -18,6 +17,9 @@ from pp_ebm.io.rasters.pillow import read_picture
 from pp_ebm.io.rasters.raster import Raster
 from pp_ebm.io.rasters.source import ArraySource, Source
 from pp_ebm.io.rasters.url import Location, Url, locate
+from pp_ebm.io.rasters.vrt import check_local
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.validation import is_number
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,7 @@ def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: f
     `bands` are numbers from 1 or names, or "all"; the default is red, green and blue, with grey repeated.
     `gsd` is the ground size of a pixel in metres, and overrides the georeferencing's.
     """
-    if gsd is not None and not (isinstance(gsd, int | float | np.floating) and 0 < gsd < math.inf):
+    if gsd is not None and not (is_number(gsd) and gsd > 0):
         raise UserError(f"gsd={gsd} is not a size. Give the metres that a pixel covers, such as gsd=0.3.")
     if isinstance(source, np.ndarray):
         return StoredRaster(ArraySource(source), "array", bands, gsd)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_PIXELS_IN_MEMORY
 from pp_ebm.io.rasters.source import ArraySource
+from pp_ebm.utils.errors import UserError
 
 PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "BMP": "Bmp", "GIF": "Gif", "WEBP": "WebP", "GTiff": "Tiff"}
 BAND_NAMES = {"R": "red", "G": "green", "B": "blue", "A": "alpha", "L": "grey"}

@@ -11,9 +11,9 @@ import numpy as np
 from affine import Affine
 from PIL import Image
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.limits import MAX_PIXELS_IN_MEMORY
 from pp_ebm.io.rasters.frame import Frame
+from pp_ebm.utils.errors import UserError
 
 LANCZOS_REACH = 3
 SOURCE_PIXELS_A_READ = 2048**2

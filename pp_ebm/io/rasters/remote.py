@@ -15,8 +15,8 @@ from collections import OrderedDict
 from typing import Any
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
-from pp_ebm.errors import UserError
 from pp_ebm.io.rasters.url import Url
+from pp_ebm.utils.errors import UserError
 
 CHUNK, CHUNKS_KEPT = 256 * 1024, 256
 WAITS = (0.25, 0.5, 1, 2, 4, 8)

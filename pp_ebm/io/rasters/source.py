@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 if TYPE_CHECKING:
     from affine import Affine

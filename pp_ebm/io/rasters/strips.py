@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from pp_ebm.io.results.atomic import writing
+from pp_ebm.utils.atomic import writing
 
 SLAB_BYTES, KEPT_BYTES = 16 * 1024**2, 2 * 1024**3
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
-from pp_ebm.errors import UserError
+from pp_ebm.utils.errors import UserError
 
 SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from pp_ebm.detection.detections import Detections
-from pp_ebm.detection.scene import Scene
+from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.report.overlay import shown_bounds
 from pp_ebm.report.page.maps import energy_maps
 from pp_ebm.report.page.objects import describe_objects
 from pp_ebm.report.page.pyramid import pyramid
+from pp_ebm.results.detections import Detections
 
 SCRIPTS = (
     "dom", "objects", "review", "labels", "camera", "pictures", "sheet", "outlines", "viewer", "gestures",
@@ -22,24 +22,24 @@ SCRIPTS = (
 """They share one scope, in this order."""
 
 
-def write_page(found: Detections, scene: Scene, path: Path) -> None:
+def write_page(found: Detections, tiled_image: TiledImage, path: Path) -> None:
     """The `html` result format."""
-    image, objects = _describe_image(scene), describe_objects(found)
-    levels = pyramid(scene.raster, image["bounds"])
+    image, objects = _describe_image(tiled_image), describe_objects(found)
+    levels = pyramid(tiled_image.raster, image["bounds"])
     # Decisions are stored under this, so they come back only for the same objects in the same picture.
     key = _digest(json.dumps([image, objects, levels[-1]]))
-    report = {"key": key, "image": image, "objects": objects, "levels": levels} | energy_maps(found, scene)
+    report = {"key": key, "image": image, "objects": objects, "levels": levels} | energy_maps(found, tiled_image)
     path.write_text(_document(report), "utf-8", newline="\n")
 
 
-def _describe_image(scene: Scene) -> dict[str, Any]:
-    frame = scene.frame
+def _describe_image(tiled_image: TiledImage) -> dict[str, Any]:
+    frame = tiled_image.frame
     return {
         "name": frame.name,
         "stem": Path(frame.name).stem,
         "width": frame.width,
         "height": frame.height,
-        "bounds": [float(edge) for edge in shown_bounds(scene)],
+        "bounds": [float(edge) for edge in shown_bounds(tiled_image)],
         "pixelSize": frame.pixel_size,
     }
 

@@ -9,11 +9,11 @@ from PIL import Image
 from torch import Tensor
 from torch.nn import functional
 
-from pp_ebm.detection.detections import Detections
-from pp_ebm.detection.scene import Scene
-from pp_ebm.detection.tiling import Tile
 from pp_ebm.energy import Maps
+from pp_ebm.inference.tiled_image import TiledImage
+from pp_ebm.inference.tiling import Tile
 from pp_ebm.report.page.pieces import piece
+from pp_ebm.results.detections import Detections
 
 MOST_COMPUTED = 4096**2
 """Maps are computed for no more pixels than this, or for one tile, however large the image."""
@@ -35,14 +35,17 @@ PALETTE = np.stack([np.interp(np.linspace(0, 4, 64), range(5), band) for band in
 MISSING = len(PALETTE)
 
 
-def energy_maps(found: Detections, scene: Scene) -> dict[str, Any]:
+def energy_maps(found: Detections, tiled_image: TiledImage) -> dict[str, Any]:
     """`maps`, and the share of the scene's tiles that is `mapped`."""
-    if not (tiles := _chosen_tiles(found, scene)):
+    if not (tiles := _chosen_tiles(found, tiled_image)):
         return {"maps": [], "mapped": 0}
     area = sum(map(_area, tiles))
-    parts = [_tile_layers(scene, tile, math.ceil(math.sqrt(area / MOST_PIXELS))) for tile in tiles]
-    maps = [_coloured(name, [part[name] for part in parts], tiles, scene.setup.view.to_source) for name in parts[0]]
-    return {"maps": maps, "mapped": area / sum(map(_area, scene.tiles))}
+    parts = [_tile_layers(tiled_image, tile, math.ceil(math.sqrt(area / MOST_PIXELS))) for tile in tiles]
+    maps = [
+        _coloured(name, [part[name] for part in parts], tiles, tiled_image.pipeline.working_raster.to_source)
+        for name in parts[0]
+    ]
+    return {"maps": maps, "mapped": area / sum(map(_area, tiled_image.tiles))}
 
 
 def _area(tile: Tile) -> int:
@@ -50,30 +53,30 @@ def _area(tile: Tile) -> int:
     return (right - left) * (bottom - top)
 
 
-def _chosen_tiles(found: Detections, scene: Scene) -> list[Tile]:
+def _chosen_tiles(found: Detections, tiled_image: TiledImage) -> list[Tile]:
     """Those with the most doubt, as that is where someone will look."""
     every = found.candidates()
-    x, y = (every.centres / scene.setup.view.to_source.diagonal()).T
+    x, y = (every.centres / tiled_image.pipeline.working_raster.to_source.diagonal()).T
     doubts = every.scores * (1 - every.scores) + 1e-6
 
     def doubt(tile: Tile) -> float:
         left, top, right, bottom = tile.core
         return doubts[(left <= x) & (x < right) & (top <= y) & (y < bottom)].sum()
 
-    tiles = sorted(scene.tiles, key=doubt, reverse=True)
+    tiles = sorted(tiled_image.tiles, key=doubt, reverse=True)
     return tiles[: max(1, int((np.cumsum([_area(tile) for tile in tiles]) <= MOST_COMPUTED).sum()))]
 
 
-def _tile_layers(scene: Scene, tile: Tile, step: int) -> dict[str, np.ndarray]:
+def _tile_layers(tiled_image: TiledImage, tile: Tile, step: int) -> dict[str, np.ndarray]:
     """The core of each layer, with -inf on missing ground. Reducing by the maximum keeps one-pixel peaks."""
-    pixels, valid = scene.read(tile)
+    pixels, valid = tiled_image.read(tile)
     left, top, right, bottom = np.subtract(tile.core, tile.window[:2] * 2)
 
     def core(layer: Tensor) -> np.ndarray:
         kept = layer.cpu().masked_fill(torch.from_numpy(~valid), -math.inf)[:, top:bottom, left:right]
         return functional.max_pool2d(kept, step, ceil_mode=True)[0].numpy()
 
-    return {name: core(layer) for name, layer in _rasters(scene.maps((pixels, valid))).items()}
+    return {name: core(layer) for name, layer in _rasters(tiled_image.maps((pixels, valid))).items()}
 
 
 def _rasters(maps: Maps) -> dict[str, Tensor]:

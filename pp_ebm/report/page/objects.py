@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pp_ebm.detection.counts import nouns
-from pp_ebm.detection.detections import MARKS, Detections
+from pp_ebm.results.counts import nouns
+from pp_ebm.results.detections import MARKS, Detections
 
 
 def describe_objects(found: Detections) -> dict[str, Any]:

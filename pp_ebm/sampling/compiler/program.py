@@ -10,12 +10,12 @@ import warp as wp
 from torch import Tensor
 
 from pp_ebm.energy import Energy, Maps
-from pp_ebm.sampling.compiler import outside
-from pp_ebm.sampling.compiler.linker import DeviceFunction, Linker, from_source
+from pp_ebm.sampling.compiler import user_code
 from pp_ebm.sampling.compiler.runtime import start_warp
 from pp_ebm.sampling.compiler.trace import Trace, numbers
 from pp_ebm.sampling.kernels import model
 from pp_ebm.sampling.kernels.buckets import Cell
+from pp_ebm.sampling.kernels.linker import DeviceFunction, Linker, from_source
 
 _programs: dict[tuple, "Program"] = {}
 _named: dict[str, "Program"] = {}
@@ -57,7 +57,7 @@ class Program:
 
     def compiling(self) -> AbstractContextManager[None]:
         """Errors in this block are traced to the user's move."""
-        return outside.compiling(self.moves)
+        return user_code.compiling(self.moves)
 
     def pack(self, values: Mapping[str, Any]) -> Any:
         """A `State` that shares memory with the given tensors."""
@@ -109,7 +109,7 @@ def _build(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> Progr
         "layers": [layer.ndim for layer in maps.layers.values()],
     }
     sources = trace.sources()
-    versions = [*map(outside.version, moves)]
+    versions = [*map(user_code.version, moves)]
     name = "pp_ebm_" + hashlib.sha256(repr((sources, layout, versions)).encode()).hexdigest()[:12]
     if name not in _named:  # energies that differ only in their terms' labels share a Warp module
         _named[name] = Program(name, sources, layout, moves)

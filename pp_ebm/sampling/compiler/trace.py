@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Energy, Image, Maps, PairTerm, Term
-from pp_ebm.energy.calling import call
 from pp_ebm.energy.coverage import CoverageTerm, chord, half_height
 from pp_ebm.energy.symbols import Graph, Symbol, Table, ancestors
+from pp_ebm.energy.term_calls import call
 from pp_ebm.sampling.compiler.derivatives import gradient
 from pp_ebm.sampling.compiler.emitter import Block, function_source
 

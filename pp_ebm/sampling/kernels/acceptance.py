@@ -8,9 +8,9 @@ from typing import Any
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import Cell, holds, make_row, population
 from pp_ebm.sampling.kernels.change import holding, insertion
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import Coordinates, Row, State
 from pp_ebm.sampling.kernels.random import uniform
 from pp_ebm.sampling.kernels.totals import add, remove

@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device, shared_device
+from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import DIMENSION, PERIODIC, Coordinates, Row, State, describe
 
 

@@ -2,9 +2,9 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device, shared_device
 from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, next_neighbour
 from pp_ebm.sampling.kernels.coverage import coverage_change
+from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import (
     CHANNELS,
     COVERS,

@@ -5,8 +5,8 @@ The counts are rebuilt from the neighbours, a run of pixels at a time, so there 
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device, shared_device
 from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, next_neighbour
+from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import Row, State, chord, half_height, pixel_rise
 
 RUN = 32

@@ -2,9 +2,9 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_cell, make_row, member, population
 from pp_ebm.sampling.kernels.change import holding, insertion
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import COVERS, Coordinates, State, unary
 from pp_ebm.sampling.kernels.proposals import draw_object, marks_density, pixel_mass
 from pp_ebm.sampling.kernels.random import fork, uniform

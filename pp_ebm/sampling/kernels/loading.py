@@ -2,9 +2,9 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import make_row
 from pp_ebm.sampling.kernels.change import insertion, insertion_gradient
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State, describe
 from pp_ebm.sampling.kernels.totals import recompute
 

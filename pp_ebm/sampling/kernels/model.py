@@ -5,7 +5,7 @@ from typing import Any
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import Late
+from pp_ebm.sampling.kernels.linker import Late
 
 Coordinates: Any = Late("Coordinates")
 """A vector of DIMENSION: x and y in pixels, then each mark on [0, 1]."""

@@ -2,8 +2,8 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import Cell, bucket_at
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State
 from pp_ebm.sampling.kernels.random import fine_uniform, uniforms
 

@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates
 
 GOLDEN = wp.uint64(0x9E3779B97F4A7C15)

@@ -2,8 +2,8 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.buckets import make_cell, population
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import MOVE_COUNT, State, Tally, apply_move
 from pp_ebm.sampling.kernels.random import fork, uniform
 
@@ -14,7 +14,7 @@ ENERGY_UNIT = 2.0**-20
 @wp.struct
 class Plan:
     cells: wp.array[int]  # top-left buckets, colour by colour
-    effort: wp.array[float]  # each cell's mean number of moves
+    moves_per_cell: wp.array[float]  # each cell's mean number of moves
     thresholds: wp.array[float]  # the cumulative probability before each move
     temperature: wp.array[float]  # (items,)
     sizes: wp.array2d[float]  # (items, moves)
@@ -26,7 +26,7 @@ class Plan:
 def visit(first: int, lane: int, turn: int, state: State, plan: Plan) -> None:
     index = first + wp.tid()
     key = fork(fork(fork(plan.seed, 0), turn), plan.cells[index])
-    steps = int(plan.effort[index] + uniform(key, 0))
+    steps = int(plan.moves_per_cell[index] + uniform(key, 0))
     if steps == 0:
         return
     cell = make_cell(state, plan.cells[index])

@@ -2,8 +2,8 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device, shared_device
 from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, in_reach, next_neighbour
+from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import CACHED, CHANNELS, EMPTY, Row, State, Totals, pair
 
 

@@ -1,7 +1,7 @@
 """The sampler's moves, one a file."""
 
-from pp_ebm.registry import import_all
 from pp_ebm.sampling.moves.base import MOVES, Move
+from pp_ebm.utils.registry import import_all
 
 import_all(__name__)
 

@@ -2,11 +2,12 @@
 
 from typing import Any, ClassVar
 
-from pp_ebm.errors import UserError
-from pp_ebm.registry import Registry, config_name
-from pp_ebm.sampling.compiler.linker import DeviceFunction
-from pp_ebm.sampling.compiler.outside import check_move
+from pp_ebm.sampling.compiler.user_code import check_move
+from pp_ebm.sampling.kernels.linker import DeviceFunction
 from pp_ebm.shapes import ObjectSpace
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.registry import Registry, config_name
+from pp_ebm.utils.validation import is_number
 
 MOVES: Registry["Move"] = Registry("move")
 
@@ -31,7 +32,7 @@ class Move:
 
     def __init__(self, weight: float = 1.0, size: float | None = None) -> None:
         self.weight, self.size = weight, self.default_size if size is None else size
-        if not all(isinstance(value, int | float) and value > 0 for value in (self.weight, self.size)):
+        if not all(is_number(value) and value > 0 for value in (self.weight, self.size)):
             raise UserError(
                 f"The move '{config_name(type(self))}' needs a positive weight and size; null leaves it out."
             )

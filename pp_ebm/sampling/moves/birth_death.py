@@ -2,9 +2,9 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_birth, try_death
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, member, population
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import State
 from pp_ebm.sampling.kernels.proposals import birth_density, draw_object
 from pp_ebm.sampling.kernels.random import below, uniform

@@ -5,9 +5,9 @@ Where overlaps are costly, a better rival could otherwise enter only after a dea
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_replace
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_row, member, population
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import Coordinates, State
 from pp_ebm.sampling.kernels.proposals import birth_density, draw_object
 from pp_ebm.sampling.moves.base import Move

@@ -2,10 +2,10 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_replace
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_row, member, population, wrapped
 from pp_ebm.sampling.kernels.change import insertion_gradient
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State
 from pp_ebm.sampling.kernels.random import below, normal
 from pp_ebm.sampling.moves.base import Move

@@ -2,9 +2,9 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import Outcome
 from pp_ebm.sampling.kernels.buckets import Cell
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import PERIODIC, State
 from pp_ebm.sampling.kernels.walk import try_walk
 from pp_ebm.sampling.moves.base import Move

@@ -6,10 +6,10 @@ for each unit mark. The map from (z, v) to the children has Jacobian 2^DIMENSION
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, accepted, accepts
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_row, member, population, wrapped
 from pp_ebm.sampling.kernels.change import holding, insertion
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, PERIODIC, Coordinates, State
 from pp_ebm.sampling.kernels.random import below, uniform, uniforms
 from pp_ebm.sampling.kernels.totals import add, remove

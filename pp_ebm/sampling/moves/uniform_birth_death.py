@@ -2,7 +2,6 @@
 
 import warp as wp
 
-from pp_ebm.sampling.compiler.linker import device
 from pp_ebm.sampling.kernels.acceptance import (
     SKIPPED,
     Outcome,
@@ -10,6 +9,7 @@ from pp_ebm.sampling.kernels.acceptance import (
     try_death,
 )
 from pp_ebm.sampling.kernels.buckets import Cell, member, population
+from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import State
 from pp_ebm.sampling.kernels.random import below, uniform, uniforms
 from pp_ebm.sampling.moves.base import Move

@@ -1,0 +1,81 @@
+"""What the labels say before any pixel is used: their shape, their classes and the scale to work at."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from pp_ebm.io.labels import LabelledImage
+from pp_ebm.io.rasters.opening import read_frame
+from pp_ebm.io.rasters.resampling import WorkingScale
+from pp_ebm.shapes import SHAPES, Point, Rectangle, Shape
+from pp_ebm.utils.errors import UserError
+
+OBJECT_SIZE, SMALLEST_SIZE = 18.0, 4.0
+"""The network suits objects whose side, were they square, is between these numbers of pixels."""
+LARGEST_SIZE = 64.0
+"""The longest objects must stay within its sight."""
+POINT_SPACING, LEAST_POINT_FACTOR = 16.0, 0.25
+CLOSE_ENOUGH = 1.25
+
+
+def class_counts(samples: Sequence[LabelledImage]) -> dict[str, int]:
+    return dict(sorted(Counter(str(name) for sample in samples for name in sample.labels.classes).items()))
+
+
+def choose_shape(samples: Sequence[LabelledImage], name: str | None) -> type[Shape]:
+    """The shape of that name; by default points for points, and rectangles for anything else."""
+    if name is not None and name not in SHAPES:
+        raise UserError(f"There is no shape '{name}'; choose one of {', '.join(SHAPES)}.")
+    if name == "point":
+        return Point
+    flat = [shapely.area(sample.labels.geometries) == 0 for sample in samples]
+    if name is None and np.concatenate(flat).mean() > 0.5:
+        return Point
+    if pointed := [sample.name for sample, each in zip(samples, flat, strict=True) if each.any()]:
+        raise UserError(
+            f"{pointed[0]}: it has points or lines as labels, which give no {name or Rectangle.name}. "
+            "Use shape=point, or leave them out with classes=."
+        )
+    return SHAPES[name] if name else Rectangle
+
+
+def choose_scale(samples: Sequence[LabelledImage], gsd: float | None, factor: float | None) -> WorkingScale:
+    """`gsd` is the images' metres a pixel and `factor` their reduction, where the user gives them."""
+    sizes = [gsd or _pixel_size(sample) for sample in samples]
+    usual = float(np.median(known)) if (known := [size for size in sizes if size]) else None
+    zooms = [size / usual if size and usual else 1.0 for size in sizes]
+    geometries = [
+        shapely.transform(s.labels.geometries, lambda points, zoom=zoom: points * zoom)
+        for s, zoom in zip(samples, zooms, strict=True)
+    ]
+    factor = factor or _factor(geometries)
+    return WorkingScale(usual and float(f"{usual / factor:.4g}"), factor)
+
+
+def nearest_distances(centres: Sequence[np.ndarray]) -> np.ndarray:
+    """From each of the centres (N, 2) of each image to the nearest other, less repeated labels."""
+    distances = np.concatenate([[], *(KDTree(each).query(each, 2)[0][:, 1] for each in centres if len(each) > 1)])
+    return distances[distances > 0]
+
+
+def _pixel_size(sample: LabelledImage) -> float | None:
+    size = None if isinstance(sample.source, np.ndarray) else read_frame(sample.source).pixel_size
+    return size and math.sqrt(math.prod(size))
+
+
+def _factor(geometries: Sequence[np.ndarray]) -> float:
+    every = np.concatenate(geometries)
+    if len(areas := every[shapely.area(every) > 0]):
+        size = float(np.median(np.sqrt(shapely.area(areas))))
+        longest = np.quantile(2 * shapely.minimum_bounding_radius(areas), 0.98)
+        factor = max(
+            min(np.clip(size, SMALLEST_SIZE, OBJECT_SIZE) / size, LARGEST_SIZE / longest), SMALLEST_SIZE / size
+        )
+    else:  # points tell no size, but the closest of them must be at least an object apart
+        distances = nearest_distances([shapely.get_coordinates(shapely.centroid(each)) for each in geometries])
+        factor = np.clip(POINT_SPACING / np.quantile(distances, 0.05), LEAST_POINT_FACTOR, 1) if len(distances) else 1
+    return 1.0 if 1 / CLOSE_ENOUGH < factor < CLOSE_ENOUGH else float(f"{factor:.2g}")

@@ -1,0 +1,1 @@
+"""Runs a model over an image, tile by tile, and gives `Detections`."""

@@ -1,0 +1,102 @@
+"""What a method finds in some maps, with its reasons, on its way to `Detections`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pp_ebm.energy import Maps
+from pp_ebm.io.rasters import Frame
+from pp_ebm.models.base import Pipeline
+from pp_ebm.results.counts import FAINTEST, CountModel
+from pp_ebm.results.detections import Detections
+from pp_ebm.scoring import ScoredObjects
+from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.scoring.classes import classify
+from pp_ebm.scoring.explanation import explain
+from pp_ebm.scoring.spread import spreads
+from pp_ebm.shapes import Point, Shape
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Objects in the view's pixels, on the CPU, with the faint ones under the threshold."""
+
+    rows: Tensor
+    """float64 (N, 2 + marks), of the shape `Pipeline.shape`."""
+    scores: Tensor
+    columns: dict[str, Tensor]
+    """Each (N,); they become `Detections.extras`."""
+
+    @classmethod
+    def of(cls, found: ScoredObjects, maps: Maps, pipeline: Pipeline, threshold: float) -> Self:
+        found = found.select(found.scores >= min(threshold, FAINTEST))
+        objects, present, columns = found.objects, found.scores >= threshold, {}
+        if pipeline.energy.space.class_count > 1:
+            objects, columns["class_score"] = classify(pipeline.energy, maps, objects, present)
+        given = (pipeline.energy, maps, objects, present)
+        each = zip(("x", "y", *pipeline.energy.space.marks), spreads(*given).unbind(1), strict=True)
+        columns |= {f"{name}_sd": spread for name, spread in each if name != "category"} | explain(*given)
+        rows = pipeline.decode[1](objects.rows, maps) if pipeline.decode else objects.rows
+        return cls(
+            rows.cpu().double(), found.scores.cpu(), {name: each.cpu().double() for name, each in columns.items()}
+        )
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def select(self, index: Tensor) -> Self:
+        return type(self)(self.rows[index], self.scores[index], {k: v[index] for k, v in self.columns.items()})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        columns = {name: torch.cat([part.columns[name] for part in parts]) for name in parts[0].columns}
+        return cls(torch.cat([part.rows for part in parts]), torch.cat([part.scores for part in parts]), columns)
+
+
+def as_detections(
+    found: Candidates,
+    pipeline: Pipeline,
+    frame: Frame,
+    threshold: float,
+) -> Detections:
+    """In the pixels of `frame`, the user's image. Candidates under the threshold become its `faint`."""
+    extras = {name: column.numpy() for name, column in found.columns.items()}
+    extras |= _source_spreads(extras, pipeline.working_raster.to_source, pipeline.calibration)
+    every = replace(
+        _placed(pipeline.shape, found.rows, found.scores, pipeline, frame),
+        extras=extras,
+        settings=pipeline.settings,
+        resolution=pipeline.resolution,
+        count_law=CountModel(**pipeline.calibration.count_law),
+    )
+    return every.above(threshold)
+
+
+def as_points(places: Tensor, scores: Tensor, pipeline: Pipeline, frame: Frame) -> Detections:
+    """From places (N, 2) in the view's pixels."""
+    return _placed(Point, places, scores, pipeline, frame)
+
+
+def _placed(shape: type[Shape], rows: Tensor, scores: Tensor, pipeline: Pipeline, frame: Frame) -> Detections:
+    rows = shape.transform(rows, torch.from_numpy(pipeline.working_raster.to_source).double())
+    marks = dict(zip(shape.mark_names(), rows[:, 2:].numpy().T, strict=False))
+    index = marks.pop("category", np.zeros(len(rows))).astype(int)
+    names = pipeline.classes
+    outlines, classes = shape.from_rows(rows).outline().numpy(), np.array(names)[index]
+    return Detections(shape.name, rows[:, :2].numpy(), scores.numpy(), marks, outlines, frame, classes, tuple(names))
+
+
+def _source_spreads(
+    columns: dict[str, np.ndarray], to_source: np.ndarray, calibration: Calibration
+) -> dict[str, np.ndarray]:
+    across, down = np.linalg.norm(to_source[:, :2], axis=1)
+    zoom = {"x": across, "y": down, "angle": 1.0}
+    names = [name.removesuffix("_sd") for name in columns if name.endswith("_sd")]
+    return {
+        f"{name}_sd": columns[f"{name}_sd"] * zoom.get(name, (across * down) ** 0.5) * calibration.spreads.get(name, 1)
+        for name in names
+    }

@@ -1,0 +1,153 @@
+"""One image under one model: its tiles, the function that runs a tile, and their results as a stream."""
+
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+import numpy as np
+import shapely
+import torch
+from torch import Tensor
+
+from pp_ebm.energy import Maps
+from pp_ebm.inference.candidates import Candidates, as_detections, as_points
+from pp_ebm.inference.stitching import stitch, touching_core
+from pp_ebm.inference.tiling import ALIGNMENT, Tile, cut
+from pp_ebm.io.rasters import Location, Raster
+from pp_ebm.io.rasters.frame import apply_affine
+from pp_ebm.models.base import Pipeline
+from pp_ebm.results.detections import Detections
+from pp_ebm.sampling import History
+from pp_ebm.utils.errors import UserError
+
+Window = tuple[np.ndarray, np.ndarray]
+"""Pixels (bands, H, W), and where they are valid."""
+BATCH = 20_000
+"""Candidates that are gathered, and sorted, before they are passed on."""
+
+
+class TiledImage:
+    """`raster` is the open image with the model's bands, and `pipeline` all that is estimated from it, once."""
+
+    def __init__(
+        self,
+        image: str | Location | np.ndarray,
+        raster: Raster,
+        pipeline: Pipeline,
+        tile_side: int,
+        threshold: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.image, self.raster, self.pipeline, self.tile_side, self.seed = image, raster, pipeline, tile_side, seed
+        self.threshold = pipeline.calibration.threshold if threshold is None else threshold
+        self.frame, working_raster = self.raster.frame, self.pipeline.working_raster.frame
+        self._halo = self.pipeline.receptive_radius + self.pipeline.energy.reach
+        self.tiles = cut(working_raster.width, working_raster.height, tile_side, self._halo)
+        self.region: shapely.Geometry | None = None
+        self._centres: list[Tensor] = []
+
+    def restrict_to(self, region: shapely.Geometry | None) -> None:
+        """Keep the objects of a polygon in the image's pixels. Tiles stay as they are, and so do those objects."""
+        if region is None:
+            return
+        if not isinstance(region, shapely.Polygon | shapely.MultiPolygon):
+            raise UserError(f"region= is a {type(region).__name__}; give a shapely polygon in the image's pixels.")
+        shapely.prepare(region)
+        cores = np.array([tile.core for tile in self.tiles]) + self._halo / 2 * np.array([-1, -1, 1, 1])
+        boxes = apply_affine(self.pipeline.working_raster.to_source, cores.reshape(-1, 2, 2)).reshape(-1, 4)
+        needed = shapely.intersects(region, shapely.box(*boxes.T))
+        self.region, self.tiles = region, [tile for tile, need in zip(self.tiles, needed, strict=True) if need]
+
+    def read(self, tile: Tile) -> Window:
+        left, top, right, bottom = tile.window
+        return self.pipeline.working_raster.read(left, top, right - left, bottom - top)
+
+    def detect_tile(self, tile: Tile, window: Window) -> Candidates | None:
+        """The tile function: what touches the core, in the view's pixels; None for empty ground."""
+        if _is_empty(tile, *window):
+            return None
+        found = self._candidates(window, self.seed + 1_000_003 * tile.number)
+        found.rows[:, :2] += found.rows.new_tensor(tile.window[:2])
+        return touching_core(found, tile, self.pipeline.shape)
+
+    def batches(self, results: Iterable[tuple[Tile, Candidates | None]], size: float = BATCH) -> Iterator[Detections]:
+        """One or more parts of the scene's objects, each best first, from the results of `tiles` in order."""
+        parts: list[Candidates] = []
+        self._centres, gathered = [], 0
+        for part in stitch(results, self.pipeline.shape, self._halo / 2):
+            if gathered >= size:
+                yield self._batch(parts)
+                parts, gathered = [], 0
+            parts.append(part.select(self._in_region(part.rows[:, :2])))
+            gathered += len(parts[-1])
+        yield self._batch(parts or [self._nothing()])
+
+    def count(self, tile: Tile, found: Candidates | None) -> int:
+        """About how many of a tile's candidates will be objects, before the seams are settled."""
+        if found is None:
+            return 0
+        centres = found.rows[found.scores >= self.threshold, :2]
+        return int(((tile.depth(centres) >= 0) & self._in_region(centres)).sum())
+
+    def missing(self) -> Detections | None:
+        """A plantation's gaps, once all batches are drawn."""
+        if self.pipeline.gaps is None:
+            return None
+        places, scores = self.pipeline.gaps(torch.cat(self._centres))
+        inside = self._in_region(places)
+        return as_points(places[inside], scores[inside], self.pipeline, self.frame)
+
+    def diagnose(self, chains: int = 4) -> History:
+        """The history of several independent runs of the method, on the middle tile."""
+        maps = self.maps(self.read(self.tiles[len(self.tiles) // 2]))
+        runs = [self.pipeline.score(maps, self.seed + chain).history for chain in range(chains)]
+        if runs[0] is None:
+            raise UserError("This method runs no sampler, so it has no diagnostics; choose another method=.")
+        return History.join([run for run in runs if run], axis=1)
+
+    @torch.no_grad()
+    def maps(self, window: Window) -> Maps:
+        return self.pipeline.maps(*(torch.from_numpy(each)[None].to(self.pipeline.device) for each in window))
+
+    def close(self) -> None:
+        self.raster.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @torch.no_grad()
+    def _candidates(self, window: Window, seed: int) -> Candidates:
+        maps = self.maps(window)
+        found = self.pipeline.score(maps, seed)
+        # A mean of valid positions can still fall into a notch of the missing ground.
+        x, y = found.objects.rows[:, :2].cpu().long().clamp(torch.tensor(0), torch.tensor(maps.size) - 1).T
+        found = found.select(torch.from_numpy(window[1])[y, x].to(found.scores.device))
+        return Candidates.of(found, maps, self.pipeline, self.threshold)
+
+    def _nothing(self) -> Candidates:
+        """No objects, but the columns that they would have."""
+        blank = self._candidates(
+            self.pipeline.working_raster.read(-ALIGNMENT, -ALIGNMENT, ALIGNMENT, ALIGNMENT), self.seed
+        )
+        return blank.select(torch.zeros(len(blank), dtype=torch.bool))
+
+    def _in_region(self, centres: Tensor) -> Tensor:
+        if self.region is None:
+            return torch.ones(len(centres), dtype=torch.bool)
+        x, y = apply_affine(self.pipeline.working_raster.to_source, centres.numpy()).T
+        return torch.from_numpy(shapely.intersects_xy(self.region, x, y))
+
+    def _batch(self, parts: list[Candidates]) -> Detections:
+        found = Candidates.concatenate(parts)
+        if self.pipeline.gaps:
+            self._centres.append(found.rows[found.scores >= self.threshold, :2])
+        found = found.select(found.scores.argsort(descending=True, stable=True))
+        return as_detections(found, self.pipeline, self.frame, self.threshold)
+
+
+def _is_empty(tile: Tile, pixels: np.ndarray, valid: np.ndarray) -> bool:
+    """No valid pixel in the core, or one colour all over, as in a collar that is not tagged as nodata."""
+    left, top, right, bottom = np.subtract(tile.core, tile.window[:2] * 2)
+    return not valid[top:bottom, left:right].any() or all(band.min() == band.max() for band in pixels)

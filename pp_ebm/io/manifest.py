@@ -1,0 +1,122 @@
+"""The hidden list of the files that we wrote to a folder. Holding it open is the lock on that folder."""
+
+import contextlib
+import hashlib
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Collection
+from pathlib import Path
+from typing import BinaryIO, NamedTuple, Self
+
+from pp_ebm.utils.errors import UserError
+
+MANIFEST = ".pp-ebm"
+
+
+class Record(NamedTuple):
+    """One line of the ledger, as a JSON object."""
+
+    file: str
+    image: str
+    kind: str
+    key: str
+    size: int
+    modified: int
+    sha256: str
+
+    @classmethod
+    def of(cls, path: Path, file: str, image: str, kind: str, key: str) -> Self:
+        status = path.stat()
+        return cls(file, image, kind, key, status.st_size, status.st_mtime_ns, _digest(path))
+
+    def describes(self, path: Path) -> bool:
+        """A copy has another time, so then the content decides."""
+        try:
+            status = path.lstat()
+            return status.st_size == self.size and (status.st_mtime_ns == self.modified or _digest(path) == self.sha256)
+        except OSError:
+            return False
+
+
+class Manifest:
+    """A record is added before its file appears, so a kill between the two leaves the old file known."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        (folder / MANIFEST).touch()
+        self._file = (folder / MANIFEST).open("r+b", buffering=0)
+        if not _lock(self._file):
+            self._file.close()
+            raise UserError(f"{folder}: another run is writing to this folder. Wait for it, or set another output=.")
+        self._records = _parse(self._file.read())
+
+    def add(self, record: Record) -> None:
+        line = _line(record)
+        while line:  # a disk that is nearly full takes a part, and raises only for the rest
+            line = line[self._file.write(line) :]
+        self._records[record.file].append(record)
+
+    def find(self, file: str) -> Record | None:
+        """The record of a file that is still as we wrote it."""
+        return _matching(self._records.get(file, []), self._folder)
+
+    def current(self, images: Collection[str]) -> list[Record]:
+        named = [file for file, records in self._records.items() if any(each.image in images for each in records)]
+        return [record for record in map(self.find, named) if record and record.image in images]
+
+    def close(self) -> None:
+        """Drop the records of files that are gone or replaced. The rest is no longer, so it fits on a full disk."""
+        kept = [records[0] if len(records) == 1 else self.find(file) for file, records in self._records.items()]
+        with self._file, contextlib.suppress(OSError):
+            self._file.seek(0)
+            self._file.write(b"".join(_line(each) for each in kept if each and (self._folder / each.file).exists()))
+            self._file.truncate()
+
+
+def written_by_us(folder: Path) -> set[Path]:
+    try:
+        records = _parse((folder / MANIFEST).read_bytes())
+    except OSError:
+        return set()
+    return {folder / file for file, versions in records.items() if _matching(versions, folder)}
+
+
+def _matching(records: list[Record], folder: Path) -> Record | None:
+    return next((record for record in reversed(records) if record.describes(folder / record.file)), None)
+
+
+def _line(record: Record) -> bytes:
+    """The line break comes first, so that a line that was cut short spoils no other."""
+    return b"\n" + json.dumps(record._asdict()).encode()
+
+
+def _parse(text: bytes) -> dict[str, list[Record]]:
+    records = defaultdict(list)
+    for line in text.splitlines():
+        with contextlib.suppress(ValueError, TypeError, RecursionError):
+            record = Record(**json.loads(line))
+            if not (Path(record.file).anchor or ".." in Path(record.file).parts) and isinstance(record.image, str):
+                records[record.file].append(record)
+    return records
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _lock(file: BinaryIO) -> bool:
+    """The system lets go of it when the process ends, however that comes."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError | PermissionError)  # some network disks have no locks
+    return True

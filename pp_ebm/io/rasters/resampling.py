@@ -1,0 +1,100 @@
+"""Resamples an image to the resolution at which a model works, and describes what was done."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_ebm.io.limits import MAX_ENLARGEMENT
+from pp_ebm.io.rasters.frame import Frame
+from pp_ebm.io.rasters.raster import Raster, rescaled
+from pp_ebm.utils.errors import UserError
+
+log = logging.getLogger(__name__)
+
+CLOSE_ENOUGH = 0.1
+SQUARE_ENOUGH = 0.02
+DOUBTFUL_ENLARGEMENT = 2.05
+DOUBTFUL_REDUCTION = 100.0
+
+
+def resampled(raster: Raster, gsd: float) -> Raster:
+    """`raster` with square pixels of `gsd` metres; itself if it is close already or has no ground size."""
+    frame = raster.frame
+    if frame.pixel_size is None or close_enough(frame.pixel_size, gsd):
+        return raster
+    across, down = frame.pixel_size[0] / gsd, frame.pixel_size[1] / gsd
+    found = f"{frame.name}: {_pixel_size(frame)}, and the model works at {gsd:.3g} m"
+    advice = "If that size is wrong, give gsd= in metres a pixel."
+    if max(across, down) > MAX_ENLARGEMENT:
+        raise UserError(f"{found}, so its objects cannot be seen. {advice}")
+    if max(across, down) > DOUBTFUL_ENLARGEMENT:
+        log.warning("%s, so expect missed objects. %s", found, advice)
+    elif min(across, down) < 1 / DOUBTFUL_REDUCTION:
+        log.warning("%s, which leaves very few pixels. %s", found, advice)
+    return rescaled(raster, (across, down))
+
+
+def describe_resolution(frame: Frame, gsd: float) -> str:
+    """A phrase on the resolution that `resampled` uses or assumes for this image."""
+    if frame.pixel_size is None:
+        return f"assumed {gsd:.3g} m a pixel (set gsd= if it is not)"
+    return _pixel_size(frame) + ("" if close_enough(frame.pixel_size, gsd) else f", resampled to {gsd:.3g} m")
+
+
+def close_enough(size: tuple[float, float], gsd: float) -> bool:
+    square = abs(size[0] / size[1] - 1) <= SQUARE_ENOUGH
+    return square and all(abs(side / gsd - 1) <= CLOSE_ENOUGH for side in size)
+
+
+def _pixel_size(frame: Frame) -> str:
+    sides = dict.fromkeys(f"{side:.3g}" for side in frame.pixel_size or ())
+    return f"{'×'.join(sides)} m a pixel from {frame.pixel_size_source}"
+
+
+STRENGTH = 0.1
+"""The filter is (-s, 1 + 2s, -s) along each axis. It was chosen on vehicles; docs/files.md has the figures."""
+
+
+class SharpenedRaster(Raster):
+    """Only valid pixels count as neighbours, so the edge of missing ground gets no bright rim."""
+
+    def __init__(self, source: Raster) -> None:
+        self._source = source
+        self.frame, self.band_count, self.to_source = source.frame, source.band_count, source.to_source
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        pixels, valid = self._source.read(x - 1, y - 1, width + 2, height + 2)
+        for _ in range(2):  # along x, then along y; each pass drops its margin
+            steps = np.diff(pixels) * (valid[:, 1:] & valid[:, :-1])
+            pixels, valid = (pixels[..., 1:-1] - STRENGTH * np.diff(steps)).mT, valid[:, 1:-1].T
+        return np.ascontiguousarray(pixels.clip(0, 1)), np.ascontiguousarray(valid)
+
+
+@dataclass(frozen=True)
+class WorkingScale:
+    gsd: float | None = None
+    """Metres a working pixel, if the training images' were known."""
+    factor: float = 1.0
+    """From the training images to working pixels. An image of unknown resolution is taken to be like them."""
+
+    def working_raster(self, raster: Raster) -> Raster:
+        """Resampled from a resolution other than the training images', it is softer than they were, and sharpened."""
+        if not (self.gsd and (size := raster.frame.pixel_size)):
+            return rescaled(raster, self.factor)
+        working_raster = resampled(raster, self.gsd)
+        return (
+            working_raster
+            if working_raster is raster or close_enough(size, self.gsd * self.factor)
+            else SharpenedRaster(working_raster)
+        )
+
+    def describe(self, frame: Frame) -> str:
+        """A phrase on the resolution that `working_raster` uses or assumes."""
+        if self.gsd is None:
+            reason = ", as the model knows none" if frame.pixel_size else ""
+            return f"assumed the training images' resolution{reason}"
+        return describe_resolution(frame, self.gsd if frame.pixel_size else self.gsd * self.factor)

@@ -1,0 +1,54 @@
+"""What a run is asked to do, as plain data that a worker can be sent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.jobs.polygons import Polygons
+from pp_ebm.plugins import load_plugins
+
+if TYPE_CHECKING:
+    from pp_ebm.inference.detector import Detector
+
+
+@dataclass(frozen=True)
+class DetectorConfig:
+    """How to load the detector."""
+
+    model: str | Path = "vehicles"
+    method: str | None = None
+    quality: str = "default"
+    options: dict[str, Any] = field(default_factory=dict)
+    tile: int | None = None
+    plugins: tuple[Path, ...] = ()
+
+    def load(self, device: str) -> Detector:
+        from pp_ebm.inference.detector import Detector
+
+        load_plugins(self.plugins)
+        detector = Detector.load(self.model, self.method, self.quality, device, **self.options)
+        detector.tile_side = self.tile or detector.tile_side
+        return detector
+
+
+class DetectOptions(TypedDict, total=False):
+    """Holds the arguments of `Detector.open`. A job's fingerprint hashes the keys that are present, in their order."""
+
+    threshold: float | None
+    seed: int
+    gsd: float | None
+    bands: Bands
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    formats: tuple[str, ...]
+    detect_options: DetectOptions = field(default_factory=DetectOptions)
+    region: Polygons | None = None
+    plots: Polygons | None = None
+    statistics: bool | None = None
+    """By default only for a model that estimates its settings."""
+    diagnostics: bool = False

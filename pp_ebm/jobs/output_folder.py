@@ -1,0 +1,95 @@
+"""The output folder: one run at a time, and no file replaced that we did not write."""
+
+import logging
+import re
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Self
+
+from pp_ebm.io.manifest import Manifest, Record
+from pp_ebm.report.formats import FORMATS
+from pp_ebm.utils.atomic import writing
+from pp_ebm.utils.errors import UserError
+
+log = logging.getLogger(__name__)
+
+WHOLE_RUN = ""
+"""In place of an image's name, for files such as `summary.csv`."""
+REPORT = "report"
+"""In place of a format, for the files that every run writes anew, such as statistics."""
+RUN_FILES = re.compile("|".join([r"summary\.csv", *(each.run_files for each in FORMATS.values() if each.run_files)]))
+
+
+class OutputFolder:
+    """Files are made elsewhere on the same disk, and moved in when all of an image's are complete."""
+
+    def __init__(self, path: str | Path, inputs: Iterable[Path] = ()) -> None:
+        self.path = Path(path).expanduser()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise UserError(f"{path}: cannot be a folder ({error.strerror}). Set another output=.") from None
+        with writing(self.path):
+            self._manifest = Manifest(self.path)
+        self._inputs = {_spelling(path) for path in inputs}
+        self._published: set[str] = set()
+
+    def publish(self, made: Path, image: str, kind: str, key: str) -> list[str]:
+        """Move in the files under `made`, and give their names. `key` stands for all that decided their content."""
+        names = []
+        for file in sorted(path for path in made.rglob("*") if path.is_file()):
+            target = self._free(self.path / file.relative_to(made), image)
+            names.append(target.relative_to(self.path).as_posix())
+            with writing(target):
+                target.parent.mkdir(exist_ok=True)
+                self._manifest.add(Record.of(file, names[-1], image, kind, key))
+                file.replace(target)
+            self._published.add(_spelling(target))
+        return names
+
+    def holds(self, names: Iterable[str], key: str) -> bool:
+        """Whether these files are still as they were published under this key."""
+        return all((record := self._manifest.find(name)) and record.key == key for name in names)
+
+    def remove_outdated(self, keys: Mapping[str, str], kinds: Collection[str]) -> None:
+        """Remove what a run is about to replace, so that it is not taken for this run's if that stops half-way.
+
+        `keys` has those of the images that will be done. Files of formats that are not asked for stay.
+        """
+        others = []
+        for record in self._manifest.current(keys):
+            outdated, path = record.key != keys[record.image], self.path / record.file
+            if (record.kind == REPORT or (outdated and record.kind in kinds)) and _spelling(path) not in self._inputs:
+                with writing(path):
+                    path.unlink()
+            elif outdated:
+                others.append(path)
+        if others:
+            more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+            log.warning(
+                "%s%s: left from a run with other images or settings, in a format not asked for.", others[0], more
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._manifest.close()
+
+    def _free(self, wanted: Path, image: str) -> Path:
+        target = wanted
+        while self._is_taken(target, image):
+            target = target.with_suffix(f".found{target.suffix}")
+        if target != wanted and wanted.exists() and _spelling(wanted) not in self._inputs | self._published:
+            log.warning("%s: not ours, or edited since, so it is kept. The result is %s.", wanted, target.name)
+        return target
+
+    def _is_taken(self, target: Path, image: str) -> bool:
+        name, spelling = target.relative_to(self.path).as_posix(), _spelling(target)
+        if spelling in self._inputs or spelling in self._published or (image and RUN_FILES.fullmatch(name.casefold())):
+            return True
+        return (target.exists() or target.is_symlink()) and self._manifest.find(name) is None
+
+
+def _spelling(path: Path) -> str:
+    return str(path.resolve()).casefold()

@@ -1,0 +1,99 @@
+"""Scenes with the network's maps, clean or noisy: what the energy is fitted and judged on."""
+
+import hashlib
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors.torch import load_file, save_file
+from torch import Tensor
+
+from pp_ebm.data.augmentation import add_noise
+from pp_ebm.data.training_image import TrainingImage
+from pp_ebm.energy import Configuration, Maps, MarkMaps
+from pp_ebm.models.trained import TrainedModel
+from pp_ebm.network.network import ABSENT
+from pp_ebm.utils.atomic import atomic_path
+
+
+@dataclass(frozen=True)
+class ImageWithMaps:
+    image: TrainingImage
+    maps: Maps
+    noise: float = 0.0
+    seed: int = 0
+
+    def pixels(self) -> Tensor:
+        return noisy_pixels(self.image, self.noise, self.seed)
+
+
+@dataclass(frozen=True)
+class Batch:
+    maps: Maps
+    labels: Configuration
+    difficult: Tensor
+
+    @classmethod
+    def of(cls, examples: Sequence[ImageWithMaps], device: torch.device, maps: Sequence[Maps] | None = None) -> "Batch":
+        stacked = Maps.stack(maps or [example.maps.to(device) for example in examples], ABSENT)
+        labels = Configuration.of([example.image.rows for example in examples]).to(device)
+        return cls(stacked, labels, torch.cat([example.image.difficult for example in examples]).to(device))
+
+
+def noisy_pixels(image: TrainingImage, noise: float, seed: int) -> Tensor:
+    """(1, bands, H, W) in [0, 1]. The noise depends on the seed and on the scene's name alone."""
+    pixels = image.pixels / 255
+    random = np.random.default_rng([seed, zlib.crc32(image.name.encode())])
+    return (add_noise(pixels, noise, random) if noise else pixels)[None]
+
+
+@torch.no_grad()
+def compute_maps(
+    images: Sequence[TrainingImage],
+    noises: Sequence[float],
+    model: TrainedModel,
+    cache: Path,
+    device: torch.device,
+    seed: int = 0,
+) -> list[ImageWithMaps]:
+    """Each scene at each noise. Maps are kept in `cache` under a digest of the weights and the pixels."""
+    network, folder = model.build_network().to(device), cache / maps_name(model)
+    examples = []
+    for noise in noises:
+        for image in images:
+            path = folder / f"{digest({f'{image.name} {float(noise)} {seed}': image.pixels})}.safetensors"
+            if not path.exists():
+                _save_maps(network(noisy_pixels(image, noise, seed).to(device)), path)
+            examples.append(ImageWithMaps(image, _load_maps(path), noise, seed))
+    return examples
+
+
+def maps_name(model: TrainedModel) -> str:
+    """Equal for models that give the same maps."""
+    return f"{digest(model.weights)}-{model.architecture['views']}"
+
+
+def digest(tensors: Mapping[str, Tensor]) -> str:
+    state = hashlib.sha256()
+    for name in sorted(tensors):
+        state.update(f"{name} {tuple(tensors[name].shape)}".encode())
+        state.update(tensors[name].cpu().numpy().tobytes())
+    return state.hexdigest()[:16]
+
+
+def _save_maps(maps: Maps, path: Path) -> None:
+    tensors = {"birth": maps.birth, **{f"layer.{name}": layer for name, layer in maps.layers.items()}}
+    if maps.marks:
+        tensors |= {"index": maps.marks.index, "table": maps.marks.table, "stride": torch.tensor(maps.marks.stride)}
+    with atomic_path(path) as partial:
+        save_file({name: tensor.cpu().contiguous() for name, tensor in tensors.items()}, partial)
+
+
+def _load_maps(path: Path) -> Maps:
+    tensors = load_file(path)
+    layers = {name.removeprefix("layer."): tensors[name] for name in sorted(tensors) if name.startswith("layer.")}
+    marks = MarkMaps(tensors["index"], tensors["table"], int(tensors["stride"])) if "index" in tensors else None
+    return Maps(tensors["birth"], layers, marks)

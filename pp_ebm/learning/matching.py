@@ -1,0 +1,37 @@
+"""How detections compare with labels during training."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from pp_ebm.data.training_image import TrainingImage
+from pp_ebm.energy import Configuration
+from pp_ebm.energy.configuration import close_pairs
+from pp_ebm.evaluation import Matches, match
+from pp_ebm.scoring import ScoredObjects
+from pp_ebm.shapes import Shape
+from pp_ebm.shapes.footprint import footprint
+
+IOUS = (0.25, 0.5)
+"""A detection is right from the first, and well placed from the second."""
+NEAR = 32.0
+
+
+def match_image(
+    found: ScoredObjects, image: TrainingImage, shape: type[Shape], ious: Sequence[float] = IOUS
+) -> list[Matches]:
+    outlines = footprint(shape.from_rows(found.objects.rows.cpu().double())).outline().numpy()
+    return [match(outlines, found.scores.cpu().numpy(), image.labels, iou) for iou in ious]
+
+
+@torch.no_grad()
+def best_labels(objects: Configuration, labels: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
+    """For each object, the label that it overlaps most, or -1 below the first IoU; and that IoU."""
+    i, j = close_pairs(objects, labels, NEAR)
+    a, b = footprint(shape.from_rows(objects.rows[i])), footprint(shape.from_rows(labels.rows[j]))
+    shared = a.intersection(b)
+    iou = shared / (a.area + b.area - shared)
+    best = iou.new_zeros(len(objects)).scatter_reduce(0, i, iou, "amax")
+    chosen = (iou == best[i]) & (iou >= IOUS[0])
+    return torch.full_like(objects.item, -1).scatter_reduce(0, i[chosen], j[chosen], "amax"), best

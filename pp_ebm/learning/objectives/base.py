@@ -1,0 +1,95 @@
+"""What the ways of fitting an energy share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from pp_ebm.data.training_image import TrainingImage
+from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.learning.dashboard import log_pictures, objects_picture
+from pp_ebm.learning.map_cache import Batch, ImageWithMaps
+from pp_ebm.learning.stage_module import StageModule, StepNumbers
+from pp_ebm.network.network import Network
+from pp_ebm.sampling import History, Sampler
+from pp_ebm.scoring import Marginal, Method, ScoredObjects
+from pp_ebm.utils.registry import Registry
+
+OBJECTIVES: Registry["EnergyModule"] = Registry("objective")
+OPTIMISERS: dict[str, Any] = {
+    "adam": torch.optim.Adam,
+    "sgd": lambda groups, lr: torch.optim.SGD(groups, lr, momentum=0.9),
+}
+
+
+class EnergyModule(StageModule):
+    """Further `settings`: `learn` is `weights` or `all`, and `optimiser` is `adam` or `sgd`.
+
+    Given a `network`, each step computes the maps afresh and tunes it too, at `network_learning_rate`.
+    """
+
+    stage = "energy"
+
+    def __init_subclass__(cls) -> None:
+        OBJECTIVES.add(cls)
+
+    def __init__(
+        self,
+        energy: Energy,
+        sampler: Sampler,
+        examples: Sequence[ImageWithMaps],
+        settings: Mapping[str, Any],
+        validation: Sequence[ImageWithMaps] = (),
+        method: Method | None = None,
+        network: Network | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(settings, energy.space.shape, validation, seed)
+        self.energy, self.sampler, self.examples, self.method = energy, sampler, examples, method or Marginal()
+        self.network = network and network.eval()  # batch norm keeps its statistics
+        for name, parameter in energy.named_parameters():
+            parameter.requires_grad_(settings["learn"] == "all" or name.endswith(".weight"))
+
+    def loss(self, indices: list[int], batch: Batch, seed: int) -> Tensor:
+        raise NotImplementedError
+
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader(range(2**62), batch_sampler=StepNumbers(self), collate_fn=list)  # type: ignore[arg-type]
+
+    def training_step(self, numbers: list[int]) -> Tensor:
+        indices = [self._index(number) for number in numbers]
+        examples = [self.examples[index] for index in indices]
+        batch = Batch.of(examples, self.device, [self._maps(example) for example in examples])
+        loss = self.loss(indices, batch, self.seed * 2**32 + numbers[0])
+        self.report({"loss": loss}, prog_bar=True)
+        self.report({f"weight/{name}": term.settings()["weight"] for name, term in self.energy.terms.items()})
+        return loss
+
+    def report_negatives(self, index: int, negatives: Configuration, history: History) -> None:
+        """`index` is the batch's first example."""
+        self.report({f"acceptance/{move}": rate for move, rate in history.acceptance().items()})
+        if self.global_step % self.settings["validate_every"] == 0:
+            example = self.examples[index]
+            picture = objects_picture(example.pixels(), self.shape, example.image.rows, negatives.sets()[0])
+            log_pictures(self, {"energy/negatives": picture})
+
+    def detect(self, item: ImageWithMaps) -> tuple[TrainingImage, Tensor, Maps, ScoredObjects]:
+        maps = self._maps(item)
+        return item.image, item.pixels(), maps, self.method(self.energy, maps, self.sampler, self.seed)
+
+    def configure_optimizers(self) -> Any:
+        groups: list[dict[str, Any]] = [{"params": [p for p in self.energy.parameters() if p.requires_grad]}]
+        if self.network:
+            groups.append({"params": self.network.parameters(), "lr": self.settings["network_learning_rate"]})
+        return self.scheduled(OPTIMISERS[self.settings["optimiser"]](groups, lr=self.settings["learning_rate"]))
+
+    def _maps(self, example: ImageWithMaps) -> Maps:
+        return self.network(example.pixels().to(self.device)) if self.network else example.maps.to(self.device)
+
+    def _index(self, number: int) -> int:
+        """Each pass over the examples has its own order."""
+        epoch, place = divmod(number, len(self.examples))
+        return int(np.random.default_rng([self.seed, epoch]).permutation(len(self.examples))[place])

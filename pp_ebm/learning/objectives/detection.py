@@ -1,0 +1,92 @@
+"""Fitting the energy for detection: a logistic loss on each site's conditional intensity."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pp_ebm.energy import Configuration
+from pp_ebm.learning.map_cache import Batch
+from pp_ebm.learning.matching import IOUS, best_labels
+from pp_ebm.learning.objectives.base import EnergyModule
+from pp_ebm.scoring.classes import class_logits
+from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
+from pp_ebm.scoring.sites import Sites
+
+SITES_AN_IMAGE = 100
+BLOCKED = -20.0
+"""A lower logit comes from a hard core, which nothing learnable can lift."""
+
+
+class Detection(EnergyModule):
+    """A site's odds are those that `marginal` averages: its Papangelou intensity, integrated over the site.
+
+    They are conditioned on the model's own sample, not on the labels, since that is all that detection will have.
+    `configs/fit/detection.yaml` lists the settings.
+    """
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._start = [parameter.detach().clone() for parameter in self.energy.parameters()]
+
+    def loss(self, indices: list[int], batch: Batch, seed: int) -> Tensor:
+        with torch.no_grad():
+            sites = Sites.of(batch.maps.birth, self.settings["least_mass"])
+            chains = self.sampler.start(self.energy, batch.maps, seed=seed)
+            history = chains.run(self.settings["sweeps"])
+            site_sampler = SiteSampler(sites, chains, self.energy.sharpness("position"), self.settings["lone_tries"])
+            context, draw = chains.objects(), site_sampler.draw(0, self.settings["tries"])
+            found = Configuration(self.energy.space.from_unit(site_sampler.means), sites.peaks[:, 0], context.batch)
+            label, iou = best_labels(found, batch.labels, self.shape)
+            target, counted = self._targets(label, iou, draw, context, batch)
+        self.report_negatives(indices[0], context, history)
+        odds = self._log_weights(draw, sites, context, batch).logsumexp(1)
+        right = target > 0
+        self.report(
+            {"positive_energy": -_mean(odds[counted & right]), "negative_energy": -_mean(odds[counted & ~right])}
+        )
+        logits = (self.settings["slope"] * odds).clamp(min=BLOCKED)
+        fit = functional.binary_cross_entropy_with_logits(logits, target, counted.float(), reduction="sum")
+        if self.energy.space.class_count > 1:
+            chosen = counted & right
+            logits = class_logits(self.energy, batch.maps, found.select(chosen), context, draw.occupant[chosen])
+            fit = fit + functional.cross_entropy(logits, batch.labels.rows[label[chosen], -1].long(), reduction="sum")
+        prior = self.settings["pull"] * self._drift() / len(self.examples)
+        return (fit / len(indices) + prior) / SITES_AN_IMAGE + self.settings["roughness"] * self._roughness()
+
+    def _drift(self) -> Tensor | float:
+        """The squared distance from the starting values. It counts once for all images, so few labels move little."""
+        pairs = zip(self.energy.parameters(), self._start, strict=True)
+        return sum((now - start.to(now.device)).square().sum() for now, start in pairs)
+
+    def _log_weights(self, draw: SiteDraw, sites: Sites, context: Configuration, batch: Batch) -> Tensor:
+        """The draw's weights, with the gradient that the torch model gives them."""
+        tries = draw.units.shape[1]
+        rows = self.energy.space.from_unit(draw.units.flatten(0, 1))
+        added = Configuration(rows, sites.peaks[:, 0].repeat_interleave(tries), context.batch)
+        insertion = self.energy.insertion(added, context, batch.maps, draw.occupant.repeat_interleave(tries)).sum(1)
+        return draw.log_weights + (insertion.detach() - insertion).view(-1, tries)
+
+    def _targets(
+        self, label: Tensor, iou: Tensor, draw: SiteDraw, context: Configuration, batch: Batch
+    ) -> tuple[Tensor, Tensor]:
+        """How right an object would be at each site, and whether the site counts.
+
+        An object is wrong if one elsewhere in the sample has its label already, and half right if loosely placed.
+        """
+        claimed, _ = best_labels(context, batch.labels, self.shape)
+        claims = torch.bincount(claimed + 1, minlength=len(batch.labels) + 1)[label + 1]
+        own_claim = functional.pad(claimed, (0, 1), value=-2)[draw.occupant] == label
+        free = (label >= 0) & (claims <= own_claim.long())
+        target = free * torch.where(iou >= IOUS[1], 1.0, self.settings["loose_credit"])
+        return target, ~functional.pad(batch.difficult, (0, 1))[label]
+
+    def _roughness(self) -> Tensor | float:
+        """The squared steps within each table: an entry that few sites reach then follows its neighbours."""
+        tables = [table for table in self.energy.parameters() if table.ndim > 1]
+        return sum(table.diff(dim=axis).square().sum() for table in tables for axis in range(table.ndim))
+
+
+def _mean(values: Tensor) -> Tensor:
+    return values.sum() / max(len(values), 1)

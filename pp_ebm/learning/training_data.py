@@ -1,0 +1,74 @@
+"""Reads a run's labelled images, chooses their preprocessing, and splits them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from pp_ebm.data.cleaning import drop_invalid_labels
+from pp_ebm.data.label_statistics import class_counts
+from pp_ebm.data.loading import read_split
+from pp_ebm.data.preprocessing import Preprocessing
+from pp_ebm.data.splitting import split_images
+from pp_ebm.data.training_image import TrainingImage
+from pp_ebm.io.labels import LabelledImage
+from pp_ebm.learning.initialisation import choose_preprocessing, preprocessing_of
+from pp_ebm.models.trained import TrainedModel
+from pp_ebm.utils.errors import UserError
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """Holds the images of a training run, as their files have them and as the network sees them."""
+
+    config: Mapping[str, Any]
+    samples: list[LabelledImage]
+    """These are the training images, less any invalid labels. `val` and `test` are scored as they are."""
+    preprocessing: Preprocessing
+    images: dict[str, list[TrainingImage]]
+    """`train` is for the network. Of the `held_out` rest, `fit` is for the energy and `tune` is for choices."""
+    _labelled: dict[str, list[LabelledImage]] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, config: Mapping[str, Any], model: TrainedModel | None) -> Self:
+        """Read and split the training images. `model` is the one that the run starts from, if there is one."""
+        labelled = read_split(config["data"], "train", config["classes"])
+        samples = drop_invalid_labels(labelled, points=config["shape"] == "point")
+        if model is None or "network" in config["stages"]:
+            preprocessing = choose_preprocessing(samples, config, model)
+        else:
+            preprocessing = _model_preprocessing(model, samples, config["shape"])
+        images = preprocessing.images(samples, config["data"]["gsd"], cut=True)
+        return cls(config, samples, preprocessing, _split(images, config["data"]))
+
+    def labelled(self, split: str) -> list[LabelledImage]:
+        """Read the labels of `val` or `test`, once."""
+        if split not in self._labelled:
+            self._labelled[split] = read_split(self.config["data"], split, self.config["classes"])
+        return self._labelled[split]
+
+    def split(self, name: str) -> list[TrainingImage]:
+        """Return the images of any split: a key of `images`, `val` or `test`."""
+        if name in self.images:
+            return self.images[name]
+        return self.preprocessing.images(self.labelled(name), self.config["data"]["gsd"])
+
+
+def _model_preprocessing(model: TrainedModel, samples: Sequence[LabelledImage], shape: str | None) -> Preprocessing:
+    preprocessing = preprocessing_of(model)
+    if shape not in (None, preprocessing.shape.name):
+        raise UserError(f"The model's shape is {preprocessing.shape.name}. For another, run the stage network too.")
+    if len(preprocessing.classes) > 1 and (unknown := class_counts(samples).keys() - {*preprocessing.classes}):
+        raise UserError(f"The model has no class '{min(unknown)}'. Give the classes= that it was trained with.")
+    return preprocessing
+
+
+def _split(images: Sequence[TrainingImage], data: Mapping[str, Any]) -> dict[str, list[TrainingImage]]:
+    train, held_out = split_images(images, data["hold_out_one_in"])
+    fit, tune = split_images(held_out, data["tune_one_in"])
+    if not all(any(not image.difficult.all() for image in part) for part in (train, held_out)):
+        raise UserError(
+            f"{data['root'] or 'The data'}: training needs objects in two scenes or more, as it holds some out. "
+            "Label more images."
+        )
+    fit = fit if any(len(image.rows) for image in fit) else held_out
+    return {"train": train, "held_out": held_out, "fit": fit, "tune": tune}

@@ -1,0 +1,115 @@
+"""What the classical models share: their options, their band and their working scale."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.io.rasters import Frame, Raster
+from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.models.base import Pipeline
+from pp_ebm.models.classical.band import INDICES, OneBand
+from pp_ebm.models.classical.image_sample import ImageSample
+from pp_ebm.models.classical.options import Length, check_estimated, in_pixels, is_pair, parse_length
+from pp_ebm.sampling import Sampler
+from pp_ebm.scoring import METHODS, Method
+from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.threads import one_thread
+from pp_ebm.utils.validation import check_choice
+
+SMALLEST_RADIUS, WIDEST_RANGE = 1.0, 12.0
+
+
+@dataclass(frozen=True)
+class Classical:
+    """An option left at None is estimated from each image."""
+
+    radius: Any = None
+    """The smallest and the largest, each a `Length`."""
+    polarity: str = "bright"
+    band: str | int | None = None
+    """A band's name or number, or an index; by default the mean of the colours."""
+    noise: float | None = None
+    """The standard deviation of the band's noise, on its scale of 0 to 1."""
+
+    classes: ClassVar[tuple[str, ...]] = ("object",)
+    tile_side: ClassVar[int] = 1024
+    working_radius: ClassVar[float] = 5.0
+    """An image is reduced until the smallest radius is no more than this, as finer pixels only cost time."""
+    methods: ClassVar[Mapping[str, Mapping[str, Any]]]
+    """The settings of each method that suits the model. The first is the default."""
+
+    def __post_init__(self) -> None:
+        if not is_pair(self.radius):
+            raise UserError("model.radius needs the smallest and the largest radius, such as [4,9] or [1.5m,3m].")
+        (low, low_unit), (high, high_unit) = (parse_length("radius", value) for value in self.radius)
+        if not 0 < low <= high <= WIDEST_RANGE * low or low_unit != high_unit:
+            raise UserError(
+                f"model.radius={self._typed_radius} is not usable; give two radii above 0 in one unit, "
+                f"the smaller first and the larger at most {WIDEST_RANGE:g} times it."
+            )
+        check_choice("model.polarity", self.polarity, ("bright", "dark"))
+        check_estimated("noise", self.noise)
+
+    def build_method(self, name: str | None) -> tuple[Method, Calibration]:
+        name = name or next(iter(self.methods))
+        if name not in self.methods:
+            raise UserError(f"method={name} does not suit this model; choose one of {', '.join(self.methods)}.")
+        return METHODS.create(self.methods[name], name), Calibration()
+
+    def select_bands(self, asked: Bands) -> Bands:
+        """For an index, `bands=` says which bands hold its inputs."""
+        if index := INDICES.get(str(self.band).lower()):
+            if asked is not None and (isinstance(asked, int | str) or len(asked) != len(index.bands)):
+                raise UserError(f"model.band={self.band} reads {', '.join(index.bands)}; give those as bands=.")
+            return asked or index.bands
+        if self.band is not None and asked is not None:
+            raise UserError("model.band= and bands= both choose the band; give only one.")
+        return asked if self.band is None else [self.band]
+
+    @torch.no_grad()
+    def prepare(self, raster: Raster, device: torch.device) -> Pipeline:
+        low, high = self._radii(raster.frame)
+        scale = 1.0 if low <= 1.25 * self.working_radius else self.working_radius / low
+        band = OneBand(raster, INDICES.get(str(self.band).lower()), self.polarity == "dark")
+        sample = ImageSample(band, (low, high), scale, self.noise, device)
+        pipeline = self.configure(sample)
+        settings, maps = sample.settings | pipeline.settings, one_thread()(pipeline.maps)  # its FFTs are long sums
+        return replace(pipeline, energy=pipeline.energy.to(device), settings=settings, maps=maps)
+
+    def configure(self, sample: ImageSample) -> Pipeline:
+        """The model's shape, terms, moves and maps for this image."""
+        raise NotImplementedError
+
+    def _radii(self, frame: Frame) -> tuple[float, float]:
+        lengths: list[Length] = self.radius
+        low, high = (in_pixels("radius", length, frame) for length in lengths)
+        given = f"{frame.name}: model.radius={self._typed_radius}"
+        if low < SMALLEST_RADIUS:
+            raise UserError(f"{given} starts at {low:.2g} px, too small to see; give 1 px or more, or metres as 1.5m.")
+        if 2 * high > min(frame.width, frame.height):
+            raise UserError(
+                f"{given} reaches {2 * high:.0f} px across, which cannot fit in {frame.width}×{frame.height} px; "
+                "give a smaller radius."
+            )
+        return min(low, high / 1.05), high
+
+    @property
+    def _typed_radius(self) -> str:
+        return f"[{self.radius[0]},{self.radius[1]}]"
+
+
+def make_pipeline(
+    sample: ImageSample,
+    energy: Mapping[str, Any],
+    moves: Mapping[str, Any],
+    maps: Callable[[Tensor, Tensor], Maps],
+    **rest: Any,
+) -> Pipeline:
+    """From configs, and from the maps of one band (H, W) and where it is valid. `rest` is the other fields."""
+    parts = Energy.from_config(energy), Sampler.from_config({"moves": moves})
+    return Pipeline(sample.working_raster, *parts, lambda pixels, valid: maps(pixels[0, 0], valid[0]), **rest)

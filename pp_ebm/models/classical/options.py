@@ -1,0 +1,43 @@
+"""Checks of the classical models' options. Each error names the option as a user types it."""
+
+import math
+from typing import Any
+
+from pp_ebm.io.rasters import Frame
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.validation import check_number
+
+Length = float | str
+"""Pixels of the input image, or metres as text such as "2.5m"."""
+
+
+def is_pair(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | dict) and len(value) == 2
+
+
+def check_estimated(option: str, value: Any, least: float | None = None) -> None:
+    """Check a number as `check_number` does, but let None pass, which asks for an estimate."""
+    if value is not None:
+        check_number(f"model.{option}", value, least)
+
+
+def parse_length(option: str, value: Any) -> tuple[float, bool]:
+    """The number, and whether it is in metres."""
+    text = str(value).strip()
+    try:
+        number = float(text.removesuffix("m"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise UserError(f"model.{option}: {value} is not a length; give pixels such as 4, or metres such as 1.5m.")
+    return number, text.endswith("m")
+
+
+def in_pixels(option: str, value: Length, frame: Frame, axis: int | None = None) -> float:
+    """Unless the length lies along an axis, a pixel that is not square counts as the square of its area."""
+    number, metres = parse_length(option, value)
+    if not metres:
+        return number
+    if frame.pixel_size is None:
+        raise UserError(f"{frame.name}: model.{option} is in metres, and the image has no ground size; give gsd=.")
+    return number / (math.sqrt(math.prod(frame.pixel_size)) if axis is None else frame.pixel_size[axis])

@@ -1,0 +1,182 @@
+"""Defines a trained model, and reads and writes the folder that holds it."""
+
+import dataclasses
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save
+
+from pp_ebm.energy import Energy
+from pp_ebm.io.rasters import Raster
+from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.io.rasters.resampling import WorkingScale
+from pp_ebm.models.base import Pipeline
+from pp_ebm.network.frozen import FrozenTrunk
+from pp_ebm.network.network import Network
+from pp_ebm.results.counts import CountModel
+from pp_ebm.sampling import Sampler
+from pp_ebm.scoring import METHODS, Method
+from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.errors import CodeError, UnknownPart, UserError
+from pp_ebm.utils.validation import is_number
+
+FORMAT_VERSION = 1
+SETTINGS_FILE, WEIGHTS_FILE = "model.json", "network.safetensors"
+PRETRAINED = Path(__file__).resolve().parents[1] / "pretrained"
+DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError, RuntimeError, SafetensorError, UserError)
+
+
+@dataclass(frozen=True)
+class TrainedModel:
+    """Plain data and weights: loading unpickles nothing and imports nothing that the folder names."""
+
+    classes: list[str]
+    bands: Any
+    """Those that it was trained on, as `bands=` names them."""
+    gsd: float | None
+    scale: float
+    """With `gsd`, the fields of its `working_scale`."""
+    architecture: Mapping[str, Any]
+    steps: list[dict[str, Any]]
+    """The trunk, as `FrozenTrunk` runs it."""
+    energy: Mapping[str, Any]
+    sampler: Mapping[str, Any]
+    method: str
+    """The default."""
+    methods: Mapping[str, Mapping[str, Any]]
+    calibrations: Mapping[str, Mapping[str, Any]]
+    weights: Mapping[str, torch.Tensor] = field(repr=False)
+    """The state of the trainable network, so that training can start from it."""
+
+    tile_side: ClassVar[int] = 1536
+
+    @classmethod
+    def load(cls, source: str | Path) -> Self:
+        """From a folder, or by the name of a model that ships."""
+        folder = _folder(source)
+        try:
+            settings = json.loads((folder / SETTINGS_FILE).read_text("utf-8"))
+            version = settings.pop("format_version")
+            if version <= FORMAT_VERSION:
+                model = cls(**settings, weights=load_file(folder / WEIGHTS_FILE))
+                model._check()
+                return model
+        except UnknownPart as error:
+            raise UnknownPart(f"{folder}: the model needs a part that is not loaded. {error}") from None
+        except CodeError:
+            raise
+        except DAMAGE as error:
+            cause = " ".join(str(error).split())[:160]
+            raise UserError(f"{folder}: the model is damaged ({cause}). Copy it again, or train it again.") from None
+        raise UserError(f"{folder}: its format {version} is newer than this pp-ebm's {FORMAT_VERSION}. Upgrade pp-ebm.")
+
+    def save(self, folder: Path) -> None:
+        settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.name != "weights"}
+        with atomic_path(folder / WEIGHTS_FILE) as path:
+            path.write_bytes(save({name: weight.cpu().contiguous() for name, weight in self.weights.items()}))
+        with atomic_path(folder / SETTINGS_FILE) as path:
+            path.write_text(json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=1) + "\n", "utf-8")
+
+    @property
+    def working_scale(self) -> WorkingScale:
+        return WorkingScale(self.gsd, self.scale)
+
+    @cached_property
+    def network(self) -> Network:
+        """Return the network, which is built once and serves every image."""
+        return self.build_network()
+
+    @cached_property
+    def _point_process(self) -> tuple[Energy, Sampler]:
+        return self.build_energy(), self.build_sampler()
+
+    def build_energy(self) -> Energy:
+        return Energy.from_config(self.energy)
+
+    def build_sampler(self) -> Sampler:
+        return Sampler.from_config(self.sampler)
+
+    def build_network(self) -> Network:
+        """For inference: batch norm is folded away."""
+        trunk = FrozenTrunk(self.steps, self._weights_of("trunk."))
+        with torch.random.fork_rng([]):  # the heads' random start must not disturb the caller's stream
+            network = Network(trunk, self.architecture, len(self.build_energy().space.ranges))
+        network.heads.load_state_dict(self._weights_of("heads."))
+        return network.to(memory_format=torch.channels_last).eval().requires_grad_(False)  # type: ignore[call-overload]
+
+    def build_method(self, name: str | None) -> tuple[Method, Calibration]:
+        name = name or self.method
+        return METHODS.create(self.methods.get(name, {}), name), Calibration(**self.calibrations.get(name, {}))
+
+    def select_bands(self, asked: Bands) -> Bands:
+        return self.bands if asked is None else asked
+
+    def prepare(self, raster: Raster, device: torch.device) -> Pipeline:
+        if raster.band_count != (wanted := self.architecture["bands"]):
+            chosen = f"{raster.frame.name}: {raster.band_count} bands are chosen"
+            raise UserError(f"{chosen} and the model takes {wanted}; change bands=.")
+        (energy, sampler), network, scale = self._point_process, self.network.to(device), self.working_scale
+        parts = scale.working_raster(raster), energy.to(device), sampler, network, network.receptive_radius
+        return Pipeline(*parts, resolution=scale.describe(raster.frame))
+
+    def _weights_of(self, prefix: str) -> dict[str, torch.Tensor]:
+        return {name.removeprefix(prefix): weight for name, weight in self.weights.items() if name.startswith(prefix)}
+
+    def _check(self) -> None:
+        """Raise an error for any value that would otherwise fail in the middle of a run."""
+        for name, usable in _verdicts(vars(self)):
+            if not usable:
+                raise ValueError(f"its '{name}' is not usable")
+        _, (energy, _) = self.network, self._point_process
+        for name in {self.method, *self.methods, *self.calibrations}:
+            self.build_method(name)
+        if len(self.classes) != energy.space.class_count:
+            raise ValueError("its classes do not fit its energy")
+        if not all(weight.isfinite().all() for weight in self.weights.values()):
+            raise ValueError("it has weights that are not numbers")
+
+
+def _folder(source: str | Path) -> Path:
+    shipped = sorted(path.parent.name for path in PRETRAINED.glob(f"*/{SETTINGS_FILE}"))
+    folder = PRETRAINED / source if source in shipped else Path(source).expanduser()
+    if not (folder / SETTINGS_FILE).is_file():
+        raise UserError(
+            f"{source}: not a model folder. Give one that holds {SETTINGS_FILE}, or one of: {', '.join(shipped)}."
+        )
+    return folder
+
+
+def _verdicts(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
+    classes, bands, views = fields["classes"], fields["bands"], fields["architecture"]["views"]
+    yield "classes", isinstance(classes, list) and all(isinstance(name, str) for name in classes)
+    listed = bands if isinstance(bands, list) and bands else [bands]
+    yield "bands", bands is None or all(type(band) in (int, str) for band in listed)
+    yield "scale", is_number(fields["scale"]) and fields["scale"] > 0
+    yield "gsd", fields["gsd"] is None or (is_number(fields["gsd"]) and fields["gsd"] > 0)
+    yield "views", type(views) is int and views in (1, 2, 4, 8)
+    yield "architecture", type(fields["architecture"]["bands"]) is int
+    calibrations = fields["calibrations"]
+    yield "calibrations", isinstance(calibrations, dict) and all(isinstance(c, dict) for c in calibrations.values())
+    for each in calibrations.values():
+        yield from _calibration_verdicts(Calibration(**each))
+
+
+def _calibration_verdicts(line: Calibration) -> Iterator[tuple[str, bool]]:
+    yield "threshold", is_number(line.threshold) and 0 <= line.threshold <= 1
+    yield "slope", is_number(line.slope) and line.slope > 0
+    yield "offset", is_number(line.offset)
+    yield "spreads", isinstance(line.spreads, dict) and all(map(_is_size, line.spreads.values()))
+    yield "count_law", isinstance(line.count_law, dict) and line.count_law.keys() <= vars(CountModel()).keys()
+    law = vars(CountModel(**line.count_law)).copy()
+    yield "count_law", isinstance(law.pop("calibrated"), bool) and all(map(_is_size, law.values()))
+
+
+def _is_size(value: Any) -> bool:
+    return is_number(value) and value >= 0

@@ -1,0 +1,1 @@
+"""Holds the result type and writes its files. Nothing here imports torch."""

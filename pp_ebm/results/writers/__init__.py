@@ -1,0 +1,1 @@
+"""Writes detections to files, with one format in each module."""

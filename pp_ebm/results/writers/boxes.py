@@ -1,0 +1,54 @@
+"""The text formats of oriented boxes: DOTA Task 1 and YOLO-OBB."""
+
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.sink import Sink, append
+
+SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+TASK1_NUMBERS = " {:.8g}" + " {:.3f}" * 8 + "\n"
+
+
+class Task1Sink(Sink):
+    """An image's share of each class's file."""
+
+    def add(self, found: Detections) -> None:
+        rows, image = np.column_stack([found.scores, _corners(found).reshape(-1, 8)]), self.stem.name
+        for name in found.class_names:
+            lines = (image + TASK1_NUMBERS.format(*row) for row in rows[found.classes == name].tolist())
+            append(self.stem.with_name("Task1_" + re.sub(r"[^\w.-]", "_", name) + ".txt"), lines)
+
+
+def merge_task1(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
+    for share in shares.values():
+        for file in share.iterdir():
+            with file.open("rb") as source, (folder / file.name).open("ab") as target:
+                shutil.copyfileobj(source, target)
+
+
+class YoloSink(Sink):
+    def add(self, found: Detections) -> None:
+        fractions = (_corners(found) / [self.frame.width, self.frame.height]).reshape(-1, 8)
+        classes = [found.class_names.index(name) for name in found.classes]
+        with self.path(".txt").open("a") as file:
+            np.savetxt(file, np.column_stack([classes, fractions]), fmt=["%d"] + ["%.8f"] * 8)
+
+
+def write_yolo_classes(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
+    append(folder / "classes.txt", (f"{name}\n" for name in classes))
+
+
+def _corners(found: Detections) -> np.ndarray:
+    """The box (N, 4, 2) around each object; a point's is one pixel."""
+    if found.shape == "rectangle" or len(found) == 0:
+        return found.outlines.reshape(-1, 4, 2)
+    if found.shape in ("point", "disc"):
+        return found.centres[:, None] + SQUARE * np.reshape(found.marks.get("radius", 0.5), (-1, 1, 1))
+    boxes = shapely.oriented_envelope(found.polygons())
+    return np.stack([np.resize(shapely.get_coordinates(box), (4, 2)) for box in boxes])

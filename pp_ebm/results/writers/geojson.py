@@ -1,0 +1,24 @@
+"""GeoJSON (RFC 7946): longitude and latitude if the image is georeferenced, and pixels if not."""
+
+import json
+from pathlib import Path
+
+from pp_ebm.io.rasters import Frame
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.sink import Sink, append
+
+
+class GeoJsonSink(Sink):
+    def __init__(self, stem: Path, frame: Frame) -> None:
+        super().__init__(stem, frame)
+        self._file, self._count = self.path(".geojson"), 0
+        space = "" if frame.georeferenced else '"coordinate_space": "pixels", '
+        append(self._file, [f'{{"type": "FeatureCollection", {space}"features": ['])
+
+    def add(self, found: Detections) -> None:
+        numbered = enumerate(found.features(), self._count)
+        append(self._file, ((",\n" if number else "\n") + json.dumps(feature) for number, feature in numbered))
+        self._count += len(found)
+
+    def close(self) -> None:
+        append(self._file, ["\n]}\n"])

@@ -1,0 +1,50 @@
+"""GeoPackage, in the image's own CRS."""
+
+import errno
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import shapely
+
+from pp_ebm.io.rasters import Frame
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.sink import Sink
+
+
+class GeoPackageSink(Sink):
+    def __init__(self, stem: Path, frame: Frame) -> None:
+        from pyogrio.util import vsi_path
+
+        super().__init__(stem, frame)
+        self._file = stem.absolute().with_name(".layer.gpkg")
+        if vsi_path(str(self._file)) != str(self._file):  # pyogrio gives "!" and ";" in a path a meaning
+            self._elsewhere = tempfile.TemporaryDirectory()
+            self._file = Path(self._elsewhere.name, self._file.name)
+
+    def add(self, found: Detections) -> None:
+        from pyogrio.raw import write
+
+        columns, crs, begun = found.map_columns(), self.frame.crs, self._file.exists()
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about the missing CRS of a plain image
+                write(
+                    str(self._file),
+                    shapely.to_wkb(shapely.transform(found.polygons(), self.frame.to_map)),
+                    [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
+                    [*columns],
+                    layer="detections",
+                    driver="GPKG",
+                    geometry_type="Point" if found.shape == "point" else "Polygon",
+                    crs=crs.to_wkt() if crs else None,
+                    append=begun,
+                    dataset_options={} if begun else {"VERSION": "1.2"},  # which older QGIS opens without a warning
+                )
+        except RuntimeError as error:  # GDAL does not pass the system's cause on
+            raise OSError(errno.ENOSPC, f"{error}; the disk may be full") from error
+
+    def close(self) -> None:
+        shutil.move(self._file, self.path(".gpkg"))
+        if hasattr(self, "_elsewhere"):
+            self._elsewhere.cleanup()

@@ -1,0 +1,43 @@
+"""Label images: the pixels of the object in row k of the CSV hold k, and the background 0."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from pp_ebm.io.rasters import Frame
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.sink import Sink
+from pp_ebm.utils.errors import UserError
+
+MOST_IN_A_PNG = 65_535
+MOST_PIXELS = 100_000_000
+"""A mask is held whole, in four bytes a pixel at most."""
+
+
+class MaskSink(Sink):
+    def __init__(self, stem: Path, frame: Frame) -> None:
+        if frame.width * frame.height > MOST_PIXELS:
+            raise UserError(
+                f"{frame.name}: too large for a mask, at over {MOST_PIXELS:,} px. Use gpkg in formats=, "
+                "and gdal_rasterize if you need pixels."
+            )
+        super().__init__(stem, frame)
+        self._scores: list[np.ndarray] = []
+        self._polygons: list[np.ndarray] = []
+
+    def add(self, found: Detections) -> None:
+        self._scores.append(found.scores)
+        self._polygons.append(found.polygons())
+
+    def close(self) -> None:
+        from rasterio.features import rasterize
+
+        order = np.argsort(np.concatenate(self._scores), kind="stable")  # where objects overlap, the better is on top
+        dtype, suffix = (np.uint16, ".mask.png") if len(order) <= MOST_IN_A_PNG else (np.int32, ".mask.tif")
+        mask = np.zeros((self.frame.height, self.frame.width), dtype)
+        if len(order):
+            with warnings.catch_warnings(action="ignore"):
+                rasterize(zip(np.concatenate(self._polygons)[order], (order + 1).tolist(), strict=True), out=mask)
+        Image.fromarray(mask).save(self.path(suffix), compression="tiff_adobe_deflate")

@@ -1,0 +1,38 @@
+"""CSV."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+
+import shapely
+
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.features import plain_values
+from pp_ebm.results.writers.sink import Sink
+
+
+class CsvSink(Sink):
+    def add(self, found: Detections) -> None:
+        path, columns = self.path(".csv"), found.columns()
+        if found.shape == "contour":
+            columns["outline"] = shapely.to_wkt(found.polygons(), rounding_precision=3)
+        if not path.exists():
+            write_rows(path, [columns])
+        cells = (
+            plain_values(each) if each.dtype.kind == "f" else map(_inert, each.tolist()) for each in columns.values()
+        )
+        _write(path, "a", zip(*cells, strict=True))
+
+
+def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    _write(path, "w", (map(_inert, row) for row in rows))
+
+
+def _write(path: Path, mode: str, rows: Iterable[Iterable[object]]) -> None:
+    with path.open(mode, newline="", encoding="utf-8", errors="replace") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from taking text for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith((*"=+-@'\t\r",)) else cell

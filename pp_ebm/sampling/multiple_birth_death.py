@@ -1,0 +1,97 @@
+"""Multiple birth and death (2007): the second optimiser, for any energy."""
+
+from dataclasses import dataclass
+
+import torch
+import warp as wp
+from torch import Tensor
+
+from pp_ebm.energy import Energy, Maps
+from pp_ebm.sampling.checkerboard import CheckerboardSweep
+from pp_ebm.sampling.history import History
+from pp_ebm.sampling.kernels.generation import BORN, DISPLACED, ENERGY, SURVIVED, Round, renew
+from pp_ebm.sampling.sampler import Sampler
+from pp_ebm.sampling.schedules import cooled
+from pp_ebm.sampling.store import ObjectStore
+from pp_ebm.utils.errors import UserError
+
+QUIET_ROUNDS = 4
+"""One for each tiling of the window into cells."""
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """Both the births and the temperature fall geometrically, from the first value to the second."""
+
+    rounds: int = 40
+    births: tuple[float, float] = (4.0, 1.0)
+    """Births a round for each object that the birth map expects: the paper's δz."""
+    temperature: tuple[float, float] = (1.0, 0.01)
+
+    def __post_init__(self) -> None:
+        if self.rounds < 1 or not min(*self.births, *self.temperature) > 0:
+            raise UserError("Multiple birth and death needs rounds, births and temperature above 0; check them.")
+
+    def pace(self, number: int) -> list[float]:
+        share = number / max(self.rounds - 1, 1)
+        return [cooled(start, end, share) for start, end in (self.births, self.temperature)]
+
+
+class Generations:
+    """A round adds many objects at once and then culls, cell by cell; the cells of one colour run in parallel."""
+
+    def __init__(self, energy: Energy, maps: Maps, chains: int = 1, seed: int = 0) -> None:
+        self.store = store = ObjectStore(energy, maps, [renew], chains, Sampler().bucket_size(energy))
+        self.seed, self.rounds = seed, 0
+        self.checkerboard = checkerboard = CheckerboardSweep(store, renew, lambda mass: 4 * mass + 0.1)
+        self.item = checkerboard.cells.long() // store.mass[0].numel()
+        self.energy = checkerboard.mass.new_zeros(store.items, dtype=torch.float64)
+        self._pace, self._report = (
+            checkerboard.mass.new_ones(2),
+            checkerboard.mass.new_zeros(len(checkerboard.cells), 4),
+        )
+
+    def run(self, cooling: Cooling) -> History:
+        """Stop early once the newborns, and only they, have died in several rounds running (the convergence test)."""
+        history = History.blank(["multiple_birth_death"], cooling.rounds, self.store.items, self.store.device)
+        quiet = 0
+        for number in range(cooling.rounds):
+            report = self.step(*cooling.pace(number))
+            history.temperature[number], history.energy[number] = self._pace[1], self.energy
+            history.count[number] = self.store.counts()
+            history.tried[number, :, 0], history.accepted[number, :, 0] = report[:, BORN], report[:, SURVIVED]
+            quiet = 0 if report[:, [SURVIVED, DISPLACED]].any() else quiet + 1
+            if quiet == QUIET_ROUNDS:
+                return _held(history, number)
+        return history
+
+    def step(self, births: float, temperature: float) -> Tensor:
+        """One round, and each chain's report (chains, 4). It is run again, on the same numbers, if a bucket fills."""
+        self._pace.copy_(torch.tensor([births, temperature]))
+        self.checkerboard.with_room(self._round)
+        report = self.energy.new_zeros(self.store.items, 4).index_add(0, self.item, self._report.double())
+        self.rounds, self.energy = self.rounds + 1, self.energy + report[:, ENERGY]
+        return report
+
+    def _round(self) -> None:
+        self._report.zero_()
+        self.checkerboard.sweep(self.rounds, self._plan)
+
+    def _plan(self) -> Round:
+        slots, plan, cells, mass = (
+            len(self.store.fields["rows"]),
+            Round(),
+            self.checkerboard.cells,
+            self.checkerboard.mass,
+        )
+        plan.cells, plan.mass, plan.pace = map(wp.from_torch, (cells, mass, self._pace))
+        plan.turn_to_die, plan.newborn = map(wp.from_torch, (mass.new_zeros(slots), cells.new_zeros(slots)))
+        plan.report, plan.seed = wp.from_torch(self._report, dtype=wp.vec4), wp.uint64(self.seed % 2**64)
+        return plan
+
+
+def _held(history: History, last: int) -> History:
+    """The rounds that were not needed repeat the last state, so that all runs have one length."""
+    for column in (history.temperature, history.energy, history.count):
+        column[last + 1 :] = column[last]
+    return history

@@ -1,0 +1,131 @@
+"""Defines the cooling schedules of Perrin, Descombes and Zerubia (2005), sections 4 and 5."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from pp_ebm.sampling.history import History
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.registry import Registry, config_name
+from pp_ebm.utils.validation import is_number
+
+SCHEDULES: Registry["Schedule"] = Registry("schedule")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Holds no state: all that it needs is in the history, so sweeps can be run again."""
+
+    start: float = 1.0
+
+    def __init_subclass__(cls) -> None:
+        SCHEDULES.add(cls)
+
+    def __post_init__(self) -> None:
+        for name, value in dataclasses.asdict(self).items():
+            if not (is_number(value) and value > 0):
+                raise UserError(
+                    f"{name}={value} does not suit the schedule '{config_name(type(self))}'; give a positive number."
+                )
+
+    def temperature(self, sweep: int, history: History) -> Tensor | float:
+        """For all chains, or one for each. The history has a row for every sweep, filled up to this one."""
+        raise NotImplementedError
+
+
+def progress(sweep: int, history: History) -> float:
+    """0 at the first sweep and 1 at the last."""
+    return sweep / max(len(history.energy) - 1, 1)
+
+
+def cooled(start: float, end: float, share: float) -> float:
+    return start * (end / start) ** share
+
+
+@dataclass(frozen=True)
+class Constant(Schedule):
+    def temperature(self, sweep: int, history: History) -> float:
+        return self.start
+
+
+@dataclass(frozen=True)
+class Geometric(Schedule):
+    end: float = 0.01
+
+    def temperature(self, sweep: int, history: History) -> float:
+        return cooled(self.start, self.end, progress(sweep, history))
+
+
+@dataclass(frozen=True)
+class Logarithmic(Schedule):
+    def temperature(self, sweep: int, history: History) -> float:
+        return self.start / math.log2(sweep + 2)
+
+
+@dataclass(frozen=True)
+class Plateaus(Schedule):
+    end: float = 0.01
+    length: int = 5
+    """Sweeps at each temperature."""
+
+    def temperature(self, sweep: int, history: History) -> float:
+        last = max((len(history.energy) - 1) // self.length, 1)
+        return cooled(self.start, self.end, sweep // self.length / last)
+
+
+@dataclass(frozen=True)
+class Piecewise(Schedule):
+    end: float = 0.01
+    critical_start: float = 0.7
+    critical_end: float = 0.1
+    share: float = 0.8
+    """The share of the sweeps spent in the critical zone."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.start > self.critical_start > self.critical_end > self.end and self.share < 1):
+            raise UserError(
+                "The schedule 'piecewise' needs start > critical_start > critical_end > end, and share < 1."
+            )
+
+    def temperature(self, sweep: int, history: History) -> float:
+        above, below = math.log(self.start / self.critical_start), math.log(self.critical_end / self.end)
+        enters = (1 - self.share) * above / (above + below)
+        leaves, done = enters + self.share, progress(sweep, history)
+        if done < enters:
+            return cooled(self.start, self.critical_start, done / enters)
+        if done < leaves:
+            return cooled(self.critical_start, self.critical_end, (done - enters) / self.share)
+        return cooled(self.critical_end, self.end, (done - leaves) / (1 - leaves))
+
+
+@dataclass(frozen=True)
+class Adaptive(Schedule):
+    """Each sweep of a plateau is a sub-plateau. It is *settled* if its energy is no lower than the mean of the
+    plateau before, as in eq. 22; eq. 24 has that inequality the wrong way round.
+
+    With none settled the energy is still falling: reheat, and slow down. With half or more, cool and speed up.
+    """
+
+    end: float = 0.01
+    length: int = 10
+    fastest: float = 0.5
+    slowest: float = 0.95
+    """The bounds of the cooling factor from one plateau to the next."""
+    exponent: float = 0.9
+
+    def temperature(self, sweep: int, history: History) -> Tensor | float:
+        if sweep < 2 * self.length:
+            return self.start if sweep < self.length else max(self.start * self.fastest, self.end)
+        current = history.temperature[sweep - 1]
+        if sweep % self.length:
+            return current
+        before, now = history.energy[sweep - 2 * self.length : sweep].split(self.length)
+        settled = (now >= before.mean(0)).sum(0)
+        last_step = (current / history.temperature[sweep - self.length - 1]).log().abs()
+        pace = torch.where(settled == 0, self.exponent, torch.where(2 * settled >= self.length, 1 / self.exponent, 1.0))
+        factor = torch.exp(-last_step * pace).clamp(self.fastest, self.slowest)
+        return torch.where(settled == 0, current / factor, current * factor).clamp(self.end, self.start)
