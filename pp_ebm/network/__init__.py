@@ -1,1 +1,1 @@
-"""The U-Net, its targets and its losses."""
+"""Defines the U-Net that turns an image into maps, with its training targets and losses."""

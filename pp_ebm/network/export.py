@@ -1,4 +1,4 @@
-"""Records a trunk as the steps that `FrozenTrunk` runs."""
+"""Records a trunk as the list of steps that `FrozenTrunk` runs."""
 
 import operator
 from typing import Any
@@ -13,6 +13,11 @@ FUNCTIONS = {operator.add: "add", operator.iadd: "add", torch.cat: "concatenate"
 
 
 def record_steps(trunk: nn.Module) -> list[dict[str, Any]]:
+    """Trace a trunk and return its operations as steps, with each batch norm attached to its convolution.
+
+    Raises:
+        UserError: If the trunk uses an operation that `FrozenTrunk` cannot run.
+    """
     graph = fx.Tracer().trace(trunk)
     steps: list[dict[str, Any]] = []
     number: dict[fx.Node, int] = {}
@@ -22,7 +27,7 @@ def record_steps(trunk: nn.Module) -> list[dict[str, Any]]:
         if node.op == "placeholder":
             number[node] = 0
         elif not inputs or node.op == "output" or node.target is getattr:
-            continue  # sizes, which the steps do not need
+            continue  # the output node, or a computation of sizes: neither needs a step
         elif isinstance(layer, nn.Identity | nn.Dropout):
             number[node] = inputs[0]
         elif isinstance(layer, nn.BatchNorm2d) and steps[inputs[0] - 1]["op"] == "convolution":

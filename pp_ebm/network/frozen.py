@@ -1,6 +1,6 @@
-"""A trained trunk as a plain list of steps, with batch norm folded into the convolutions.
+"""Runs a trained trunk from a plain list of steps, with batch norm folded into the convolutions.
 
-Running it needs neither segmentation-models-pytorch nor timm, whose imports take longer than a whole detection.
+This needs neither segmentation-models-pytorch nor timm, whose imports take longer than a whole detection.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +12,7 @@ from torch.nn import functional
 from torch.nn.utils.fusion import fuse_conv_bn_weights
 
 Step = Mapping[str, Any]
-"""`op`, the `inputs` as numbers of earlier steps with 0 for the pixels, and the operation's settings."""
+"""One operation of a trunk: its name `op`, its settings, and its `inputs` (earlier steps' numbers; 0 is the image)."""
 
 OPERATIONS: dict[str, Callable[..., Tensor]] = {
     "relu": lambda step, x: x.relu_(),
@@ -24,6 +24,11 @@ OPERATIONS: dict[str, Callable[..., Tensor]] = {
 
 
 class FrozenTrunk(nn.Module):
+    """A trunk for inference, rebuilt from the steps and weights of a model folder.
+
+    Each intermediate tensor is freed after its last use. An unknown operation raises `KeyError` on construction.
+    """
+
     def __init__(self, steps: Sequence[Step], weights: Mapping[str, Tensor]) -> None:
         super().__init__()
         self.steps = steps
@@ -44,6 +49,7 @@ class FrozenTrunk(nn.Module):
 
 
 def _folded(step: Step, weights: Mapping[str, Tensor]) -> nn.Conv2d:
+    """Build a step's convolution, with its batch norm (if any) folded into the weights."""
     kernel, bias = weights[f"{step['name']}.weight"], weights.get(f"{step['name']}.bias")
     if "norm" in step:
         mean, variance, scale, shift = (

@@ -1,4 +1,4 @@
-"""From the U-Net's half-resolution features to the vector field, the position map and the marks."""
+"""Turns the U-Net's half-resolution features into the vector field, the position and presence maps, and the marks."""
 
 from typing import NamedTuple
 
@@ -10,15 +10,19 @@ from pp_ebm.network.targets import MARK_STRIDE
 
 
 class Outputs(NamedTuple):
+    """The network's per-pixel predictions, at full resolution."""
+
     field: Tensor
-    """(B, 2, H, W): points toward the nearest centre."""
+    """The vectors (B, 2, H, W) that point toward the nearest centre."""
     position: Tensor
-    """(B, H, W): the logit that a centre lies in the pixel."""
+    """The logit (B, H, W) that a centre lies in the pixel."""
     presence: Tensor
-    """(B, H, W): the logit that the pixel lies in an object's core."""
+    """The logit (B, H, W) that the pixel lies in an object's core."""
 
 
 class Heads(nn.Module):
+    """The output layers: a convolution for the per-pixel maps, and a small perceptron for the marks."""
+
     def __init__(self, channels: int, marks: int, bins: int) -> None:
         super().__init__()
         self.marks, self.bins = marks, bins
@@ -29,18 +33,19 @@ class Heads(nn.Module):
         nn.init.constant_(self.pixels.bias, 0.0)
 
     def forward(self, features: Tensor) -> Outputs:
+        """Predict the full-resolution maps from features (B, channels, H/2, W/2)."""
         planes = functional.pixel_shuffle(self.pixels(features).contiguous(), MARK_STRIDE).float()
         field = planes[:, :2]
-        # The offsets start both maps near the share of pixels that objects take.
+        # The constant offsets make both maps start near the fraction of pixels that objects occupy.
         position = planes[:, 2] - self.convergence * divergence(field) - 5.0
         return Outputs(field, position, planes[:, 3] - 4.0)
 
     def mark_logits(self, features: Tensor) -> Tensor:
-        """Logits (N, marks, bins) from features (N, channels): marks are computed only where needed."""
+        """Return the logits (N, marks, bins) for features (N, channels), picked only where marks are needed."""
         return self.mark_layers(features).unflatten(1, (-1, self.bins))[:, : self.marks]
 
 
 def divergence(field: Tensor) -> Tensor:
-    """Central differences of a field (B, 2, H, W) whose components are x and y."""
+    """Return the divergence (B, H, W) of a field (B, 2, H, W) of x and y components, by central differences."""
     padded = functional.pad(field, (1, 1, 1, 1), mode="replicate")
     return (padded[:, 0, 1:-1, 2:] - padded[:, 0, 1:-1, :-2] + padded[:, 1, 2:, 1:-1] - padded[:, 1, :-2, 1:-1]) / 2

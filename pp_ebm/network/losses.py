@@ -1,4 +1,7 @@
-"""The network's losses. Pixel losses are summed and divided by a fixed count, so empty patches weigh in too."""
+"""Defines the network's training losses.
+
+Pixel losses are summed and divided by a fixed count, not by the number of objects, so empty patches contribute too.
+"""
 
 import torch
 from torch import Tensor
@@ -10,10 +13,11 @@ from pp_ebm.shapes import ObjectSpace
 PIXELS_PER_OBJECT = 1000
 BIN_SIGMA = 0.6
 CLASS_STRESS = 5.0
-"""A class holds a bit or two, and at the weight of the other marks it is learned last."""
+"""The weight of the class in the mark loss. A class carries only a bit or two, so at weight 1 it is learned last."""
 
 
 def pixel_losses(outputs: Outputs, targets: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Return the weighted losses of the vector field, the position map (`heat`) and the presence map."""
     weight = targets["weight"] * (PIXELS_PER_OBJECT / targets["weight"].numel())
 
     def cross_entropy(logits: Tensor, target: Tensor) -> Tensor:
@@ -27,7 +31,10 @@ def pixel_losses(outputs: Outputs, targets: dict[str, Tensor]) -> dict[str, Tens
 
 
 def mark_loss(logits: Tensor, units: Tensor, weight: Tensor, space: ObjectSpace) -> Tensor:
-    """Cross-entropy of logits (N, marks, bins) against a Gaussian around each true mark (N, marks)."""
+    """Return the cross-entropy of logits (N, marks, bins) against a Gaussian around each true mark.
+
+    `units` (N, marks) holds the true marks in unit coordinates, and `weight` (N,) the weight of each location.
+    """
     bins = logits.shape[-1]
     gap = ((torch.arange(bins, device=logits.device) + 0.5) / bins - units[..., None]).abs()
     periodic = space.periodic[2:].to(logits.device)

@@ -1,4 +1,4 @@
-"""A trunk and its heads: from pixels to the maps that the energy reads."""
+"""Joins a trunk and its heads into the network that computes the maps that the energy reads."""
 
 import math
 from collections.abc import Mapping
@@ -15,15 +15,20 @@ from pp_ebm.network.targets import HEAT_SIGMA, MARK_STRIDE
 from pp_ebm.utils.threads import one_thread
 
 NEGLIGIBLE = -6.0
-"""No marks are computed where the position logit is lower."""
+"""The position logit below which no marks are computed."""
 ABSENT = -20.0
-"""The logit of missing ground."""
+"""The logit given to nodata pixels."""
 NEUTRAL = 0.45
-"""The grey that the trunk sees as 0."""
+"""The grey level that standardisation maps to 0."""
 FILL_BLUR = 1.5
 
 
 class Network(nn.Module):
+    """The network that turns images into `Maps`. Its trunk is a trainable `Trunk` or a `FrozenTrunk`.
+
+    The position and presence maps are averaged over `views` rotations and mirror images of the input.
+    """
+
     def __init__(self, trunk: nn.Module, architecture: Mapping[str, Any], marks: int) -> None:
         super().__init__()
         self.architecture = dict(architecture)
@@ -32,7 +37,7 @@ class Network(nn.Module):
 
     @property
     def stride(self) -> int:
-        """That of the deepest features. Windows that begin on its multiples agree with each other."""
+        """The stride of the deepest features. Windows that start on multiples of it give consistent maps."""
         return 2 ** (len(self.architecture["decoder"]) + 1)
 
     @property
@@ -41,22 +46,25 @@ class Network(nn.Module):
         return 6 * self.stride
 
     def features(self, pixels: Tensor) -> Tensor:
-        """From pixels (B, bands, H, W) in [0, 1], whose sides are multiples of the stride."""
+        """Return the trunk's features for pixels (B, bands, H, W) in [0, 1]. H and W are multiples of the stride."""
         return self.trunk(((pixels - NEUTRAL) * 4.0).contiguous(memory_format=torch.channels_last))
 
     def forward(self, pixels: Tensor, valid: Tensor | None = None) -> Maps:
-        """The maps of pixels of any size. No object stands where `valid` (B, H, W) is false."""
+        """Compute the maps of images (B, bands, H, W) of any size.
+
+        Pixels where `valid` (B, H, W) is false are nodata, and get a logit so low that no object is placed there.
+        """
         height, width = pixels.shape[2:]
         if valid is not None and not valid.all():
-            pixels = _filled(pixels, valid)
-        # Training shows an image's edge as the start of black ground, so detection does too.
+            pixels = _fill_nodata(pixels, valid)
+        # Training patches are black beyond an image's edge, so inference pads with black too.
         margin = self.stride
         padded = functional.pad(pixels, (margin, margin + -width % margin, margin, margin + -height % margin))
         with torch.autocast(pixels.device.type, torch.bfloat16, enabled=has_bfloat16(pixels.device)):
             features = self.features(padded)
             planes = self._planes(features)
             for view in range(1, self.views):
-                planes = planes + _viewed(self._planes(self.features(_viewed(padded, view))), view, back=True)
+                planes = planes + _apply_view(self._planes(self.features(_apply_view(padded, view))), view, back=True)
         planes = planes[..., margin : margin + height, margin : margin + width] / self.views
         layers = dict(zip(("position", "presence"), planes.contiguous(), strict=True))
         features = features[..., margin // MARK_STRIDE :, margin // MARK_STRIDE :]
@@ -71,9 +79,10 @@ class Network(nn.Module):
         return torch.stack([outputs.position, outputs.presence])
 
     def _marks(self, features: Tensor, position: Tensor) -> MarkMaps:
+        """Compute the mark histograms near likely centres. All other locations share row 0, which is uniform."""
         likely = functional.pad(position > NEGLIGIBLE, (1, 3, 1, 3))
         rows, columns = (-(-side // MARK_STRIDE) for side in position.shape[1:])
-        # The places that any likely pixel's interpolation reads.
+        # Find the cells of the mark grid that are read when interpolating at any likely pixel.
         across = torch.stack([likely[:, :, k::MARK_STRIDE][:, :, :columns] for k in range(4)]).any(0)
         needed = torch.stack([across[:, k::MARK_STRIDE][:, :rows] for k in range(4)]).any(0)
         picked = features[:, :, :rows, :columns].movedim(1, -1)[needed].float()
@@ -85,16 +94,16 @@ class Network(nn.Module):
         return MarkMaps(index, torch.cat([uniform, table]), MARK_STRIDE)
 
 
-def _viewed(planes: Tensor, view: int, back: bool = False) -> Tensor:
-    """One of the eight turns and mirrors of the last two axes, or its inverse."""
+def _apply_view(planes: Tensor, view: int, back: bool = False) -> Tensor:
+    """Apply one of the eight rotations and reflections to the last two axes, or its inverse if `back` is true."""
     mirrors = [axis for axis, bit in ((-1, 1), (-2, 2)) if view & bit]
     if view in (0, 3, 5, 6):
         return planes.flip(mirrors)
     return planes.mT.flip(mirrors) if back else planes.flip(mirrors).mT
 
 
-def _filled(pixels: Tensor, valid: Tensor) -> Tensor:
-    """Missing ground takes the colours beside it and fades to grey. Left black, it hides the objects at its edge."""
+def _fill_nodata(pixels: Tensor, valid: Tensor) -> Tensor:
+    """Fill nodata with the nearby colours, fading to grey. Black nodata would hide the objects at its edge."""
     known, prior = valid[:, None], 0.01
     with one_thread():
         total, weight = blurred(pixels * known, FILL_BLUR), blurred(known.to(pixels), FILL_BLUR)
@@ -102,7 +111,7 @@ def _filled(pixels: Tensor, valid: Tensor) -> Tensor:
 
 
 def has_bfloat16(device: torch.device) -> bool:
-    """Whether the hardware computes in bfloat16; emulating it is slower than float32."""
+    """Return whether the hardware computes in bfloat16 natively. Emulating it is slower than float32."""
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return torch.cpu._is_avx512_bf16_supported()

@@ -1,4 +1,4 @@
-"""What the network should output for a labelled patch."""
+"""Builds the outputs that the network should give for a labelled patch."""
 
 import numpy as np
 import torch
@@ -12,17 +12,17 @@ FIELD_REACH = 8.0
 MARK_SIGMA = 1.6
 MARK_STRIDE = 2
 CORE_SHARE = (0.35, 0.25)
-"""Semi-axes of an object's core, as shares of its width and length."""
+"""The semi-axes of an object's core, as fractions of its width and length."""
 CORE_MINIMUM = 1.6
 
 
 def build_targets(rows: Tensor, difficult: Tensor, space: ObjectSpace, size: int) -> dict[str, Tensor]:
-    """Targets for a square patch, in pixels of the patch.
+    """Build the training targets of a square patch of side S = `size`, from rows in the patch's pixels.
 
-    - `field` (2, S, S): unit vectors to the nearest centre within reach.
+    - `field` (2, S, S): unit vectors to the nearest centre, within `FIELD_REACH` pixels of it.
     - `heat` (S, S): a Gaussian at each centre.
-    - `presence` (S, S): 1 in an object's core, where a detection would be a hit.
-    - `weight` (S, S): 0 where only a difficult object could be meant.
+    - `presence` (S, S): 1 in an object's core, where a detection would be a true positive.
+    - `weight` (S, S): 0 near a difficult object and away from all others, and 1 elsewhere.
     - `marks` (S/2, S/2, marks) in unit coordinates, and their `mark_weight` (S/2, S/2).
     """
     sure = torch.cat([rows[~difficult], _far_object(space)])
@@ -45,7 +45,7 @@ def build_targets(rows: Tensor, difficult: Tensor, space: ObjectSpace, size: int
 
 
 def _far_object(space: ObjectSpace) -> Tensor:
-    """Stands in as the nearest object of an empty patch."""
+    """Return a dummy object far outside the patch, so that an empty patch also has a nearest object."""
     return space.from_unit(torch.tensor([[-1e3, -1e3] + [0.5] * len(space.ranges)]))
 
 
@@ -55,7 +55,7 @@ def _gaussian(squared: np.ndarray, sigma: float, cut: float) -> np.ndarray:
 
 
 def _nearest(rows: Tensor, size: int, stride: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The x and y offsets from each pixel to its nearest centre, and that object's index."""
+    """Return the x and y offsets from each pixel to its nearest centre, and that object's index."""
     steps = (np.arange(size // stride, dtype=np.float32) + 0.5) * stride
     x, y = rows[:, :2].numpy().T
     nearest = (np.square(x - steps[:, None])[None] + np.square(y - steps[:, None])[:, None]).argmin(-1)
@@ -63,7 +63,7 @@ def _nearest(rows: Tensor, size: int, stride: int) -> tuple[np.ndarray, np.ndarr
 
 
 def _core_radius(rows: Tensor, dx: np.ndarray, dy: np.ndarray, nearest: np.ndarray, space: ObjectSpace) -> np.ndarray:
-    """Each pixel's distance from its nearest centre, in units of that object's core: 1 on the core's edge."""
+    """Return each pixel's distance from its nearest centre, scaled to be 1 on the edge of that object's core."""
     axes = footprint(space.shape.from_rows(rows)).axes
     width, length, angle = (np.full(len(rows), np.asarray(value), np.float32) for value in axes)
     half_width = np.maximum(CORE_SHARE[0] * width, CORE_MINIMUM)

@@ -1,4 +1,4 @@
-"""The trainable network: a segmentation-models-pytorch U-Net that stops at half resolution."""
+"""Builds the trainable network: a segmentation-models-pytorch U-Net that stops at half resolution."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,9 +12,9 @@ from pp_ebm.utils.errors import UserError
 
 
 class Trunk(nn.Module):
-    """Standardised pixels (B, bands, H, W) to features (B, channels, H/2, W/2).
+    """The U-Net that maps standardised pixels (B, bands, H, W) to features (B, channels, H/2, W/2).
 
-    A full-resolution decoder block would cost as much as all the rest, so the heads shuffle pixels instead.
+    A full-resolution decoder block would cost as much as all the rest, so the heads upsample by pixel shuffle instead.
     """
 
     def __init__(self, encoder: str, decoder: Sequence[int], bands: int, pretrained: bool) -> None:
@@ -34,7 +34,7 @@ class Trunk(nn.Module):
 
 
 def new_network(architecture: Mapping[str, Any], marks: int, pretrained: bool = False) -> Network:
-    """A trainable network, from `encoder`, `decoder`, `bands` and `bins`."""
+    """Build a trainable network from the architecture's `encoder`, `decoder`, `bands`, `bins` and `views`."""
     try:
         trunk = Trunk(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained)
     except (OSError, RuntimeError, KeyError) as error:
@@ -46,11 +46,14 @@ def new_network(architecture: Mapping[str, Any], marks: int, pretrained: bool = 
 
 
 def inherit(network: Network, weights: Mapping[str, Tensor], marks: bool) -> None:
-    """Start from another network of the same architecture. Its `marks` layers suit only the same mark ranges."""
+    """Copy the weights of another network of the same architecture into `network`.
+
+    The mark layers are copied only if `marks` is true, since they are valid only for the same mark ranges.
+    """
     for name, own in network.state_dict().items():
         if name.startswith("heads.mark_layers") and not marks:
             continue
         given = weights[name]
-        if given.shape != own.shape:  # the first layer, for other bands: they take the old ones' filters in turn
+        if given.shape != own.shape:  # the first layer, with another number of bands: cycle through its filters
             given = given[:, torch.arange(own.shape[1]) % given.shape[1]] * (given.shape[1] / own.shape[1])
         own.copy_(given)
