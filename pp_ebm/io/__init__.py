@@ -1,1 +1,1 @@
-"""Rasters and labels in, results out."""
+"""Reads images and labels, and keeps track of the files in an output folder."""

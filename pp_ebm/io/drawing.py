@@ -1,4 +1,4 @@
-"""Outlines on a picture."""
+"""Draws outlines on a picture."""
 
 from collections.abc import Sequence
 
@@ -6,13 +6,13 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 COLOURS = ((255, 225, 0), (0, 230, 255), (255, 70, 220), (90, 255, 90), (255, 130, 30), (170, 140, 255))
-"""One for each class, in turn."""
+"""Classes take these colours in turn."""
 POINT_MARKER = 4 * np.array([[-1, 0], [0, -1], [1, 0], [0, 1]])
 SUPERSAMPLING, LONGEST_SUPERSAMPLED = 3, 2048
 
 
 def marked(outlines: np.ndarray) -> np.ndarray:
-    """Outlines (..., K, 2) as they are, but a marker in place of a point."""
+    """Return the outlines (..., K, 2), with a small diamond in place of each point (K = 1)."""
     return outlines + POINT_MARKER if outlines.shape[-2] == 1 else outlines
 
 

@@ -1,4 +1,7 @@
-"""Limits on what a file may ask of us. Each lies above real use and is checked before the work starts."""
+"""Limits the resources that an input file can demand.
+
+Each limit lies above real use and is checked before work starts.
+"""
 
 MAX_PIXELS_IN_MEMORY = 400_000_000  # a format with no windows (PNG, JPEG), a TIFF block, or one window
 MAX_SIDE = 2_000_000

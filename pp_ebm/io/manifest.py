@@ -1,4 +1,4 @@
-"""The hidden list of the files that we wrote to a folder. Holding it open is the lock on that folder."""
+"""Keeps a hidden list of the files that PP-EBM wrote to a folder. The open list is also the lock on that folder."""
 
 import contextlib
 import hashlib
@@ -15,7 +15,7 @@ MANIFEST = ".pp-ebm"
 
 
 class Record(NamedTuple):
-    """One line of the ledger, as a JSON object."""
+    """The record of one written file, stored in the manifest as one line of JSON."""
 
     file: str
     image: str
@@ -27,11 +27,12 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, path: Path, file: str, image: str, kind: str, key: str) -> Self:
+        """Record the size, modification time and digest of `path`, which will be named `file` in the folder."""
         status = path.stat()
         return cls(file, image, kind, key, status.st_size, status.st_mtime_ns, _digest(path))
 
     def describes(self, path: Path) -> bool:
-        """A copy has another time, so then the content decides."""
+        """Return whether `path` is the recorded file. If only its time differs, as in a copy, its digest decides."""
         try:
             status = path.lstat()
             return status.st_size == self.size and (status.st_mtime_ns == self.modified or _digest(path) == self.sha256)
@@ -40,7 +41,10 @@ class Record(NamedTuple):
 
 
 class Manifest:
-    """A record is added before its file appears, so a kill between the two leaves the old file known."""
+    """The locked list of the files that were written to one output folder.
+
+    A record is added before its file appears, so if the process is killed in between, the old file is still known.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -53,20 +57,24 @@ class Manifest:
 
     def add(self, record: Record) -> None:
         line = _line(record)
-        while line:  # a disk that is nearly full takes a part, and raises only for the rest
+        while line:  # a nearly full disk accepts a partial write, and raises only on the next one
             line = line[self._file.write(line) :]
         self._records[record.file].append(record)
 
     def find(self, file: str) -> Record | None:
-        """The record of a file that is still as we wrote it."""
+        """Return the record of `file`, or None if the file is unknown or has changed since it was written."""
         return _matching(self._records.get(file, []), self._folder)
 
     def current(self, images: Collection[str]) -> list[Record]:
+        """Return the records of the unchanged files that belong to `images`."""
         named = [file for file, records in self._records.items() if any(each.image in images for each in records)]
         return [record for record in map(self.find, named) if record and record.image in images]
 
     def close(self) -> None:
-        """Drop the records of files that are gone or replaced. The rest is no longer, so it fits on a full disk."""
+        """Drop the records of deleted or replaced files, and release the lock.
+
+        The list is rewritten in place and cannot grow, so this works on a full disk.
+        """
         kept = [records[0] if len(records) == 1 else self.find(file) for file, records in self._records.items()]
         with self._file, contextlib.suppress(OSError):
             self._file.seek(0)
@@ -75,6 +83,7 @@ class Manifest:
 
 
 def written_by_us(folder: Path) -> set[Path]:
+    """Return the files that the manifest of `folder` lists and that are unchanged."""
     try:
         records = _parse((folder / MANIFEST).read_bytes())
     except OSError:
@@ -87,11 +96,12 @@ def _matching(records: list[Record], folder: Path) -> Record | None:
 
 
 def _line(record: Record) -> bytes:
-    """The line break comes first, so that a line that was cut short spoils no other."""
+    """Encode a record. The line break comes first, so that a truncated line cannot corrupt the next one."""
     return b"\n" + json.dumps(record._asdict()).encode()
 
 
 def _parse(text: bytes) -> dict[str, list[Record]]:
+    """Return the records by file name, skipping damaged lines and paths that leave the folder."""
     records = defaultdict(list)
     for line in text.splitlines():
         with contextlib.suppress(ValueError, TypeError, RecursionError):
@@ -107,7 +117,7 @@ def _digest(path: Path) -> str:
 
 
 def _lock(file: BinaryIO) -> bool:
-    """The system lets go of it when the process ends, however that comes."""
+    """Lock `file`, and return False if another run holds it. The system releases it however the process ends."""
     try:
         if sys.platform == "win32":
             import msvcrt

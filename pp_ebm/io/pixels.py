@@ -1,4 +1,4 @@
-"""Between shapes and the pixels that they cover."""
+"""Converts between geometries and the pixels that they cover."""
 
 from collections import defaultdict
 
@@ -7,7 +7,7 @@ import shapely
 
 
 def trace(mask: np.ndarray, left: float = 0, top: float = 0) -> dict[int, shapely.Geometry]:
-    """The exact outline of each non-zero value of an integer mask whose corner is at (`left`, `top`)."""
+    """Return the exact outline of each non-zero value of an integer mask whose corner is at (`left`, `top`)."""
     from affine import Affine
     from rasterio.features import shapes
 
@@ -23,7 +23,7 @@ def trace(mask: np.ndarray, left: float = 0, top: float = 0) -> dict[int, shapel
 
 
 def pixelated(geometries: np.ndarray) -> np.ndarray:
-    """Each shape as the outline of the pixels whose centres it holds."""
+    """Replace each geometry by the outline of the pixels whose centres it contains."""
     snapped = np.full(len(geometries), shapely.Polygon(), object)
     for index in np.flatnonzero(shapely.area(geometries) > 0):
         left, top, right, bottom = np.floor(geometries[index].bounds)

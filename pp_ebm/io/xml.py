@@ -1,4 +1,4 @@
-"""XML without entities and with bounded nesting."""
+"""Parses XML safely, by refusing entities and deep nesting."""
 
 from pathlib import Path
 from typing import NoReturn

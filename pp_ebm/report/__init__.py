@@ -1,1 +1,1 @@
-"""Pictures and pages for people to look at."""
+"""Draws the pictures, plots and report page, and holds the table of output formats."""

@@ -1,4 +1,4 @@
-"""Precision-recall plots."""
+"""Plots precision-recall curves."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

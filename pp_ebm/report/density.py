@@ -1,4 +1,4 @@
-"""Where a scene's objects are thick, in colour over a grey overview."""
+"""Draws the density of a scene's objects in colour, over a grey overview."""
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -6,14 +6,17 @@ from PIL import Image, ImageDraw, ImageFont
 from pp_ebm.io.rasters import Frame
 
 CELLS = 256
-"""Along the longer side."""
+"""The grid has this many cells along its longer side."""
 RAMP = np.array([[60, 20, 150], [170, 40, 150], [240, 100, 70], [255, 190, 40], [255, 255, 150]])
 STRONGEST_TINT = 0.8
-SQUARE_METRES_A_HECTARE, PIXELS_A_MEGAPIXEL = 1e4, 1e6
+SQUARE_METRES_PER_HECTARE, PIXELS_PER_MEGAPIXEL = 1e4, 1e6
 
 
 class DensityMap:
-    """Counts of one or more objects in a grid over `bounds`: left, top, right and bottom in the image's pixels."""
+    """A grid of object counts over `bounds`, which are left, top, right and bottom in the image's pixels.
+
+    It needs at least one object before it can be drawn.
+    """
 
     def __init__(self, bounds: tuple[float, ...], frame: Frame) -> None:
         self._box, self._frame = np.reshape(bounds, (2, 2)), frame
@@ -24,7 +27,10 @@ class DensityMap:
         self._counts += np.histogramdd(centres.clip(*self._box), self._counts.shape, self._box.T.tolist())[0]
 
     def draw(self, background: np.ndarray) -> Image.Image:
-        """Over uint8 (H, W, 3) of the same bounds. Colour follows the root of the density, so lone objects show."""
+        """Draw the density over `background`, a uint8 picture (H, W, 3) of the same bounds.
+
+        The colour follows the square root of the density, so that isolated objects remain visible.
+        """
         picture, density = Image.fromarray(background), self._smoothed()
         level = Image.fromarray(np.sqrt(density / density.max()).astype(np.float32))
         levels = np.asarray(level.resize(picture.size, Image.Resampling.BICUBIC)).clip(0, 1)
@@ -32,7 +38,7 @@ class DensityMap:
         return Image.composite(_coloured(levels), picture.convert("L").convert("RGB"), tint)
 
     def with_legend(self, picture: Image.Image) -> Image.Image:
-        """In a strip below, where it hides no ground."""
+        """Return the picture with a legend in a strip below it, where it hides nothing."""
         highest, unit = self._per_area(self._smoothed().max())
         sheet = Image.new("RGB", (max(picture.width, 1000), picture.height + 90))
         sheet.paste(picture)
@@ -52,8 +58,8 @@ class DensityMap:
     def _per_area(self, count: float) -> tuple[float, str]:
         cell = np.prod((self._box[1] - self._box[0]) / self._counts.shape)
         if self._frame.pixel_size:
-            return count / (cell * np.prod(self._frame.pixel_size)) * SQUARE_METRES_A_HECTARE, "a hectare"
-        return count / cell * PIXELS_A_MEGAPIXEL, "a megapixel"
+            return count / (cell * np.prod(self._frame.pixel_size)) * SQUARE_METRES_PER_HECTARE, "per hectare"
+        return count / cell * PIXELS_PER_MEGAPIXEL, "per megapixel"
 
 
 def _coloured(levels: np.ndarray) -> Image.Image:

@@ -1,4 +1,4 @@
-"""A sampler's history as a table and a plot."""
+"""Writes a sampler's history as a table, a summary and a plot."""
 
 import json
 import math

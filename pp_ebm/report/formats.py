@@ -1,4 +1,4 @@
-"""Every result format by its name in `formats=`: those that hold objects, and the pictures."""
+"""Lists every output format by its name in `formats=`, both data files and pictures."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MOST_AT_ONCE = 250_000
-"""The most candidates, faint ones included, that a format which needs them all at once is given."""
+"""A format that needs all the candidates at once is skipped if there are more than this, faint ones included."""
 BufferedWriter = Callable[[Detections, "TiledImage", Path], None]
-"""Writes to a path from all of an image's objects. The scene has the open `raster`, the `detector`, and the `maps` of
-any of its `tiles`."""
+"""Such a function writes one file from all of an image's detections. The `TiledImage` gives it the open `raster`, and
+the `maps` of any of its `tiles`."""
 
 
 def _write_page(found: Detections, tiled_image: TiledImage, path: Path) -> None:
@@ -45,6 +45,8 @@ def _write_reasons(found: Detections, tiled_image: TiledImage, path: Path) -> No
 
 
 class BufferedSink(Sink):
+    """A sink that collects every batch, and calls `write` once with all the detections sorted by score."""
+
     def __init__(self, stem: Path, tiled_image: TiledImage, suffix: str, write: BufferedWriter) -> None:
         super().__init__(stem, tiled_image.frame)
         self._tiled_image, self._file, self._write = tiled_image, self.path(suffix), write
@@ -66,7 +68,7 @@ class BufferedSink(Sink):
 
 @dataclass(frozen=True)
 class Format:
-    """Says how one output format is written."""
+    """The description of how one output format is written."""
 
     open: Callable[[Path, TiledImage], Sink]
     """This makes the sink of one image, from the path that its files begin with."""
@@ -79,18 +81,19 @@ class Format:
     """If this is false, what a sink writes is only the input of `merge`, and does not appear in the output folder."""
 
 
-def _of_objects(sink: type[Sink]) -> Callable[[Path, TiledImage], Sink]:
+def _from_frame(sink: type[Sink]) -> Callable[[Path, TiledImage], Sink]:
+    """Adapt a sink that needs only the image's frame to the signature of `Format.open`."""
     return lambda stem, tiled_image: sink(stem, tiled_image.frame)
 
 
 FORMATS = {
-    "geojson": Format(_of_objects(GeoJsonSink)),
-    "csv": Format(_of_objects(CsvSink)),
-    "gpkg": Format(_of_objects(GeoPackageSink)),
-    "yolo-obb": Format(_of_objects(YoloSink), write_yolo_classes, r"classes\.txt"),
-    "mask": Format(_of_objects(MaskSink)),
-    "dota": Format(_of_objects(Task1Sink), merge_task1, r"task1_.*\.txt", per_image=False),
-    "coco": Format(_of_objects(CocoSink), merge_coco, r"coco\.json", per_image=False),
+    "geojson": Format(_from_frame(GeoJsonSink)),
+    "csv": Format(_from_frame(CsvSink)),
+    "gpkg": Format(_from_frame(GeoPackageSink)),
+    "yolo-obb": Format(_from_frame(YoloSink), write_yolo_classes, r"classes\.txt"),
+    "mask": Format(_from_frame(MaskSink)),
+    "dota": Format(_from_frame(Task1Sink), merge_task1, r"task1_.*\.txt", per_image=False),
+    "coco": Format(_from_frame(CocoSink), merge_coco, r"coco\.json", per_image=False),
     "png": Format(OverlaySink),
     "html": Format(partial(BufferedSink, suffix=".html", write=_write_page)),
     "reasons": Format(partial(BufferedSink, suffix=".reasons.png", write=_write_reasons)),

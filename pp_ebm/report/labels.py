@@ -1,4 +1,4 @@
-"""A sheet of training images with their labels, to check before training."""
+"""Draws a sheet of training images with their labels, for the user to check before training."""
 
 import math
 from collections.abc import Sequence
@@ -11,14 +11,14 @@ from pp_ebm.io.drawing import COLOURS, draw_outlines
 from pp_ebm.shapes import Shape
 from pp_ebm.utils.atomic import atomic_path
 
-MOST_SCENES, COLUMNS, CELL, WINDOW = 12, 4, 448, 224
+MOST_IMAGES, COLUMNS, CELL, WINDOW = 12, 4, 448, 224
 DIFFICULT_COLOUR = (170, 170, 170)
 
 
 def write_labels(images: Sequence[TrainingImage], shape: type[Shape], path: Path) -> None:
-    """The shapes that were fitted, over the pixels that the network sees, in scenes spread over the list."""
+    """Draw the shapes fitted to the labels over the pixels that the network sees, for images spread over the list."""
     labelled = [image for image in images if len(image.rows)]
-    shown = labelled[:: math.ceil(len(labelled) / MOST_SCENES)]
+    shown = labelled[:: math.ceil(len(labelled) / MOST_IMAGES)]
     sheet = Image.new("RGB", (min(len(shown), COLUMNS) * (CELL + 4), math.ceil(len(shown) / COLUMNS) * (CELL + 4)))
     for k, image in enumerate(shown):
         sheet.paste(_cell(image, shape), (k % COLUMNS * (CELL + 4) + 2, k // COLUMNS * (CELL + 4) + 2))
@@ -27,7 +27,7 @@ def write_labels(images: Sequence[TrainingImage], shape: type[Shape], path: Path
 
 
 def _cell(image: TrainingImage, shape: type[Shape]) -> Image.Image:
-    """A window around the scene's first object."""
+    """Draw a window around the image's first object."""
     height, width = image.pixels.shape[1:]
     side, (x, y) = min(max(width, height), WINDOW), image.rows[0, :2].tolist()
     left, top = (int(max(min(at - side / 2, length - side), 0)) for at, length in ((x, width), (y, height)))

@@ -1,4 +1,4 @@
-"""Outlines drawn over their image, or a density map where they would be too small to see."""
+"""Draws outlines over their image, or a density map if they would be too small or too many to see."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ REGION_COLOUR, REGION_MARGIN = (255, 255, 255), 0.05
 
 
 class OverlaySink(Sink):
-    """The `png` format. Of an image too large to show at full size, it shows the part around the region."""
+    """The sink of the `png` format. If the image is too large to show at full size, it is cropped to the region."""
 
     def __init__(self, stem: Path, tiled_image: TiledImage) -> None:
         super().__init__(stem, tiled_image.frame)
@@ -44,25 +44,28 @@ class OverlaySink(Sink):
         reduction = np.ptp(np.reshape(self._bounds, (2, 2)), axis=0).max() / LONGEST_SIDE
         visible = reduction <= 1 or self._sizes / reduction >= SMALLEST_OUTLINE * self._count
         outlined = visible and self._count <= MOST_OUTLINES
-        ground = reduced(self._tiled_image.raster, LONGEST_SIDE if outlined else OVERVIEW_SIDE, self._bounds)
-        picture = self._with_outlines(ground) if outlined else self._density.draw(ground.pixels)
+        background = reduced(self._tiled_image.raster, LONGEST_SIDE if outlined else OVERVIEW_SIDE, self._bounds)
+        picture = self._with_outlines(background) if outlined else self._density.draw(background.pixels)
         if self._tiled_image.region is not None:
             rings = shapely.get_rings(shapely.get_parts(self._tiled_image.region))
-            outlines = [_placed(shapely.get_coordinates(ring), ground, picture) for ring in rings]
+            outlines = [_placed(shapely.get_coordinates(ring), background, picture) for ring in rings]
             draw_outlines(picture, outlines, REGION_COLOUR)
         (picture if outlined else self._density.with_legend(picture)).save(self.path(".png"), compress_level=1)
 
-    def _with_outlines(self, ground: Reduced) -> Image.Image:
-        """Each class has a colour."""
-        picture = Image.fromarray(ground.pixels)
+    def _with_outlines(self, background: Reduced) -> Image.Image:
+        """Draw the outlines over the picture, in one colour per class."""
+        picture = Image.fromarray(background.pixels)
         zoom = int(np.clip(round(COMFORTABLE_SIDE / max(picture.size)), 1, LARGEST_ZOOM))
         picture = picture.resize((picture.width * zoom, picture.height * zoom), Image.Resampling.BICUBIC)
         for index, parts in enumerate(self._outlines.values()):
-            draw_outlines(picture, [*_placed(np.concatenate(parts), ground, picture)], COLOURS[index % len(COLOURS)])
+            draw_outlines(
+                picture, [*_placed(np.concatenate(parts), background, picture)], COLOURS[index % len(COLOURS)]
+            )
         return picture
 
 
 def shown_bounds(tiled_image: TiledImage) -> tuple[float, ...]:
+    """Return the left, top, right and bottom to show: the whole image, or the region with a margin in a large one."""
     size = tiled_image.frame.width, tiled_image.frame.height
     if tiled_image.region is None or tiled_image.region.is_empty or max(size) <= LONGEST_SIDE:
         return (0, 0, *size)
@@ -70,5 +73,5 @@ def shown_bounds(tiled_image: TiledImage) -> tuple[float, ...]:
     return tuple((box + REGION_MARGIN * np.ptp(box, axis=0).max() * np.array([[-1], [1]])).clip(0, size).ravel())
 
 
-def _placed(points: np.ndarray, ground: Reduced, picture: Image.Image) -> np.ndarray:
-    return (points - ground.corner) / ground.step * picture.width / ground.pixels.shape[1]
+def _placed(points: np.ndarray, background: Reduced, picture: Image.Image) -> np.ndarray:
+    return (points - background.corner) / background.step * picture.width / background.pixels.shape[1]

@@ -1,4 +1,4 @@
-"""A picture of simulated patterns."""
+"""Plots simulated configurations."""
 
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure

@@ -1,4 +1,4 @@
-"""A picture of the learned neighbour tables. Blue lowers an object's energy, and red raises it."""
+"""Plots the learned tables of the priors. Blue lowers an object's energy, and red raises it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ from pp_ebm.energy.priors.pair_table import PairTable
 from pp_ebm.utils.errors import UserError
 
 Panel = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
-"""Knots in x and y, the energies (y, x), and the axes' settings."""
+"""A panel holds the knots in x and in y, the energies (y, x), and the settings of its axes."""
 
 
 def plot_priors(energy: Energy) -> Figure:

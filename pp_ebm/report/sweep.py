@@ -1,4 +1,4 @@
-"""The runs of a sweep as one table and one plot."""
+"""Summarises the runs of a Hydra sweep in one table and one plot."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +10,7 @@ from pp_ebm.results.writers.table import write_rows
 from pp_ebm.utils.atomic import atomic_path
 
 Metrics = Sequence[Mapping[str, Any]]
-"""The rows of a run's `metrics.json`."""
+"""These are the rows of a run's `metrics.json`."""
 
 
 def write_sweep(runs: Mapping[str, Metrics], folder: Path) -> str:

@@ -1,4 +1,4 @@
-"""A count, and the interval that the true number lies in."""
+"""Computes a count, and the interval in which the true number of objects lies."""
 
 from __future__ import annotations
 
@@ -11,14 +11,17 @@ import numpy as np
 
 LEVEL = 0.9
 NORMAL_QUANTILE = 1.6449
-"""Of a two-sided interval at that level."""
+"""This is the standard normal quantile for a two-sided interval at `LEVEL`."""
 FAINTEST = 0.02
 """Candidates that score less are dropped, unless the threshold is lower still."""
 COMMON_NOUNS = ("object", "vehicle", "car", "tree", "palm", "bird", "cell")
 
 
 def nouns(classes: Collection[str]) -> tuple[str, str]:
-    """What one object is called, and several. A user's class may be any word in any language, so it is not bent."""
+    """Return the singular and plural nouns for objects of these classes.
+
+    A user's class name may be any word in any language, so only `COMMON_NOUNS` are put in the plural.
+    """
     name = next(iter(classes)) if len(classes) == 1 else "object"
     if name.lower() in COMMON_NOUNS:
         return name.lower(), f"{name.lower()}s"
@@ -27,14 +30,14 @@ def nouns(classes: Collection[str]) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class CountStatistics:
-    """Sums over candidates, so the tallies of tiles add up to that of their scene."""
+    """The sums over candidates from which a count is computed. Those of tiles add up to those of their scene."""
 
     count: int = 0
-    """Of those that reach the threshold."""
+    """This many candidates reach the threshold."""
     expected: float = 0.0
-    """Σ score."""
+    """The expected number of objects is Σ score."""
     variance: float = 0.0
-    """Σ score × (1 - score): the variance, were the candidates right or wrong independently."""
+    """If the candidates were right or wrong independently, the count's variance would be Σ score × (1 - score)."""
 
     @classmethod
     def of(cls, scores: np.ndarray, threshold: float) -> CountStatistics:
@@ -46,7 +49,19 @@ class CountStatistics:
 
 
 class Count(NamedTuple):
-    """The true number lies from `low` to `high` nine times in ten, if the interval is `calibrated`."""
+    """A count of objects with its 90% interval.
+
+    Attributes:
+        value: The number of detections that reach the threshold.
+        low: The lower end of the interval.
+        high: The upper end of the interval.
+        calibrated: Whether the model's count errors were measured on labelled images. If so, the true number lies
+            from `low` to `high` nine times in ten. If not, the interval covers only the uncertainty of sampling.
+
+    Example:
+        >>> Count(value=42, low=39, high=47, calibrated=True).describe()
+        '90%: 39 to 47'
+    """
 
     value: int
     low: int
@@ -54,32 +69,35 @@ class Count(NamedTuple):
     calibrated: bool
 
     def describe(self) -> str:
+        """Return the interval as text, with a remark if it is not calibrated."""
         return f"{LEVEL:.0%}: {self.low} to {self.high}{'' if self.calibrated else ', from sampling only'}"
 
 
 @dataclass(frozen=True)
 class CountModel:
-    """The true number has a mean of `gain` × expected, and a variance that is a sum of the other fields' terms.
+    """A normal model of the true number of objects, given the `CountStatistics` of the candidates.
 
-    The defaults know the sampler's doubt alone. Calibration adds the errors that a scene's objects share.
+    Its mean is `gain` × expected. Its variance is `floor` plus one term for each of the next three fields. The defaults
+    cover only the uncertainty of sampling. Calibration adds the errors that a scene's objects share.
     """
 
     gain: float = 1.0
     floor: float = 0.0
     independent: float = 1.0
-    """Times the doubt."""
+    """This multiplies `CountStatistics.variance`."""
     shared: float = 0.0
-    """Times the doubt squared."""
+    """This multiplies the square of `CountStatistics.variance`."""
     unseen: float = 0.0
-    """Times the expected number squared."""
+    """This multiplies the square of `CountStatistics.expected`."""
     calibrated: bool = False
 
     def moments(self, expected: np.ndarray | float, variance: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the standard deviation of the true number."""
         total = self.floor + self.independent * variance + self.shared * variance**2 + self.unseen * expected**2
         return np.asarray(self.gain * expected), np.sqrt(total)
 
     def __call__(self, statistics: CountStatistics) -> Count:
-        """The interval is widened to hold the count, whatever the threshold."""
+        """Return the count and its interval, which is widened to contain the count whatever the threshold."""
         mean, deviation = self.moments(statistics.expected, statistics.variance)
         low, high = (math.floor(mean + sign * NORMAL_QUANTILE * deviation + 0.5) for sign in (-1, 1))
         return Count(statistics.count, min(max(low, 0), statistics.count), max(high, statistics.count), self.calibrated)

@@ -1,4 +1,4 @@
-"""The one result type: the objects found in one image."""
+"""Defines `Detections`, the result that every model returns for an image."""
 
 from __future__ import annotations
 
@@ -30,11 +30,46 @@ MARKS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Detections:
-    """N objects, in upright pixels of the input image.
+    """The N objects detected in one image, in upright pixels of that image.
 
-    `centres` is (N, 2) and `outlines` (N, K, 2), with K = 1 for points. `scores`, `classes`, and each
-    column of `marks` and `extras`, are (N,). Width and length are full axes, and the angle is the long
-    side's, in radians on [0, π) from +x toward +y. `class_names` lists every class that the model knows.
+    `len(found)` is N. Indexing with a boolean mask, indices or a slice selects objects. A notebook shows the outlines
+    over the image.
+
+    Attributes:
+        shape: "point", "disc", "ellipse", "rectangle" or "contour".
+        centres: The x and y (N, 2). x runs right and y down, from the outer corner of the top-left pixel.
+        scores: The score of each object (N,).
+        marks: The columns (N,) that describe each object, by name. Width and length are full axes, and the angle is
+            the long side's, in radians on [0, π) from +x toward +y.
+        outlines: The vertices (N, K, 2), with K = 1 for points.
+        frame: The image's name, size and georeferencing.
+        classes: The class name of each object (N,).
+        class_names: Every class that the model knows.
+        extras: Further columns (N,) by name, such as the contributions of the terms to each score.
+        settings: What a model that needs no training estimated from the image, by the option that overrides it.
+        missing: The empty sites of a plantation's lattice, as points, or None.
+        resolution: A phrase that states the resolution that was used or assumed.
+        threshold: The score that separates these objects from the `faint` ones.
+        faint: The candidates that score under the threshold, or None.
+        count_law: The model that gives the count its interval.
+        preview: Where to get the image from when the objects are shown over it.
+
+    Example:
+        >>> centres = np.array([[10.0, 20.0], [30.0, 40.0]])
+        >>> found = Detections(
+        ...     shape="point",
+        ...     centres=centres,
+        ...     scores=np.array([0.9, 0.3]),
+        ...     marks={},
+        ...     outlines=centres[:, None],
+        ...     frame=Frame("field.png", width=64, height=64),
+        ...     classes=np.array(["tree", "tree"]),
+        ...     class_names=("tree",),
+        ... ).above(0.5)
+        >>> len(found), len(found.faint), found.count().value
+        (1, 1, 1)
+        >>> list(found.columns())
+        ['x', 'y', 'score', 'class', 'shape']
     """
 
     shape: str
@@ -47,14 +82,10 @@ class Detections:
     class_names: tuple[str, ...]
     extras: dict[str, np.ndarray] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
-    """What a model with no training estimated from the image, by the name of the option that overrides it."""
     missing: Detections | None = None
-    """The empty sites of a plantation's lattice, as points."""
     resolution: str = ""
-    """A phrase on the resolution that was used or assumed."""
     threshold: float = 0.0
     faint: Detections | None = None
-    """The candidates that score under the threshold."""
     count_law: CountModel = field(default_factory=CountModel)
     preview: PreviewSource | None = None
 
@@ -72,13 +103,13 @@ class Detections:
         return f"<Detections: {len(self)} of shape {self.shape} in {self.frame.name}>"
 
     def _repr_png_(self) -> bytes:
-        """What a notebook shows: the outlines over the image."""
+        """Return a PNG of the outlines over the image, for a notebook to show."""
         by_class = [self.outlines[self.classes == name] for name in self.class_names]
         draw_preview(self.preview, self.frame, by_class).save(file := BytesIO(), "PNG", compress_level=1)
         return file.getvalue()
 
     def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Detections:
-        """The objects that a mask, indices or a slice picks, without the faint ones."""
+        """Return the objects that a boolean mask, indices or a slice selects. The result has no `faint`."""
         rows = np.atleast_1d(np.arange(len(self))[index])
         return replace(
             self,
@@ -92,23 +123,41 @@ class Detections:
         )
 
     def above(self, threshold: float) -> Detections:
-        """The candidates that score `threshold` or more. The rest become its `faint`."""
+        """Apply another threshold, without running the detector again.
+
+        Args:
+            threshold: The lowest score to keep. Lowering it brings back `faint` candidates.
+
+        Returns:
+            The candidates that score `threshold` or more, with the others as their `faint`.
+        """
         every = self.candidates()
         kept = every.scores >= threshold
         return replace(every[kept], threshold=threshold, faint=every[~kept])
 
     def candidates(self) -> Detections:
-        """These objects, then the faint ones."""
+        """Return every candidate, whatever its score.
+
+        Returns:
+            These objects followed by the `faint` ones, as one `Detections`.
+        """
         return self if self.faint is None else Detections.concatenate([self[:], self.faint])
 
     def count_statistics(self, area: shapely.Geometry | None = None) -> CountStatistics:
-        """Over the candidates whose centres lie in `area`, in pixels; by default over all."""
+        """Sum over the candidates whose centres lie in `area`, a polygon in pixels, or by default over all."""
         every = self.candidates()
         inside = slice(None) if area is None else shapely.intersects_xy(area, *every.centres.T)
         return CountStatistics.of(every.scores[inside], self.threshold)
 
     def count(self, area: shapely.Geometry | None = None) -> Count:
-        """How many objects there are, in all or in a polygon in pixels, with a 90% interval."""
+        """Count the objects, with a 90% interval for the true number.
+
+        Args:
+            area: A shapely polygon in pixels. Only objects whose centres lie in it are counted. The default is all.
+
+        Returns:
+            The count as `value`, and its interval as `low` and `high`.
+        """
         return self.count_law(self.count_statistics(area))
 
     @staticmethod
@@ -130,13 +179,21 @@ class Detections:
         )
 
     def polygons(self) -> np.ndarray:
-        """Shapely polygons (N,) in pixels; points for the shape `point`."""
+        """Convert the outlines to shapely geometries.
+
+        Returns:
+            An array (N,) of polygons in pixels, or of points if the shape is `point`.
+        """
         if len(self) == 0:
             return np.empty(0, object)
         return shapely.points(self.centres) if self.shape == "point" else shapely.polygons(self.outlines)
 
     def columns(self) -> dict[str, np.ndarray]:
-        """The table that result files hold: x, y, score, the marks, class, shape, the extras."""
+        """Return the table that result files hold.
+
+        Returns:
+            Arrays (N,) by column name, in this order: x, y, score, the marks, class, shape and the extras.
+        """
         marks = {name: self.marks[name] for name in (*MARKS[self.shape], *self.marks)}
         first = {"x": self.centres[:, 0], "y": self.centres[:, 1], "score": self.scores}
         return first | marks | {"class": self.classes, "shape": np.full(len(self), self.shape)} | self.extras
@@ -157,7 +214,14 @@ class Detections:
         return replace(self, preview=preview, faint=faint, missing=missing)
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """`columns`, with a row an object."""
+        """Convert the detections to a pandas table.
+
+        Returns:
+            A data frame with one row per object, and the columns of `columns()`.
+
+        Raises:
+            UserError: pandas is not installed.
+        """
         try:
             import pandas
         except ImportError:
@@ -166,5 +230,5 @@ class Detections:
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
-        """A GeoJSON feature collection: in longitude and latitude if georeferenced, else in pixels."""
+        """The objects as a GeoJSON feature collection, in longitude and latitude if georeferenced, else in pixels."""
         return {"type": "FeatureCollection", "features": list(self.features())}

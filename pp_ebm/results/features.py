@@ -40,7 +40,7 @@ def ground_columns(
 
 
 def plain_values(column: np.ndarray) -> list:
-    """Python values: 12 significant digits, and None for what is not finite."""
+    """Convert a column to Python values. Floats get 12 significant digits, or become None if not finite."""
     if column.dtype.kind != "f":
         return column.tolist()
     values = column.astype(float)
@@ -51,7 +51,7 @@ def plain_values(column: np.ndarray) -> list:
 
 
 def _rings(outlines: np.ndarray) -> np.ndarray:
-    """Closed, and counter-clockwise."""
+    """Return the outlines as closed, counter-clockwise rings (N, K + 1, 2)."""
     x, y = np.moveaxis(outlines - outlines[:, :1], 2, 0)
     clockwise = (x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]).sum(1) < 0
     turned = np.where(clockwise[:, None, None], outlines[:, ::-1], outlines)

@@ -1,4 +1,4 @@
-"""What `Detections` keeps of its image, so that it can be shown over it."""
+"""Keeps enough of an image to show its detections over it, and draws that picture."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ PICTURE_SIDE, BLANK = 900, 40
 
 @dataclass(frozen=True, eq=False)
 class PreviewSource:
-    """A file's address, which is read only when it is shown; or a small copy of an array."""
+    """The image behind some detections: a path or URL that is read only when shown, or a small copy of an array."""
 
     source: Location | np.ndarray
     bands: Bands
     stride: int = 1
-    """The copy has one of this many rows, and of this many columns."""
+    """The copy keeps every `stride`-th row and column of the array."""
 
     @classmethod
     def of(cls, image: str | Location | np.ndarray, bands: Bands) -> Self:
@@ -45,12 +45,12 @@ class PreviewSource:
 
     def read(self, side: int) -> Reduced:
         with open_raster(self.source, self.bands) as raster:
-            ground = reduced(raster, side)
-        return ground._replace(step=ground.step * self.stride)
+            background = reduced(raster, side)
+        return background._replace(step=background.step * self.stride)
 
 
 def preview_image(source: PreviewSource | None, frame: Frame, side: int) -> Reduced:
-    """The objects' image, at most `side` long; plain grey if it is not to be had."""
+    """Return the image reduced to at most `side` pixels, or a plain grey picture if it cannot be read."""
     try:
         return source.read(side) if source else _blank(frame, side)
     except UserError as error:
@@ -59,13 +59,13 @@ def preview_image(source: PreviewSource | None, frame: Frame, side: int) -> Redu
 
 
 def draw_preview(source: PreviewSource | None, frame: Frame, outlines_by_class: Sequence[np.ndarray]) -> Image.Image:
-    """Each class has a colour."""
-    ground = preview_image(source, frame, PICTURE_SIDE)
-    small = Image.fromarray(ground.pixels)
+    """Draw the outlines over the image, in one colour per class."""
+    background = preview_image(source, frame, PICTURE_SIDE)
+    small = Image.fromarray(background.pixels)
     zoom = PICTURE_SIDE / max(small.size)
     picture = small.resize((round(small.width * zoom), round(small.height * zoom)), Image.Resampling.BICUBIC)
     for index, outlines in enumerate(outlines_by_class):
-        placed = outlines / ground.step * np.divide(picture.size, small.size)
+        placed = outlines / background.step * np.divide(picture.size, small.size)
         draw_outlines(picture, [*placed], COLOURS[index % len(COLOURS)])
     return picture
 

@@ -152,7 +152,7 @@ def test_sharpening_puts_no_rim_around_missing_ground(tmp_path):
 def test_scaled_windows_agree_with_the_whole_from_any_thread(tmp_path, monkeypatch, factor):
     with rescaled(open_raster(save(tmp_path / "a.tif")), factor) as working_raster, ThreadPoolExecutor(2) as pool:
         everything = working_raster.read(0, 0, working_raster.frame.width, working_raster.frame.height)[0]
-        monkeypatch.setattr("pp_ebm.io.rasters.raster.SOURCE_PIXELS_A_READ", 200)
+        monkeypatch.setattr("pp_ebm.io.rasters.raster.SOURCE_PIXELS_PER_READ", 200)
         for x, (window, _) in enumerate(pool.map(lambda x: working_raster.read(x, 4, 9, 8), range(10))):
             np.testing.assert_allclose(window, everything[:, 4:12, x : x + 9], atol=1e-4)
 

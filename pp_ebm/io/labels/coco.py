@@ -1,4 +1,4 @@
-"""COCO: polygons, run-length masks or boxes. Crowds count as difficult."""
+"""Reads COCO labels, as polygons, run-length masks or boxes. Crowd annotations are marked difficult."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""CVAT for images 1.1."""
+"""Reads labels in the format "CVAT for images 1.1"."""
 
 import logging
 import math
@@ -42,12 +42,12 @@ def _shapes(item: Element, path: Path) -> list[shapely.Geometry]:
         return [point(*pair.split(",")) for pair in values["points"].split(";")]
     if item.tag == "mask":
         return [_mask(values)]
-    log.warning("%s, line %s: passing over a %s, which is no object.", path, values["_line"], item.tag)
+    log.warning("%s, line %s: skipping a %s, which is not an object.", path, values["_line"], item.tag)
     return []
 
 
 def _mask(values: dict[str, str]) -> shapely.Geometry:
-    """The runs go row by row over the mask's own box."""
+    """Decode a mask, whose runs go row by row over its own bounding box."""
     left, top, width, height = (number(values[key]) for key in ("left", "top", "width", "height"))
     runs = [int(run) for run in values["rle"].split(",")]
     return translate(from_runs(runs, int(width), int(height), by_columns=False), left, top)

@@ -1,4 +1,4 @@
-"""Tell a label file's format from its name and content."""
+"""Recognises a label file's format from its name and content, and calls the matching reader."""
 
 from itertools import dropwhile
 from pathlib import Path
@@ -13,7 +13,7 @@ LABEL_SUFFIXES = {".txt", ".csv", ".tsv", ".json", ".geojson", ".xml", ".gpkg", 
 
 
 def read_entries(path: Path) -> list[Entry] | None:
-    """Each image's objects in a file; None for a well-formed file that holds something other than labels."""
+    """Return an entry for each image in a file, or None if the file is well formed but does not hold labels."""
     suffix = path.suffix.lower()
     with reading(path):
         if is_image(path):

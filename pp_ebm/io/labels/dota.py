@@ -1,4 +1,4 @@
-"""DOTA labels (`x1 y1 ... y4 class difficult`) and Task 1 detections (`image score x1 y1 ... y4`)."""
+"""Reads DOTA labels (`x1 y1 ... y4 class difficult`) and Task 1 detections (`image score x1 y1 ... y4`)."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ from pp_ebm.io.labels.text import read_text, rows_of_words
 
 
 def is_header(words: list[str]) -> bool:
-    """`imagesource:`, `gsd:` and the like, or a title or column names."""
+    """Return whether a line is a header: a field such as `imagesource:` or `gsd:`, a title, or column names."""
     numbers = sum(bool(re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", word, re.IGNORECASE)) for word in words)
     return words[0][:1].isalpha() and (":" in words[0] or numbers < 3)
 
@@ -27,6 +27,7 @@ def read_dota(path: Path, rows: list[tuple[str, list[str]]]) -> list[Entry]:
 
 
 def read_task1(path: Path) -> list[Entry]:
+    """Read detections of one class, which a file named `Task1_<class>.txt` takes from its name."""
     name = path.stem.removeprefix("Task1_") if path.stem.startswith("Task1_") else UNNAMED_CLASS
     entries: dict[str, Entry] = {}
     for index, line in enumerate(read_text(path).split("\n"), 1):
@@ -42,7 +43,7 @@ def read_task1(path: Path) -> list[Entry]:
 
 
 def read_gsd(path: Path) -> float | None:
-    """The metres a pixel that a DOTA header states."""
+    """Return the metres per pixel that a DOTA header states, or None."""
     header = "".join(" ".join(words) + "\n" for _, words in rows_of_words(read_text(path)) if is_header(words))
     stated = re.search(r"^gsd: ?(\d*\.?\d+)$", header, re.IGNORECASE | re.MULTILINE)
     return (float(stated[1]) or None) if stated else None

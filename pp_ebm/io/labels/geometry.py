@@ -1,4 +1,4 @@
-"""Shapes from the ways in which label files describe them."""
+"""Builds shapely geometries from the numbers in label files."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,7 +14,7 @@ CIRCLE = np.column_stack([np.cos(TURNS), np.sin(TURNS)])
 
 
 def polygon(coordinates: Iterable[Any]) -> shapely.Geometry:
-    """From x, y, x, y...; four corners may come in any order."""
+    """Build a polygon from x, y, x, y, ... The corners of a quadrilateral may come in any order."""
     values = [number(value) for value in coordinates]
     if len(values) < 6 or len(values) % 2:
         raise ValueError(f"a polygon needs three or more x, y pairs, not {len(values)} numbers")
@@ -31,21 +31,23 @@ def point(x: Any, y: Any) -> shapely.Geometry:
 
 
 def box(left: Any, top: Any, right: Any, bottom: Any, angle: Any = 0) -> shapely.Geometry:
+    """Build a rectangle from its edges, rotated about its centre by `angle` radians."""
     left, top, right, bottom = map(number, (left, top, right, bottom))
     return rectangle((left + right) / 2, (top + bottom) / 2, abs(right - left), abs(bottom - top), angle)
 
 
 def rectangle(x: Any, y: Any, along: Any, across: Any, angle: Any = 0) -> shapely.Geometry:
-    """The side `along` points at `angle` radians from +x toward +y."""
+    """Build a rectangle centred on (x, y), whose side `along` points at `angle` radians from +x toward +y."""
     return _placed(SQUARE, *map(number, (x, y, along, across, angle)))
 
 
 def ellipse(x: Any, y: Any, along: Any, across: Any, angle: Any = 0) -> shapely.Geometry:
-    """As `rectangle`, with full axes."""
+    """Build an ellipse from the same arguments as `rectangle`. `along` and `across` are full axes."""
     return _placed(CIRCLE, *map(number, (x, y, along, across, angle)))
 
 
 def _placed(unit: np.ndarray, x: float, y: float, along: float, across: float, angle: float) -> shapely.Geometry:
+    """Scale, rotate and move a unit outline. A size of zero gives a line or a point."""
     if min(along, across) < 0:
         raise ValueError("a size is negative")
     cos, sin = np.cos(angle), np.sin(angle)

@@ -1,4 +1,4 @@
-"""LabelMe's JSON, one file an image."""
+"""Reads LabelMe's JSON, which has one file per image."""
 
 import base64
 import io
@@ -25,7 +25,7 @@ def read_labelme(path: Path, document: dict[str, Any]) -> list[Entry]:
     for index, item in enumerate(document["shapes"], 1):
         with reading(path, f"shape {index}"):
             if item.get("shape_type") in ("line", "linestrip"):
-                log.warning("%s, shape %d: passing over a line, which is no object.", path, index)
+                log.warning("%s, shape %d: skipping a line, which is not an object.", path, index)
                 continue
             difficult = flag(item.get("difficult") or (item.get("flags") or {}).get("difficult"))
             entry.objects.append(Label(_geometry(item, path), class_name(item["label"]), difficult))

@@ -1,4 +1,4 @@
-"""What every label reader gives."""
+"""Defines the types that label readers return, and parses the values that all formats share."""
 
 from __future__ import annotations
 
@@ -23,7 +23,10 @@ MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Columns (N,): shapely polygons or points, class names, flags, and scores if the file has them."""
+    """The labels of one image, as columns of shape (N,).
+
+    The columns are shapely polygons or points, class names, the `difficult` flags, and scores if the file has them.
+    """
 
     geometries: np.ndarray
     classes: np.ndarray
@@ -39,6 +42,7 @@ class Labels:
 
     @staticmethod
     def of(objects: Iterable[Label]) -> Labels:
+        """Collect single labels into columns. Scores are kept only if every label has one."""
         geometries, classes, difficult, scores = [*zip(*objects, strict=True)] or [()] * 4
         return Labels(
             np.array(geometries, object),
@@ -50,7 +54,7 @@ class Labels:
 
 @dataclass(frozen=True)
 class LabelledImage:
-    """`name` is the image's stem, made longer where two images share one."""
+    """An image with its labels. `name` is the image's stem, lengthened where two images share one."""
 
     path: Path
     labels: Labels
@@ -65,6 +69,8 @@ class LabelledImage:
 
 
 class Label(NamedTuple):
+    """One object as a label file describes it."""
+
     geometry: shapely.Geometry
     name: str = UNNAMED_CLASS
     difficult: bool = False
@@ -73,10 +79,10 @@ class Label(NamedTuple):
 
 @dataclass
 class Entry:
-    """One image's objects as `file` has them.
+    """One image's objects, in the coordinates that `file` uses.
 
-    `space` is "pixels", "fractions" of the image, "map" for the image's own CRS, or a CRS.
-    `size` is the image's width and height where the file states them.
+    `space` is "pixels", "fractions" of the image, "map" for the image's own CRS, "geojson" for degrees or the image's
+    CRS (the values decide), or a CRS. `size` is the image's width and height, if the file states them.
     """
 
     file: Path
@@ -85,7 +91,7 @@ class Entry:
     space: str = "pixels"
     size: tuple[float, float] | None = None
     titles: list[str] = field(default_factory=list)
-    """In a vector file, each object's own name, or "" where it has none."""
+    """For a vector file, this lists each object's own name, or "" where it has none."""
 
 
 @contextmanager
@@ -100,7 +106,7 @@ def reading(path: Path, place: str = "") -> Iterator[None]:
 
 
 def number(value: Any) -> float:
-    """A finite number, with a decimal point or a decimal comma."""
+    """Parse a finite number, written with a decimal point or a decimal comma. Raise ValueError otherwise."""
     try:
         parsed = float(_plain_digits(value) if isinstance(value, str) else value)
     except (ValueError, TypeError):
@@ -112,17 +118,18 @@ def number(value: Any) -> float:
 
 
 def _plain_digits(text: str) -> str:
-    """Also from full-width digits, and with no-break spaces between thousands."""
+    """Normalise decimal commas, full-width digits, Unicode minus signs and no-break spaces between thousands."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", text)).replace("−", "-")
     return text.replace(",", ".")
 
 
 def class_name(name: object) -> str:
-    """One spelling for names that look the same."""
+    """Normalise whitespace and Unicode, so that class names that look the same are equal."""
     return unicodedata.normalize("NFC", " ".join(str("" if name is None else name).split())) or UNNAMED_CLASS
 
 
 def flag(value: Any) -> bool:
+    """Parse a boolean from true, false, yes, no or a number. An absent value is false."""
     text = str(value).strip().lower()
     return text in ("true", "yes") or (text not in ("", "none", "nan", "false", "no") and number(text) != 0)

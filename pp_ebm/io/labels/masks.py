@@ -1,4 +1,4 @@
-"""Instance masks: 0 is background, and each other value or colour is one object."""
+"""Reads instance masks, in which 0 is background and each other value or colour is one object."""
 
 import logging
 from pathlib import Path
@@ -25,6 +25,7 @@ def read_mask(path: Path) -> list[Entry]:
 
 
 def _values(path: Path) -> np.ndarray:
+    """Read a mask as object numbers (H, W), with 0 for background and nodata."""
     source = open_source(path)
     try:
         check_size(path, source.width, source.height)
@@ -48,7 +49,7 @@ def _whole(values: np.ndarray) -> bool:
 
 
 def _numbered(stored: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Each value or colour as its rank, from 1. Packing the values themselves into 32 bits would merge some."""
+    """Replace each value or colour by its rank, from 1. Packing the values into 32 bits would merge some."""
     ranks = np.zeros(inside.sum(), np.int64)
     for band in stored[::-1]:
         levels, level = np.unique(band[inside], return_inverse=True)

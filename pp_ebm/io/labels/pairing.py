@@ -1,4 +1,4 @@
-"""Find the label files of a folder, and the image that each belongs to."""
+"""Finds the label files of a folder, and the image that each belongs to."""
 
 import logging
 import unicodedata
@@ -20,7 +20,20 @@ RESULT_PATTERNS = ("*.csv", "Task1_*.txt", "*.geojson", "*.gpkg", "*.json", "*.m
 
 
 def read_labelled(root: str | Path, classes: Classes = None) -> list[LabelledImage]:
-    """The labelled images in a folder; or, given one label file, those beside it that it labels."""
+    """Read the labelled images of a folder, in any supported label format.
+
+    Args:
+        root: A folder with images and labels, or one label file, whose images are looked for in its folder.
+        classes: A list of the classes to keep, or a mapping that merges them, such as
+            `{"vehicle": ["car", "truck"]}`. By default every class is kept.
+
+    Returns:
+        One item for each image that has labels, with its `path`, its `name` and its `labels` in upright pixels.
+        Images without labels are left out, with a warning.
+
+    Raises:
+        UserError: There are no images or no labels, or a label file is malformed.
+    """
     labels, images = read_labels(root, classes)
     if not images:
         raise UserError(f"{root}: it has labels but no images. Put them in the same folder, or in images/.")
@@ -28,7 +41,7 @@ def read_labelled(root: str | Path, classes: Classes = None) -> list[LabelledIma
 
 
 def read_labels(root: str | Path, classes: Classes = None) -> tuple[dict[str, Labels], dict[str, Path]]:
-    """Labels by image name, and the images by name. The images may be absent altogether."""
+    """Return the labels and the image paths, both by image name. There may be no images at all."""
     root = _existing(root)
     folder = root if root.is_dir() else root.parent
     files = [*walk(folder)]
@@ -44,7 +57,7 @@ def read_labels(root: str | Path, classes: Classes = None) -> tuple[dict[str, La
 
 
 def read_detections(path: str | Path, images: Mapping[str, Path]) -> dict[str, Labels]:
-    """Scored objects by image name, from a result file or from one format of a result folder."""
+    """Return the detections by image name, from a result file or from one format in a result folder."""
     path = _existing(path)
     choices = (sorted({*path.glob(pattern)} - {path / "summary.csv"}) for pattern in RESULT_PATTERNS)
     files = next(filter(None, choices), []) if path.is_dir() else [path]
@@ -78,17 +91,18 @@ def _label_files(files: list[Path], folder: Path, images: list[Path]) -> list[Pa
 
 
 def _pair(entries: list[Entry], images: Mapping[str, Path]) -> dict[str, Labels]:
+    """Assign each entry to its image and convert it to pixels. A map layer that names no image applies to all."""
     index = defaultdict(set)
     for name, path in images.items():
         for alias in (name, path.name, path.stem):
             index[_key(alias)].add(name)
-    entries_a_file = Counter(entry.file for entry in entries)
+    entries_per_file = Counter(entry.file for entry in entries)
     chosen: dict[str, tuple[Entry, bool]] = {}
     orphans = []
     for entry in entries:
         given = Path(entry.image.replace("\\", "/"))
         aliases = [given.name, given.stem if is_image(given) else ""]
-        aliases += [entry.file.stem] if entries_a_file[entry.file] == 1 else []
+        aliases += [entry.file.stem] if entries_per_file[entry.file] == 1 else []
         named = next((index[_key(alias)] for alias in (entry.image, *aliases) if _key(alias) in index), set())
         shared = not named and entry.space not in ("pixels", "fractions")
         names = [_nearest(entry, given, named, images)] if named else [*images] if shared else []
@@ -99,12 +113,12 @@ def _pair(entries: list[Entry], images: Mapping[str, Path]) -> dict[str, Labels]
                 raise UserError(f"{name}: labelled in {chosen[name][0].file} and {entry.file}. Keep just one.")
             chosen[name] = entry, shared
     if orphans:
-        log.warning("Passing over the objects of %s that could not be found.", _few(orphans))
+        log.warning("Skipping the objects of %s that could not be found.", _few(orphans))
     return {name: place(entry, images.get(name), shared) for name, (entry, shared) in sorted(chosen.items())}
 
 
 def _nearest(entry: Entry, given: Path, names: set[str], images: Mapping[str, Path]) -> str:
-    """Of images with one name, that which shares most folder names with the label: train/ or val/."""
+    """Choose, among images of the same name, the one that shares most folder names (train/, val/) with the labels."""
     folders = Counter(entry.file.parent.parts + given.parent.parts)
     closeness = {name: (folders & Counter(images[name].parent.parts)).total() for name in sorted(names)}
     best = [name for name in closeness if closeness[name] == max(closeness.values())]
@@ -118,5 +132,6 @@ def _key(name: str) -> str:
 
 
 def _few(names: Iterable[str]) -> str:
+    """Return a phrase that counts the images and names the first three."""
     names = [*names]
     return f"{len(names)} image{'s' * (len(names) > 1)} ({', '.join(names[:3])}{', ...' * (len(names) > 3)})"

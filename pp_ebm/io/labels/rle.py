@@ -1,4 +1,4 @@
-"""Run-length masks, as COCO and CVAT store them: lengths of background and of object in turn."""
+"""Decodes the run-length masks of COCO and CVAT, in which runs of background and of object alternate."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from pp_ebm.io.pixels import trace
 
 
 def from_runs(runs: Sequence[int], width: int, height: int, by_columns: bool) -> shapely.Geometry:
-    """The object's outline. Only the lines that it touches are decoded, as the mask may span a large image."""
+    """Return the object's outline. Only the lines that it touches are decoded, as the mask may span a large image."""
     if not all(isinstance(run, int) and run >= 0 for run in runs) or min(width, height) < 0:
         raise ValueError("its run lengths and size must be whole numbers of 0 or more")
     if sum(runs) != width * height:
@@ -29,7 +29,10 @@ def from_runs(runs: Sequence[int], width: int, height: int, by_columns: bool) ->
 
 
 def decompress(text: str) -> list[int]:
-    """COCO's string: five bits a character, signed, and from the fourth run on relative to the last but one."""
+    """Decode COCO's compressed string into run lengths.
+
+    Values are signed, with five bits per character. From the fourth on, each is relative to the run two before it.
+    """
     runs: list[int] = []
     value = shift = 0
     for code in (ord(character) - 48 for character in text):

@@ -1,4 +1,4 @@
-"""CSV tables of boxes or points, and our own result tables."""
+"""Reads CSV tables of boxes or points, including PP-EBM's own result tables."""
 
 import csv
 import io
@@ -35,7 +35,7 @@ HEADER_SEARCH_LINES = 30
 
 
 def read_table(path: Path) -> list[Entry] | None:
-    """None when no row names coordinate columns."""
+    """Return an entry for each image in a table, or None if no header row names coordinate columns."""
     lines = read_text(path).split("\n")
     if not any(line.strip() for line in lines):
         return [Entry(path, path.stem)]
@@ -45,7 +45,7 @@ def read_table(path: Path) -> list[Entry] | None:
     space = "EPSG:4326" if {"lon", "lat"} <= {*header} and not {"x", "xmin"} & {*header} else "pixels"
     entries = {} if "image" in header else {path.stem: Entry(path, path.stem, space=space)}
     body = "\n".join(lines[start + 1 :])
-    doubtful = _doubtful_mark(body, delimiter)
+    ambiguous = _ambiguous_separator(body, delimiter)
     rows = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in rows:
@@ -53,8 +53,8 @@ def read_table(path: Path) -> list[Entry] | None:
                 continue
             with reading(path, f"line {start + 1 + rows.line_num}"):
                 row = _row(header, cells)
-                if doubtful:
-                    _refuse_thousands(row, doubtful)
+                if ambiguous:
+                    _refuse_thousands(row, ambiguous)
                 image = row.get("image", path.stem)
                 entries.setdefault(image, Entry(path, image, space=space)).objects.extend(_labels(row))
     except csv.Error as error:
@@ -63,11 +63,13 @@ def read_table(path: Path) -> list[Entry] | None:
 
 
 def _names(cells: list[str]) -> list[str]:
+    """Normalise column names, and replace each synonym unless its standard name is present too."""
     plain = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
     return [name if COLUMNS.get(name) in plain else COLUMNS.get(name, name) for name in plain]
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]] | None:
+    """Return the header's line index, its delimiter and its column names, or None if there is no header."""
     for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         for delimiter in ",;\t|":
             header = _names(line.split(delimiter))
@@ -79,15 +81,18 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]] | None:
 def _row(header: list[str], cells: list[str]) -> dict[str, str]:
     if len(cells) < len(header) - header.count("") or "".join(cells[len(header) :]).strip():
         raise ValueError(f"{len(cells)} values under {len(header)} column names")
-    texts = (re.sub(r"^'(?=[=+\-@'\t])", "", cell.strip()) for cell in cells)  # the writer's guard
+    texts = (re.sub(r"^'(?=[=+\-@'\t])", "", cell.strip()) for cell in cells)  # undo the writer's formula escape
     row = dict(zip(header, texts, strict=False))
     if row.get("image") == "":
         raise ValueError("the image name is empty")
     return row
 
 
-def _doubtful_mark(body: str, delimiter: str) -> str | None:
-    """Between commas, a quoted "1,040" is as likely a thousand as a decimal. So is 1.040 beside decimal commas."""
+def _ambiguous_separator(body: str, delimiter: str) -> str | None:
+    """Return the character that could be either a thousands separator or a decimal mark in this table, if any.
+
+    In a comma-separated table, a quoted "1,040" is ambiguous. So is 1.040 in a table that has decimal commas.
+    """
     if delimiter == ",":
         return ","
     return "." if re.search(rf"(?:^|[{delimiter}])-?\d+,\d+(?:$|[{delimiter}])", body, re.MULTILINE) else None
@@ -100,7 +105,7 @@ def _refuse_thousands(row: dict[str, str], mark: str) -> None:
 
 
 def _labels(row: dict[str, str]) -> list[Label]:
-    """No label for a row that only lists an empty image: blank coordinates, or a box of zeros."""
+    """Return the row's label, or none if the row only lists an empty image (blank coordinates or a box of zeros)."""
     if not any(row.get(name) for name in (*BOX, "x", "y", "lon", "lat", "outline")):
         return []
     if all(row.get(name) in ("0", "0.0") for name in BOX):

@@ -1,4 +1,4 @@
-"""The one place where label files are decoded."""
+"""Decodes the text of label files, for every reader."""
 
 import codecs
 import json
@@ -23,7 +23,7 @@ BYTE_ORDER_MARKS = {
 
 
 def read_text(path: Path) -> str:
-    """The text, with every line ending as a line feed."""
+    """Return the file's text, with every line ending converted to a line feed."""
     try:
         if path.stat().st_size > MAX_LABEL_BYTES:
             raise UserError(f"{path}: over the limit of {MAX_LABEL_BYTES:,} bytes. Split the labels.")
@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
 
 
 def rows_of_words(text: str) -> Iterator[tuple[str, list[str]]]:
-    """The place and the words of each line that is neither blank nor a comment."""
+    """Yield the location ("line 3") and the words of each line that is neither blank nor a comment."""
     for index, line in enumerate(text.split("\n"), 1):
         words = line.replace(";", " ").split()
         words = [word.rstrip(",") for word in words] if len(words) > 1 else "".join(words).split(",")
@@ -45,6 +45,7 @@ def rows_of_words(text: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def parse_json(text: str, path: Path) -> Any:
+    """Parse JSON after checking its depth of nesting. `path` is used in error messages."""
     unquoted = re.sub(r"\\.", "", text).split('"')[::2]
     marks = np.frombuffer("".join(unquoted).encode(errors="replace"), np.uint8) | 32  # [ as {, and ] as }
     brackets = marks[(marks == ord("{")) | (marks == ord("}"))]
@@ -57,6 +58,7 @@ def parse_json(text: str, path: Path) -> Any:
 
 
 def _decode(data: bytes, path: Path) -> str:
+    """Decode by the byte order mark or the XML declaration if there is one, else as UTF-16, UTF-8 or Windows-1252."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)

@@ -1,4 +1,4 @@
-"""From a label file's own coordinates and classes to an image's pixels and the user's classes."""
+"""Converts a label file's coordinates to an image's pixels, and its classes to those that the user chose."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ Classes = Mapping[str, Sequence[str] | str] | Sequence[str] | None
 
 
 def place(entry: Entry, image: Path | None, shared: bool = False) -> Labels:
-    """The entry in upright pixels of `image`. A `shared` layer covers other images too."""
+    """Return the entry's labels in upright pixels of `image`. A `shared` layer also covers other images."""
     labels = Labels.of(entry.objects)
     far = np.abs(shapely.get_coordinates(labels.geometries)).max(initial=0) > FAR_FOR_A_PIXEL
     checkable = image is not None and (far or all(entry.size or [0]))

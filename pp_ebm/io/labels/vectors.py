@@ -1,4 +1,4 @@
-"""GeoJSON, GeoPackage and shapefiles, in any CRS."""
+"""Reads labels from GeoJSON, GeoPackage and shapefiles, in any CRS."""
 
 import logging
 import re
@@ -36,6 +36,7 @@ def read_geojson(path: Path, document: dict[str, Any]) -> list[Entry]:
 
 
 def read_layer(path: Path) -> list[Entry]:
+    """Read a shapefile, or the only layer of a GeoPackage."""
     # GDAL goes by content, and would follow a VRT saved under this name to wherever it points.
     if not header_of(path).startswith(SIGNATURES[path.suffix.lower()]):
         raise UserError(f"{path}: not a {path.suffix} file inside. Export the layer again.")
@@ -43,10 +44,10 @@ def read_layer(path: Path) -> list[Entry]:
         meta, _, stored, columns = _read_copy(path)
     for remark in dict.fromkeys(str(each.message) for each in remarks or () if each.category is RuntimeWarning):
         log.warning("%s: GDAL reports: %s", path, " ".join(remark.split()))
-    with np.errstate(invalid="ignore"):  # a coordinate that is no number is named below
+    with np.errstate(invalid="ignore"):  # `_labels` reports coordinates that are NaN
         shapes = shapely.from_wkb(stored)
     if absent := int(shapely.is_missing(shapes).sum()):
-        log.warning("%s: passing over %d features that have no shape.", path, absent)
+        log.warning("%s: skipping %d features that have no shape.", path, absent)
     entry = Entry(path, path.stem, space=meta["crs"] or "map")
     for index, shape in enumerate(shapes):
         with reading(path, f"feature {index + 1}"):
@@ -57,14 +58,14 @@ def read_layer(path: Path) -> list[Entry]:
 
 
 def _add_titles(entry: Entry, properties: dict[str, Any]) -> None:
-    """For the objects that the latest feature gave."""
+    """Give the latest feature's title to each object that came from it."""
     fields = {key.lower(): str(value) for key, value in properties.items() if str(value) not in ("None", "nan", "")}
     title = next((fields[key] for key in TITLE_FIELDS if key in fields), "")
     entry.titles += [title] * (len(entry.objects) - len(entry.titles))
 
 
 def _read_copy(path: Path) -> tuple[Any, ...]:
-    """Read under a plain name, since pyogrio gives "!" and ";" in a path a meaning."""
+    """Read a temporary copy with a plain name, since pyogrio treats "!" and ";" in a path as syntax."""
     import pyogrio
 
     sidecars = [path.with_suffix(spelling) for suffix in SIDECARS for spelling in (suffix, suffix.upper())]
@@ -79,14 +80,17 @@ def _read_copy(path: Path) -> tuple[Any, ...]:
             if len(layers) != 1:
                 raise UserError(f"{path}: it has {len(layers)} layers. Export the one with the labels.")
             return pyogrio.raw.read(copy, layer=layers[0], force_2d=True)
-        except UnboundLocalError:  # pyogrio's own slip, on a CRS that it cannot decode
+        except UnboundLocalError:  # a bug in pyogrio raises this for a CRS that it cannot decode
             raise ValueError("its CRS is not readable text") from None
         except (RuntimeError, OSError) as error:
             raise ValueError(str(error).replace(f"{folder}/layer", path.stem)) from None
 
 
 def _space(document: dict[str, Any]) -> str:
-    """Only a code is taken from the old `crs` member, since GDAL would fetch a URL there."""
+    """Return a GeoJSON document's `Entry.space`.
+
+    Only a code is accepted from the legacy `crs` member, since GDAL would fetch a URL given there.
+    """
     if document.get("coordinate_space") == "pixels":
         return "pixels"
     name = document["crs"]["properties"]["name"] if document.get("crs") else "CRS84"
@@ -99,7 +103,7 @@ def _space(document: dict[str, Any]) -> str:
 
 def _labels(shape: shapely.Geometry, properties: dict[str, Any] | None) -> list[Label]:
     if shape.geom_type not in ("Point", "MultiPoint", "Polygon", "MultiPolygon"):
-        raise ValueError(f"a {shape.geom_type} is no object; use points or polygons")
+        raise ValueError(f"a {shape.geom_type} is not an object; use points or polygons")
     if not (np.abs(shapely.get_coordinates(shape)) <= MAX_COORDINATE).all():
         raise ValueError("a coordinate is not a usable number")
     fields = {key.lower(): value for key, value in (properties or {}).items() if value not in (None, "")}

@@ -1,4 +1,4 @@
-"""Pascal VOC boxes, and roLabelImg's rotated ones."""
+"""Reads Pascal VOC boxes, and roLabelImg's rotated boxes."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element

@@ -1,4 +1,4 @@
-"""YOLO boxes, oriented boxes and polygons: a class number, then fractions of the image."""
+"""Reads YOLO boxes, oriented boxes and polygons. Each line has a class number, then fractions of the image's size."""
 
 from pathlib import Path
 
@@ -32,7 +32,7 @@ def read_yolo(path: Path, rows: list[tuple[str, list[str]]]) -> list[Entry]:
 
 
 def _class_names(path: Path) -> dict[int, str]:
-    """From the nearest `classes.txt`, `obj.names`, `data.yaml` or `dataset.yaml`."""
+    """Read the class names from the nearest `classes.txt`, `obj.names`, `data.yaml` or `dataset.yaml`."""
     for folder in path.absolute().parents[:3]:
         for file in (folder / name for name in ("classes.txt", "obj.names", "data.yaml", "dataset.yaml")):
             if file.is_file() and file.suffix == ".yaml":

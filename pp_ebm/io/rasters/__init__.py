@@ -1,4 +1,4 @@
-"""Images of any supported format, read by windows, upright and scaled to [0, 1]."""
+"""Reads images of any supported format by windows, turned upright and scaled to [0, 1]."""
 
 from pp_ebm.io.rasters.finding import find_images, unique_names
 from pp_ebm.io.rasters.frame import Frame

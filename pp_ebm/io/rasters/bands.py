@@ -1,4 +1,4 @@
-"""Which of an image's bands to read."""
+"""Chooses which of an image's bands to read."""
 
 import logging
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ Bands = Sequence[int | str] | int | None
 
 
 def choose_bands(names: tuple[str, ...], wanted: Bands, image: str) -> list[int]:
-    """0-based indices for numbers from 1 or names; "all" is every band but alpha, and None is RGB."""
+    """Convert band names, or numbers from 1, to 0-based indices. "all" is every band but alpha, and None is RGB."""
     data = [index for index, name in enumerate(names) if name != "alpha"] or [0]
     if wanted is None:
         return _colour_bands(names, data, image)

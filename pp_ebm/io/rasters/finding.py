@@ -1,4 +1,4 @@
-"""The images in a folder, and a distinct name for each."""
+"""Finds the images in a folder, and gives each a distinct name."""
 
 import os
 from collections import Counter
@@ -14,7 +14,7 @@ MASK_FOLDERS = {"masks", "mask"}
 
 
 def find_images(image: str | Path) -> list[Location]:
-    """The file or URL itself, or the images in a folder and below it, without masks and earlier results."""
+    """Return the given file or URL, or the images in a folder and below it, without masks and earlier results."""
     path = locate(image)
     if isinstance(path, Url):
         return [path]
@@ -30,7 +30,7 @@ def find_images(image: str | Path) -> list[Location]:
 
 
 def walk(root: Path) -> Iterator[Path]:
-    """Visible files in order, following links once and passing over earlier results and training runs."""
+    """Yield the visible files in sorted order, following each link once and skipping results and training runs."""
     seen = set()
     for name, folders, files in os.walk(root, followlinks=True):
         folder = Path(name)
@@ -49,13 +49,13 @@ def is_image(path: Path) -> bool:
 
 
 def is_mask(path: Path) -> bool:
-    """Whether an image is an instance mask: `masks/a.png`, `a.mask.png` or `a_mask.png`."""
+    """Return whether a path names an instance mask, such as `masks/a.png`, `a.mask.png` or `a_mask.png`."""
     in_folder = any(part.lower() in MASK_FOLDERS for part in path.parts[:-1])
     return is_image(path) and (in_folder or path.stem.lower().endswith((".mask", "_mask", "_masks")))
 
 
 def unique_names(paths: Sequence[Path]) -> list[str]:
-    """Each file's stem; where stems clash, with its suffix, then its folder, then a number."""
+    """Name each file by its stem. Where names clash, add the suffix, then the folder, and failing that a number."""
     names = [path.stem for path in paths]
     longer_names = (
         lambda path, _: f"{path.stem}_{path.suffix[1:]}",

@@ -1,4 +1,4 @@
-"""Tell a file's format from its first bytes, and keep GDAL to local files of those formats."""
+"""Recognises an image's format from its first bytes, so that GDAL is only given local files of known formats."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ SIGNATURES = {
 
 
 def header_of(path: Path) -> bytes:
+    """Return the first 1024 bytes of a file."""
     if not path.is_file():
         cause = "this is not a file" if path.exists() else "no such file"
         raise UserError(f"{path}: {cause}. Check the path.")
@@ -27,7 +28,7 @@ def header_of(path: Path) -> bytes:
 
 
 def driver_of(path: Path) -> str:
-    """GDAL's name for the format of `path`."""
+    """Return GDAL's name for the format of `path`."""
     header = header_of(path)
     for driver, signatures in SIGNATURES.items():
         if header.startswith(signatures):

@@ -1,4 +1,4 @@
-"""Where an image's pixels lie on the ground."""
+"""Relates an image's pixels to positions on the ground."""
 
 from __future__ import annotations
 
@@ -33,21 +33,21 @@ class Frame:
 
     @property
     def georeferenced(self) -> bool:
-        """Whether pixels can be placed on the Earth."""
+        """Whether the frame has a transform and a CRS that place its pixels on the Earth."""
         if self.transform is None or self.crs is None:
             return False
         return bool(self.crs.is_geographic or self.crs.is_projected)
 
     def to_map(self, points: np.ndarray) -> np.ndarray:
-        """Pixels (..., 2) in the image's own CRS; unchanged when the image has no transform."""
+        """Convert pixel coordinates (..., 2) to the image's own CRS. Without a transform they are unchanged."""
         return points if self.transform is None else apply_affine(self.transform, points)
 
     def to_lonlat(self, points: np.ndarray) -> np.ndarray:
-        """Pixels (..., 2) as WGS 84 longitude and latitude."""
+        """Convert pixel coordinates (..., 2) to WGS 84 longitude and latitude."""
         return reproject(self.to_map(points), self.crs, "EPSG:4326")
 
     def ground_offsets(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Metres east and north (..., 2) between nearby pixels of a georeferenced image."""
+        """Return the metres east and north (..., 2) between nearby pixels of a georeferenced image."""
         first, second = np.radians(self.to_lonlat(starts)), np.radians(self.to_lonlat(ends))
         latitude = (first[..., 1] + second[..., 1]) / 2
         flattened = 1 - WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
@@ -58,13 +58,13 @@ class Frame:
 
 
 def apply_affine(transform: Affine | np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Points (..., 2) through an `Affine` or a 2×3 matrix."""
+    """Apply an `Affine` or a 2×3 matrix to points (..., 2)."""
     matrix = transform if isinstance(transform, np.ndarray) else np.reshape(tuple(transform)[:6], (2, 3))
     return points @ matrix[:, :2].T + matrix[:, 2]
 
 
 def reproject(points: np.ndarray, source: CRS | str, target: CRS | str) -> np.ndarray:
-    """Points (..., 2) from one CRS to another. Raises ValueError where they have no place in it."""
+    """Convert points (..., 2) from one CRS to another. Raise ValueError if they do not fit the CRS."""
     from rasterio._err import CPLE_BaseError
     from rasterio.warp import transform
 
@@ -80,7 +80,7 @@ def reproject(points: np.ndarray, source: CRS | str, target: CRS | str) -> np.nd
 
 
 def measure_pixel(frame: Frame) -> tuple[float, float]:
-    """Ground metres of the central pixel, measured on the ellipsoid so that any projection is right."""
+    """Return the central pixel's size in metres in x and y, measured on the ellipsoid to suit any projection."""
     centre = np.array([[frame.width / 2, frame.height / 2]] * 2)
     if abs(frame.to_lonlat(centre)[0, 1]) > 90:
         raise ValueError("the coordinates do not fit their CRS")

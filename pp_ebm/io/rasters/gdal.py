@@ -1,4 +1,4 @@
-"""Formats that GDAL reads by windows: TIFF, JPEG 2000, VRT, PNG of 16 bits, and a TIFF by URL."""
+"""Reads windows through GDAL, from TIFF, JPEG 2000, VRT, 16-bit PNG, and TIFF given by URL."""
 
 import contextlib
 import math
@@ -30,12 +30,13 @@ if TYPE_CHECKING:
 GDAL_ERRORS = (RasterioError, CPLE_BaseError, ValueError)
 COLOURS = {"red", "green", "blue", "alpha", "nir"}
 CACHE_BYTES = 64 * 1024**2
-"""Of decoded blocks. A VRT gets four times as much, since its sources may be in strips."""
+"""This bounds GDAL's cache of decoded blocks. A VRT gets four times as much, since its sources may be in strips."""
 REMOTE_NAME = "remote.tif"
 
 
 @contextlib.contextmanager
 def _reading(path: Location, driver: str, remote: "RemoteFile | None" = None) -> Iterator[None]:
+    """Set GDAL's options for a read, and turn its errors into `UserError`."""
     cache = CACHE_BYTES * (4 if driver == "VRT" else 1)
     try:
         # A second line of defence behind `check_local`: no name passes this filter on remote files.
@@ -45,13 +46,15 @@ def _reading(path: Location, driver: str, remote: "RemoteFile | None" = None) ->
         cause = " ".join(str(error.__cause__ or error).split())
         raise UserError(f"{path}: damaged image ({cause}). Copy or export it again.") from None
     finally:
-        if remote and remote.failure:  # GDAL took it for the file's end, and may not have minded
+        if remote and remote.failure:  # GDAL saw the failure as an end of file, and may not have raised
             raise remote.failure from None
 
 
 def open_dataset(
     path: Location, driver: str, remote: "RemoteFile | None" = None, **options: Any
 ) -> rasterio.DatasetReader:
+    """Open an image with the given driver only. A URL is read through `remote`, never by GDAL itself."""
+
     def opener(name: str, mode: str = "rb") -> object:
         if remote is None or name != REMOTE_NAME:
             raise FileNotFoundError(name)
@@ -73,7 +76,10 @@ def _connect(url: Url) -> "RemoteFile":
 
 
 class GdalSource(Source):
-    """`level` picks one of the file's overviews, which is for looking at and has no georeferencing."""
+    """A source that GDAL decodes by windows.
+
+    `level` selects one of the file's overviews, which is for display only and has no georeferencing.
+    """
 
     def __init__(self, path: Location, driver: str, level: int | None = None) -> None:
         self._path, self._driver, self._lock = path, driver, threading.Lock()
@@ -98,7 +104,7 @@ class GdalSource(Source):
 
     def read(self, bands: Sequence[int], rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
         alpha = self._opaque(bands)
-        # Nodata is a matter of all the bands, whichever are chosen.
+        # A pixel is nodata only if every band has the nodata value, so all are read, whichever are chosen.
         everything = self.nodata is not None or self._palette is not None
         needed = [band for band in range(self._dataset.count) if everything or band in (*bands, alpha)]
         with self._reading():
@@ -140,7 +146,7 @@ class GdalSource(Source):
         return self._dataset.read([band + 1 for band in bands], window=Window.from_slices(rows, columns))
 
     def _cache_strips(self) -> Strips | None:
-        """Only for an image in strips that GDAL's own cache cannot hold."""
+        """Return a cache if the image is stored in strips and is too large for GDAL's own cache, else None."""
         dataset, stored = self._dataset, np.dtype(self._dataset.dtypes[0])
         shape, (strip, across) = (dataset.count, self.height, self.width), dataset.block_shapes[0]
         if across < self.width or math.prod(shape) * stored.itemsize <= CACHE_BYTES / 2:
@@ -162,7 +168,7 @@ class GdalSource(Source):
         )
 
     def _read_palette(self) -> np.ndarray | None:
-        """Red, green, blue and alpha (4, entries)."""
+        """Return the palette as red, green, blue and alpha (4, entries), or None if there is none."""
         if self._dataset.colorinterp[0] != ColorInterp.palette:
             return None
         return np.array([colour for _, colour in sorted(self._dataset.colormap(1).items())], np.uint8).T
@@ -173,7 +179,7 @@ class GdalSource(Source):
             return ("red", "green", "blue", "alpha")
         colours = [each.name if each.name in COLOURS else "" for each in dataset.colorinterp]
         described = [(text or "").strip().lower() for text in dataset.descriptions]
-        # Writers tag the first bands as RGB by default; a description is someone's choice.
+        # Writers tag the first bands as RGB by default; a description is deliberate, so it wins.
         ordered = (described, colours) if COLOURS & {*described} else (colours, described)
         names = tuple(first or second for first, second in zip(*ordered, strict=True))
         return names if any(names) or dataset.count > 3 else USUAL_BANDS[dataset.count]

@@ -1,4 +1,4 @@
-"""Where a file says that its pixels lie: in its own tags, in sidecars, or by ground control points."""
+"""Reads an image's georeferencing from its own tags, from sidecar files, or from ground control points."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 WORST_MISS = 1.0
-"""In pixels, of an affine map that may stand for an image's control points."""
+"""An affine transform may replace an image's control points if it misses none by more than this many pixels."""
 
 
 def sidecars(path: Path) -> list[Path]:
-    """The world files, `.prj` and `.aux.xml` beside an image."""
+    """Return the world files, `.prj` and `.aux.xml` that exist beside an image."""
     suffix = path.suffix.lower()
     suffixes = (f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld", ".prj")
     names = [path.stem + spelling for each in suffixes for spelling in (each, each.upper())]
@@ -32,10 +32,11 @@ def sidecars(path: Path) -> list[Path]:
 
 
 def copy_georeferencing(dataset: rasterio.DatasetReader, source: Source, image: Location) -> None:
+    """Set the transform and CRS of `source` from the dataset's own transform, or else from its control points."""
     transform, (points, crs) = dataset.transform, dataset.gcps
     if not (transform.is_identity or transform.is_degenerate) and np.isfinite(tuple(transform)).all():
         source.transform, source.crs = transform, dataset.crs or _crs_beside(image)
-    elif fitted := _through(points):
+    elif fitted := _fit_affine(points):
         source.transform, source.crs = fitted, crs or None
     elif points or dataset.tags(ns="RPC"):
         log.warning(
@@ -45,7 +46,8 @@ def copy_georeferencing(dataset: rasterio.DatasetReader, source: Source, image: 
         )
 
 
-def _through(points: list[GroundControlPoint]) -> Affine | None:
+def _fit_affine(points: list[GroundControlPoint]) -> Affine | None:
+    """Fit an affine transform to control points. Return None if they do not determine one, or it fits badly."""
     table = np.array([[each.col, each.row, 1, each.x, each.y] for each in points], float).reshape(-1, 5)
     if len(table) < 3 or not np.isfinite(table).all():
         return None
@@ -57,7 +59,7 @@ def _through(points: list[GroundControlPoint]) -> Affine | None:
 
 
 def _crs_beside(image: Location) -> CRS | None:
-    """A world file has no CRS, and GDAL does not look for the `.prj` that often comes with it."""
+    """Read the CRS from a `.prj` beside the image. A world file has no CRS, and GDAL does not look for this file."""
     from rasterio.crs import CRS
 
     for file in sidecars(image) if isinstance(image, Path) else []:

@@ -1,4 +1,4 @@
-"""The stored values that mean black and white, chosen once for an image."""
+"""Chooses, once per image, the stored values that are scaled to black and white."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,14 @@ import numpy as np
 from pp_ebm.io.rasters.source import Source
 
 WHITE_LEVELS = (255, 1023, 2047, 4095, 8191, 10_000, 16_383, 32_767, 65_535)  # 10,000 is scaled reflectance
-SAMPLE_SIDE, SAMPLES_A_SIDE = 256, 8
+SAMPLE_SIDE, SAMPLES_PER_SIDE = 256, 8
 
 
 def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]:
-    """Keep the sensor's own scale where the values show one, so that copies in other depths read alike."""
+    """Return the stored values of black and white.
+
+    The sensor's own scale is kept where the values suggest one, so that copies in other bit depths read alike.
+    """
     if source.dtype == np.uint8:
         return 0.0, 255.0
     values = _sample(source, sorted({*bands}))
@@ -27,7 +30,7 @@ def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]
 
 
 def _sample(source: Source, bands: Sequence[int]) -> np.ndarray:
-    """Valid values of the whole image, or of a grid of windows when it is large."""
+    """Return the valid values of the whole image, or of a grid of windows if it is large."""
     samples = []
     for rows in _spans(source.height):
         for columns in _spans(source.width):
@@ -39,7 +42,7 @@ def _sample(source: Source, bands: Sequence[int]) -> np.ndarray:
 
 
 def _spans(size: int) -> list[slice]:
-    if size <= SAMPLE_SIDE * SAMPLES_A_SIDE:
+    if size <= SAMPLE_SIDE * SAMPLES_PER_SIDE:
         return [slice(0, size)]
-    starts = np.linspace(0, size - SAMPLE_SIDE, SAMPLES_A_SIDE).astype(int).tolist()
+    starts = np.linspace(0, size - SAMPLE_SIDE, SAMPLES_PER_SIDE).astype(int).tolist()
     return [slice(start, start + SAMPLE_SIDE) for start in starts]

@@ -1,4 +1,4 @@
-"""Open a file or an array as an upright raster."""
+"""Opens a file, a URL or an array as an upright raster."""
 
 import copy
 import logging
@@ -44,7 +44,7 @@ def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: f
     `gsd` is the ground size of a pixel in metres, and overrides the georeferencing's.
     """
     if gsd is not None and not (is_number(gsd) and gsd > 0):
-        raise UserError(f"gsd={gsd} is not a size. Give the metres that a pixel covers, such as gsd=0.3.")
+        raise UserError(f"gsd={gsd} is not a size. Give the metres per pixel, such as gsd=0.3.")
     if isinstance(source, np.ndarray):
         return StoredRaster(ArraySource(source), "array", bands, gsd)
     path = locate(source)
@@ -57,13 +57,14 @@ def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: f
 
 
 def read_frame(path: Location) -> Frame:
-    """An image's frame alone."""
+    """Return an image's frame, and close the file."""
     source = open_source(path)
     source.close()
     return _frame(source, path.name, None)
 
 
 def open_source(path: Location) -> Source:
+    """Open an image's stored pixels with the decoder for its format, GDAL or Pillow."""
     if isinstance(path, Url):
         return _through_gdal(path, "GTiff")
     driver = driver_of(path)
@@ -87,7 +88,7 @@ def _through_gdal(path: Location, driver: str) -> Source:
 
 
 class StoredRaster(Raster):
-    """A source turned upright, with its bands chosen and its intensities scaled."""
+    """A raster that reads a `Source`, turns it upright, selects its bands and scales its intensities."""
 
     def __init__(self, source: Source, name: str, bands: Bands, gsd: float | None) -> None:
         self._source = source
@@ -98,7 +99,7 @@ class StoredRaster(Raster):
         self.to_source = np.eye(2, 3)
 
     def coarser(self, factor: float) -> Raster:
-        """The same picture from `Source.coarser`, to be closed unless it is this one."""
+        """Return this raster read from `Source.coarser`. The caller closes the result unless it is `self`."""
         if (source := self._source.coarser(factor)) is self._source:
             return self
         other = copy.copy(self)
@@ -128,7 +129,7 @@ class StoredRaster(Raster):
 def read_upright(
     source: Source, bands: list[int], x: int, y: int, width: int, height: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Stored values and validity of a window given in upright pixels."""
+    """Return the stored values (C, h, w) and the validity (h, w) of a window given in upright pixels."""
     reverse_rows, reverse_columns, transpose = ORIENTATIONS[source.orientation]
     if transpose:
         x, y, width, height = y, x, height, width
@@ -160,6 +161,7 @@ def _frame(source: Source, name: str, gsd: float | None) -> Frame:
 
 
 def _measured(frame: Frame, warn: bool) -> Frame:
+    """Add the pixel size that the georeferencing implies, or drop georeferencing that is unusable."""
     if not frame.georeferenced:
         if frame.transform is not None and warn:
             log.warning("%s: its georeferencing has no map CRS, so no known units. Give gsd=.", frame.name)

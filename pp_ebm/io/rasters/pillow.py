@@ -1,4 +1,4 @@
-"""Formats that have no windows and are decoded whole: PNG, JPEG, BMP, GIF and WebP."""
+"""Reads, through Pillow, the formats that must be decoded whole: PNG, JPEG, BMP, GIF and WebP."""
 
 import struct
 import warnings
@@ -32,7 +32,7 @@ def read_picture(path: Path, driver: str) -> ArraySource:
 
 
 def read_orientation(path: Path, driver: str) -> int:
-    """EXIF orientation of a file that GDAL decodes, since GDAL ignores it."""
+    """Return the EXIF orientation of a file that GDAL decodes, since GDAL ignores it."""
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
     try:
@@ -52,12 +52,13 @@ def read_orientation(path: Path, driver: str) -> int:
 
 
 def open_picture(path: Path, driver: str) -> Image.Image:
-    """Open by the format's own class, where our limit on pixels applies and not Pillow's global one."""
+    """Open a file with its format's own class, so that PP-EBM's pixel limit applies instead of Pillow's global one."""
     plugin = PLUGINS[driver]
     return getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")(path)
 
 
 def check_size(path: Path, width: int, height: int) -> None:
+    """Raise a `UserError` if this many pixels are too many to decode at once."""
     if width * height > MAX_PIXELS_IN_MEMORY:
         raise UserError(
             f"{path}: {width}×{height} pixels would be decoded at once, over the limit of "
@@ -74,6 +75,7 @@ def _orientation(image: Image.Image) -> int:
 
 
 def _plain(image: Image.Image) -> Image.Image:
+    """Convert an image to grey or RGB, with alpha if it has transparency."""
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     mode += "A" if image.has_transparency_data else ""
     return image if image.mode == mode else image.convert(mode)

@@ -1,4 +1,4 @@
-"""The windowed reading that every image offers, and the same image at another scale."""
+"""Defines `Raster`, the interface for reading windows of an image, and a rescaled view of a raster."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from pp_ebm.io.rasters.frame import Frame
 from pp_ebm.utils.errors import UserError
 
 LANCZOS_REACH = 3
-SOURCE_PIXELS_A_READ = 2048**2
+SOURCE_PIXELS_PER_READ = 2048**2
 
 
 class Raster(ABC):
-    """An upright image. `read` may be called from several threads.
+    """An upright image that is read by windows. `read` may be called from several threads.
 
     `band_count` is the number of bands that `read` gives, and `to_source` (2×3) takes this raster's pixel
     coordinates to those of the user's image.
@@ -31,9 +31,9 @@ class Raster(ABC):
     to_source: np.ndarray
 
     def read(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
-        """Pixels (C, h, w), float32 in [0, 1], and where they are valid (h, w).
+        """Return a window's pixels (C, h, w), as float32 in [0, 1], and their validity (h, w).
 
-        Invalid pixels are 0. The window may reach outside the image, where nothing is valid.
+        Nodata pixels are 0 and invalid. The window may extend outside the image, where every pixel is nodata.
         """
         if width * height > MAX_PIXELS_IN_MEMORY:
             raise UserError(
@@ -52,7 +52,7 @@ class Raster(ABC):
         return pixels, valid
 
     def overview(self, max_side: int) -> np.ndarray:
-        """The whole image as uint8 (H, W, 3), reduced if a side is longer than `max_side`."""
+        """Return the whole image as uint8 (H, W, 3), reduced if a side is longer than `max_side`."""
         view = rescaled(self, min(1.0, max_side / max(self.frame.width, self.frame.height)))
         pixels, _ = view.read(0, 0, view.frame.width, view.frame.height)
         shown = pixels[:3] if len(pixels) >= 3 else pixels[[0, 0, 0]]
@@ -60,7 +60,7 @@ class Raster(ABC):
 
     @abstractmethod
     def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
-        """`read` for a window that is inside the image and not empty."""
+        """Read a window that is inside the image and not empty, as `read` does."""
 
     @abstractmethod
     def close(self) -> None:
@@ -74,14 +74,14 @@ class Raster(ABC):
 
 
 def rescaled(raster: Raster, factor: float | tuple[float, float]) -> Raster:
-    """`raster` enlarged by `factor` (or by one factor in x and one in y); itself if no side changes."""
+    """Return `raster` enlarged by `factor`, or by one factor in x and one in y. If no side changes, return it as is."""
     across, down = factor if isinstance(factor, tuple) else (factor, factor)
     size = max(1, round(raster.frame.width * across)), max(1, round(raster.frame.height * down))
     return raster if size == (raster.frame.width, raster.frame.height) else ScaledRaster(raster, *size)
 
 
 class ScaledRaster(Raster):
-    """Another raster's ground on a grid of `width`×`height` pixels, anti-aliased."""
+    """An anti-aliased view of another raster on a grid of `width`×`height` pixels."""
 
     def __init__(self, source: Raster, width: int, height: int) -> None:
         frame = source.frame
@@ -102,7 +102,7 @@ class ScaledRaster(Raster):
 
     def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
         across, down = self._steps
-        if width * across * height * down > SOURCE_PIXELS_A_READ and width * height > 1:
+        if width * across * height * down > SOURCE_PIXELS_PER_READ and width * height > 1:
             return self._read_halves(x, y, width, height)
         left, right = _with_halo(x, width, across, self._source.frame.width)
         top, bottom = _with_halo(y, height, down, self._source.frame.height)
@@ -116,7 +116,7 @@ class ScaledRaster(Raster):
         return _resize(pixels, valid, (width, height), box)
 
     def _read_halves(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
-        """Bound the memory of a strong reduction."""
+        """Read a window in two halves, to bound the memory that a strong reduction needs."""
         if height >= width:
             half, axis = height // 2, -2
             parts = self.read(x, y, width, half), self.read(x, y + half, width, height - half)
@@ -128,7 +128,7 @@ class ScaledRaster(Raster):
 
 
 def _with_halo(start: int, count: int, step: float, limit: int) -> tuple[int, int]:
-    """The source pixels that the filter touches, so that a window equals that part of a whole read."""
+    """Return the range of source pixels that the filter touches, so that a window equals that part of a whole read."""
     reach = LANCZOS_REACH * max(step, 1) + 1
     return max(0, math.floor(start * step - reach)), min(limit, math.ceil((start + count) * step + reach))
 
@@ -141,7 +141,7 @@ def _resize(
 
     resized, kept = np.stack([resize(band) for band in pixels]), np.ones(size[::-1], bool)
     if not valid.all():
-        # Dividing by the valid share keeps missing ground from darkening its neighbours.
+        # Dividing by the valid share keeps nodata from darkening its neighbours.
         share = resize(valid.astype(np.float32))
         kept = share > 0.501
         resized *= kept / np.maximum(share, 0.5)

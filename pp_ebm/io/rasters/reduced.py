@@ -1,4 +1,4 @@
-"""A part of an image of any size as a small picture, made in little memory."""
+"""Reduces part of an image of any size to a small picture, using little memory."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,26 @@ import numpy as np
 from pp_ebm.io.rasters.opening import StoredRaster
 from pp_ebm.io.rasters.raster import Raster, rescaled
 
-ROWS_A_READ = 256
+ROWS_PER_READ = 256
 
 
 class Reduced(NamedTuple):
+    """A small picture of part of an image, with its position and scale in that image."""
+
     pixels: np.ndarray
-    """uint8 (H, W, 3)."""
+    """The picture is uint8 (H, W, 3)."""
     valid: np.ndarray
     corner: np.ndarray
-    """The top-left one, in the image's pixels."""
+    """This is the picture's top-left corner, in the image's pixels."""
     step: np.ndarray
-    """The image's pixels in one of these, across and down."""
+    """One pixel of the picture spans this many pixels of the image, in x and in y."""
 
 
 def reduced(raster: Raster, side: int, bounds: tuple[float, ...] | None = None) -> Reduced:
-    """`bounds` are left, top, right and bottom in the image. The file's own overviews are used where it has any."""
+    """Return the part of `raster` within `bounds`, reduced so that its longer side is at most about `side` pixels.
+
+    `bounds` are left, top, right and bottom in the image. The file's own overviews are used if it has any.
+    """
     size = np.array([raster.frame.width, raster.frame.height])
     box = np.reshape(bounds or (0, 0, *size), (2, 2)).clip(0, size)
     factor = max((box[1] - box[0]).max() / side, 1.0)
@@ -31,8 +36,8 @@ def reduced(raster: Raster, side: int, bounds: tuple[float, ...] | None = None) 
         step = size / [view.frame.width, view.frame.height]
         left, top = (box[0] / step).astype(int).tolist()
         width, height = (np.rint(box[1] / step) - [left, top]).clip(1).astype(int).tolist()
-        tops = range(top, top + height, ROWS_A_READ)
-        parts = [_shown(*view.read(left, y, width, min(ROWS_A_READ, top + height - y))) for y in tops]
+        tops = range(top, top + height, ROWS_PER_READ)
+        parts = [_shown(*view.read(left, y, width, min(ROWS_PER_READ, top + height - y))) for y in tops]
     finally:
         if base is not raster:
             base.close()

@@ -1,4 +1,4 @@
-"""A file on a web server, read by ranges. Nothing but its one address is ever fetched: no sidecar, no redirect."""
+"""Reads a file on a web server by byte ranges. Only the given address is fetched, never a sidecar or a redirect."""
 
 import base64
 import hashlib
@@ -20,13 +20,17 @@ from pp_ebm.utils.errors import UserError
 
 CHUNK, CHUNKS_KEPT = 256 * 1024, 256
 WAITS = (0.25, 0.5, 1, 2, 4, 8)
-"""Seconds before each further try."""
+"""These are the seconds to wait before each retry."""
 TIMEOUT = 30
-PASSING = (408, 429, 500, 502, 503, 504)
+TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 class RemoteFile:
-    """`identity` changes when the file does. One thread reads at a time, and another ends its tries by `dropped`."""
+    """A file on a web server, with a cache of its most recently read chunks.
+
+    `identity` changes when the file does. Only one thread may read at a time. Another thread can stop its retries by
+    setting `dropped`.
+    """
 
     def __init__(self, url: Url) -> None:
         self.url = url
@@ -61,7 +65,7 @@ class RemoteFile:
         self._chunks.update({number: data[k * CHUNK : (k + 1) * CHUNK] for k, number in enumerate(numbers)})
 
     def _fetch(self, start: int, count: int) -> tuple[bytes, tuple[int, str]]:
-        """The bytes, and the file's size and tag."""
+        """Fetch a byte range, retrying transient errors. Return the bytes, and the file's size and version tag."""
         for wait in (*WAITS, 0):
             try:
                 with self._opener.open(_request(self.url, start, count), timeout=TIMEOUT) as reply:
@@ -69,7 +73,7 @@ class RemoteFile:
             except urllib.error.HTTPError as error:
                 with error:
                     cause = f"HTTP {error.code}"
-                    if error.code not in PASSING:
+                    if error.code not in TRANSIENT_STATUSES:
                         raise _refusal(self.url, error) from None
             except (OSError, http.client.HTTPException, UnicodeError) as error:
                 reason = getattr(error, "reason", error)
@@ -91,7 +95,10 @@ class RemoteFile:
 
 
 class _Cursor(io.RawIOBase):
-    """GDAL calls it from C, where an exception would be lost. So that is left in the file's `failure`."""
+    """The file object through which GDAL reads a `RemoteFile`.
+
+    GDAL calls it from C, where an exception would be lost, so exceptions are stored in the file's `failure`.
+    """
 
     def __init__(self, file: RemoteFile) -> None:
         self._file, self._place = file, 0

@@ -16,16 +16,18 @@ CLOSE_ENOUGH = 0.1
 SQUARE_ENOUGH = 0.02
 DOUBTFUL_ENLARGEMENT = 2.05
 DOUBTFUL_REDUCTION = 100.0
+SHARPENING = 0.1
+"""The sharpening filter is (-s, 1 + 2s, -s) along each axis. This value of s was chosen on vehicles."""
 
 
 def resampled(raster: Raster, gsd: float) -> Raster:
-    """`raster` with square pixels of `gsd` metres; itself if it is close already or has no ground size."""
+    """Return `raster` with square pixels of `gsd` metres, or as is if its pixel size is close already or unknown."""
     frame = raster.frame
     if frame.pixel_size is None or close_enough(frame.pixel_size, gsd):
         return raster
     across, down = frame.pixel_size[0] / gsd, frame.pixel_size[1] / gsd
     found = f"{frame.name}: {_pixel_size(frame)}, and the model works at {gsd:.3g} m"
-    advice = "If that size is wrong, give gsd= in metres a pixel."
+    advice = "If that size is wrong, give gsd= in metres per pixel."
     if max(across, down) > MAX_ENLARGEMENT:
         raise UserError(f"{found}, so its objects cannot be seen. {advice}")
     if max(across, down) > DOUBTFUL_ENLARGEMENT:
@@ -36,28 +38,25 @@ def resampled(raster: Raster, gsd: float) -> Raster:
 
 
 def describe_resolution(frame: Frame, gsd: float) -> str:
-    """A phrase on the resolution that `resampled` uses or assumes for this image."""
+    """Return a phrase that states the resolution that `resampled` uses or assumes for this image."""
     if frame.pixel_size is None:
-        return f"assumed {gsd:.3g} m a pixel (set gsd= if it is not)"
+        return f"assumed {gsd:.3g} m per pixel (set gsd= if it is not)"
     return _pixel_size(frame) + ("" if close_enough(frame.pixel_size, gsd) else f", resampled to {gsd:.3g} m")
 
 
 def close_enough(size: tuple[float, float], gsd: float) -> bool:
+    """Return whether pixels of `size` are nearly square and near enough to `gsd` to need no resampling."""
     square = abs(size[0] / size[1] - 1) <= SQUARE_ENOUGH
     return square and all(abs(side / gsd - 1) <= CLOSE_ENOUGH for side in size)
 
 
 def _pixel_size(frame: Frame) -> str:
     sides = dict.fromkeys(f"{side:.3g}" for side in frame.pixel_size or ())
-    return f"{'×'.join(sides)} m a pixel from {frame.pixel_size_source}"
-
-
-STRENGTH = 0.1
-"""The filter is (-s, 1 + 2s, -s) along each axis. It was chosen on vehicles; docs/files.md has the figures."""
+    return f"{'×'.join(sides)} m per pixel from {frame.pixel_size_source}"
 
 
 class SharpenedRaster(Raster):
-    """Only valid pixels count as neighbours, so the edge of missing ground gets no bright rim."""
+    """A sharpened view of another raster. Only valid pixels count as neighbours, so nodata gets no bright rim."""
 
     def __init__(self, source: Raster) -> None:
         self._source = source
@@ -70,19 +69,25 @@ class SharpenedRaster(Raster):
         pixels, valid = self._source.read(x - 1, y - 1, width + 2, height + 2)
         for _ in range(2):  # along x, then along y; each pass drops its margin
             steps = np.diff(pixels) * (valid[:, 1:] & valid[:, :-1])
-            pixels, valid = (pixels[..., 1:-1] - STRENGTH * np.diff(steps)).mT, valid[:, 1:-1].T
+            pixels, valid = (pixels[..., 1:-1] - SHARPENING * np.diff(steps)).mT, valid[:, 1:-1].T
         return np.ascontiguousarray(pixels.clip(0, 1)), np.ascontiguousarray(valid)
 
 
 @dataclass(frozen=True)
 class WorkingScale:
+    """The resolution at which a model works, to which every image is brought before detection."""
+
     gsd: float | None = None
-    """Metres a working pixel, if the training images' were known."""
+    """This is the working scale in metres per pixel, or None if the training images' resolution was unknown."""
     factor: float = 1.0
-    """From the training images to working pixels. An image of unknown resolution is taken to be like them."""
+    """The training images were resized by this factor, and so is any image of unknown resolution."""
 
     def working_raster(self, raster: Raster) -> Raster:
-        """Resampled from a resolution other than the training images', it is softer than they were, and sharpened."""
+        """Return `raster` at the working scale.
+
+        An image that is resampled from a resolution other than the training images' comes out softer than they did, so
+        it is also sharpened.
+        """
         if not (self.gsd and (size := raster.frame.pixel_size)):
             return rescaled(raster, self.factor)
         working_raster = resampled(raster, self.gsd)
@@ -93,7 +98,7 @@ class WorkingScale:
         )
 
     def describe(self, frame: Frame) -> str:
-        """A phrase on the resolution that `working_raster` uses or assumes."""
+        """Return a phrase that states the resolution that `working_raster` uses or assumes."""
         if self.gsd is None:
             reason = ", as the model knows none" if frame.pixel_size else ""
             return f"assumed the training images' resolution{reason}"

@@ -1,4 +1,4 @@
-"""What tells that an image has changed, without decoding it."""
+"""Detects that an image has changed, without decoding it."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from pp_ebm.io.rasters.vrt import MASK_AND_OVERVIEWS, check_local
 
 
 def file_signature(image: Location) -> list[object]:
-    """Sizes and times of an image, its sidecars and a VRT's sources; a server's tag for a URL."""
+    """Return the sizes and times of an image, its sidecars and a VRT's sources, or the identity of a remote file."""
     if isinstance(image, Url):
         from pp_ebm.io.rasters.remote import RemoteFile
 
@@ -18,5 +18,5 @@ def file_signature(image: Location) -> list[object]:
     images.add(image.absolute())  # a link's sidecars lie beside the link
     beside = [file for each in images for file in (*sidecars(each), *(Path(f"{each}{s}") for s in MASK_AND_OVERVIEWS))]
     statuses = {str(file.resolve()): file.stat() for file in (*images, *beside) if file.exists()}
-    # The change time also gives away an edit whose modification time was put back.
+    # The change time also reveals an edit whose modification time was put back.
     return [[name, each.st_size, each.st_mtime_ns, each.st_ctime_ns] for name, each in sorted(statuses.items())]

@@ -1,4 +1,4 @@
-"""Pixels as a file stores them, before orientation, band choice and scaling."""
+"""Gives access to pixels as a file stores them, before orientation, band selection and scaling."""
 
 from __future__ import annotations
 
@@ -23,7 +23,10 @@ USUAL_BANDS = {
 
 
 class Source(ABC):
-    """`band_names` holds each band's colour or description in lower case, or "" when it has none."""
+    """The base class of readers of stored pixels.
+
+    `band_names` holds each band's colour or description in lower case, or "" when it has none.
+    """
 
     width: int
     height: int
@@ -36,24 +39,24 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, bands: Sequence[int], rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The 0-based `bands` (C, h, w) in the stored type, and where they are valid (h, w)."""
+        """Return the 0-based `bands` (C, h, w) in the stored type, and their validity (h, w)."""
 
     @abstractmethod
     def close(self) -> None:
         """Release the file or the memory."""
 
     def coarser(self, factor: float) -> Source:
-        """The smallest of the file's own overviews that is reduced by `factor` at most; else the source itself."""
+        """Return the file's smallest overview that is reduced by at most `factor`, or `self` if there is none."""
         return self
 
     def _opaque(self, bands: Sequence[int]) -> int | None:
-        """The alpha band, unless it is asked for as data: near infrared is often tagged as alpha."""
+        """Return the alpha band's index, unless it is requested as data: near infrared is often tagged as alpha."""
         alpha = self.band_names.index("alpha") if "alpha" in self.band_names else None
         return None if alpha in bands else alpha
 
 
 class ArraySource(Source):
-    """An (H, W) or (H, W, C) array; the masked values of a masked array are invalid."""
+    """A source backed by an (H, W) or (H, W, C) array. In a masked array, pixels masked in every band are nodata."""
 
     def __init__(self, array: np.ndarray, band_names: tuple[str, ...] | None = None) -> None:
         if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "buif":

@@ -1,6 +1,6 @@
-"""Windows of an image that is stored in strips of its full width.
+"""Reads windows of an image that is stored in full-width strips.
 
-Every tile of a row needs the same strips. They are decoded once, and wait in temporary files, not in memory.
+Every tile of a row needs the same strips, so they are decoded once and cached in temporary files, not in memory.
 """
 
 import tempfile
@@ -17,7 +17,10 @@ SLAB_BYTES, KEPT_BYTES = 16 * 1024**2, 2 * 1024**3
 
 
 class Strips:
-    """`decode` gives some rows of all bands, (C, rows, W). A slab is a whole number of strips."""
+    """A cache of decoded rows, kept in slabs that each hold a whole number of strips.
+
+    `decode` returns a range of rows of all bands, as (C, rows, W).
+    """
 
     def __init__(
         self, decode: Callable[[slice], np.ndarray], shape: tuple[int, int, int], dtype: np.dtype, strip: int
@@ -39,7 +42,7 @@ class Strips:
             self._slabs.popitem()[1].close()
 
     def _slab(self, top: int) -> np.ndarray:
-        """Mapped afresh for each read, so that its pages do not stay with the process."""
+        """Return the slab that starts at row `top`. It is mapped anew each time, so its pages do not stay resident."""
         count, height, width = self._shape
         bottom = min(top + self._rows, height)
         if top not in self._slabs:

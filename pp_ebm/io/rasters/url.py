@@ -1,4 +1,4 @@
-"""An image's address on the web. Its query and its password may be secrets, and are never shown or stored."""
+"""Tells URLs from local paths. A URL's query and password may be secrets, and are never shown or stored."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
 
 @dataclass(frozen=True, repr=False)
 class Url:
+    """The web address of an image. Its `repr` omits the login, the query and the fragment."""
+
     address: str
 
     def __repr__(self) -> str:
@@ -23,7 +25,7 @@ class Url:
 
     @property
     def name(self) -> str:
-        """Its last part, made safe as a file's name."""
+        """The last part of the URL's path, made safe to use as a file name."""
         last = unquote(PurePosixPath(urlsplit(self.address).path).name)
         return re.sub(r"[^\w.+ -]", "_", last).strip(". ") or "image"
 
@@ -36,6 +38,7 @@ Location = Path | Url
 
 
 def locate(image: str | Location) -> Location:
+    """Return a `Url` for an http or https address, and a `Path` for a string with no scheme. Refuse other schemes."""
     if isinstance(image, Url):
         return image
     if not (isinstance(image, str) and (scheme := SCHEME.match(image))):

@@ -1,1 +1,1 @@
-"""The report page: one HTML file that works offline."""
+"""Builds the report page, a single HTML file that works offline."""

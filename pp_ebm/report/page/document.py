@@ -19,14 +19,14 @@ SCRIPTS = (
     "dom", "objects", "review", "labels", "camera", "pictures", "sheet", "outlines", "viewer", "gestures",
     "summary", "inspector", "layers", "keys", "main",
 )  # fmt: skip
-"""They share one scope, in this order."""
+"""The scripts are concatenated in this order, and share one scope."""
 
 
 def write_page(found: Detections, tiled_image: TiledImage, path: Path) -> None:
-    """The `html` result format."""
+    """Write the page of the `html` format."""
     image, objects = _describe_image(tiled_image), describe_objects(found)
     levels = pyramid(tiled_image.raster, image["bounds"])
-    # Decisions are stored under this, so they come back only for the same objects in the same picture.
+    # The browser stores review decisions under this key, so they are restored only for the same objects and picture.
     key = _digest(json.dumps([image, objects, levels[-1]]))
     report = {"key": key, "image": image, "objects": objects, "levels": levels} | energy_maps(found, tiled_image)
     path.write_text(_document(report), "utf-8", newline="\n")
@@ -45,7 +45,7 @@ def _describe_image(tiled_image: TiledImage) -> dict[str, Any]:
 
 
 def _document(report: dict[str, Any]) -> str:
-    """Names reach the page only inside the JSON, which has no `<` to end its element."""
+    """Fill the page's template. Names appear only in the JSON, where `<` is escaped so none can end its element."""
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
     data = json.dumps(report, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     parts = {"style": _asset("page.css"), "script": script, "script_digest": _digest(script), "data": data}

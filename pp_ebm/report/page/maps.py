@@ -1,4 +1,4 @@
-"""The maps that a model's energy reads, as coloured pictures."""
+"""Renders the maps that a model's energy reads as coloured pictures."""
 
 import math
 from typing import Any
@@ -18,9 +18,9 @@ from pp_ebm.results.detections import Detections
 MOST_COMPUTED = 4096**2
 """Maps are computed for no more pixels than this, or for one tile, however large the image."""
 MOST_PIXELS = 2048**2
-"""Of one map, over all its tiles."""
+"""Each map is reduced to about this many pixels at most, over all its tiles."""
 TITLES = {
-    "birth": "Birth rate (objects a pixel)",
+    "birth": "Birth rate (objects per pixel)",
     "position": "Position (logit of a centre)",
     "presence": "Presence (logit of an object)",
     "contrast": "Contrast, at the best size",
@@ -28,15 +28,15 @@ TITLES = {
     "fit": "Fit of each contour",
 }
 TABLES = ("contour", "overlaps", "rows")
-"""Layers in which the contour model keeps its books."""
+"""These layers are the contour model's look-up tables, not pictures, and are not shown."""
 COLOURS = np.array([[4, 2, 18], [40, 14, 96], [112, 36, 170], [204, 96, 216], [255, 240, 255]])
-"""From low to high, in hues that the outlines leave free."""
+"""The colours run from low to high values, in hues that the outlines do not use."""
 PALETTE = np.stack([np.interp(np.linspace(0, 4, 64), range(5), band) for band in COLOURS.T], 1).astype(np.uint8)
-MISSING = len(PALETTE)
+NODATA_INDEX = len(PALETTE)
 
 
 def energy_maps(found: Detections, tiled_image: TiledImage) -> dict[str, Any]:
-    """`maps`, and the share of the scene's tiles that is `mapped`."""
+    """Return the page's `maps`, and as `mapped` the fraction of the tiles' area that they cover."""
     if not (tiles := _chosen_tiles(found, tiled_image)):
         return {"maps": [], "mapped": 0}
     area = sum(map(_area, tiles))
@@ -54,7 +54,7 @@ def _area(tile: Tile) -> int:
 
 
 def _chosen_tiles(found: Detections, tiled_image: TiledImage) -> list[Tile]:
-    """Those with the most doubt, as that is where someone will look."""
+    """Choose the tiles whose candidates are most uncertain, since that is where a reviewer will look."""
     every = found.candidates()
     x, y = (every.centres / tiled_image.pipeline.working_raster.to_source.diagonal()).T
     doubts = every.scores * (1 - every.scores) + 1e-6
@@ -68,7 +68,7 @@ def _chosen_tiles(found: Detections, tiled_image: TiledImage) -> list[Tile]:
 
 
 def _tile_layers(tiled_image: TiledImage, tile: Tile, step: int) -> dict[str, np.ndarray]:
-    """The core of each layer, with -inf on missing ground. Reducing by the maximum keeps one-pixel peaks."""
+    """Return each layer over the tile's core, with -inf on nodata. Max-pooling by `step` keeps one-pixel peaks."""
     pixels, valid = tiled_image.read(tile)
     left, top, right, bottom = np.subtract(tile.core, tile.window[:2] * 2)
 
@@ -80,7 +80,7 @@ def _tile_layers(tiled_image: TiledImage, tile: Tile, step: int) -> dict[str, np
 
 
 def _rasters(maps: Maps) -> dict[str, Tensor]:
-    """Each (1, H, W), and high where an object may be."""
+    """Return the layers to show, each (1, H, W) and high where an object is likely."""
     layers = {name: layer.float() for name, layer in maps.layers.items() if name not in TABLES}
     if "fit" in layers:
         layers["fit"] = layers["fit"].neg().relu()
@@ -88,14 +88,14 @@ def _rasters(maps: Maps) -> dict[str, Tensor]:
 
 
 def _coloured(name: str, parts: list[np.ndarray], tiles: list[Tile], to_source: np.ndarray) -> dict[str, Any]:
-    """One colour scale serves all the tiles."""
+    """Colour one map for the page, with the same colour scale in all its tiles."""
     values = np.concatenate([part[np.isfinite(part)] for part in parts])
     low, high = (float(np.percentile(values, 2)), float(values.max())) if len(values) else (0.0, 0.0)
     pieces = []
     for part, tile in zip(parts, tiles, strict=True):
         shade = np.rint(np.clip((part - low) / (high - low or 1), 0, 1) * (len(PALETTE) - 1))
-        picture = Image.fromarray(np.where(np.isfinite(part), shade, MISSING).astype(np.uint8))
+        picture = Image.fromarray(np.where(np.isfinite(part), shade, NODATA_INDEX).astype(np.uint8))
         picture.putpalette([*PALETTE.ravel().tolist(), 0, 0, 0])
-        pieces.append(piece(picture, tile.core, to_source, "png", transparency=MISSING))
+        pieces.append(piece(picture, tile.core, to_source, "png", transparency=NODATA_INDEX))
     title = TITLES.get(name, name.replace("_", " ").capitalize())
     return {"title": title, "low": low, "high": high, "colours": COLOURS.tolist(), "pieces": pieces}

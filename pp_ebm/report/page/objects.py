@@ -1,4 +1,4 @@
-"""The candidates, as the page's script reads them."""
+"""Encodes the candidates for the page's script."""
 
 import base64
 from typing import Any
@@ -36,5 +36,5 @@ def describe_objects(found: Detections) -> dict[str, Any]:
 
 
 def _packed(values: np.ndarray, kind: str = "f4") -> dict[str, str]:
-    """Bytes are a third the size of JSON numbers, and need no parsing."""
+    """Encode an array as base 64 bytes, which are a third the size of JSON numbers and need no parsing."""
     return {"kind": kind, "bytes": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()}

@@ -1,4 +1,4 @@
-"""The text formats of oriented boxes: DOTA Task 1 and YOLO-OBB."""
+"""Writes oriented boxes in the text formats DOTA Task 1 and YOLO-OBB."""
 
 import re
 import shutil
@@ -16,7 +16,7 @@ TASK1_NUMBERS = " {:.8g}" + " {:.3f}" * 8 + "\n"
 
 
 class Task1Sink(Sink):
-    """An image's share of each class's file."""
+    """A sink that writes one image's part of each class's Task 1 file."""
 
     def add(self, found: Detections) -> None:
         rows, image = np.column_stack([found.scores, _corners(found).reshape(-1, 8)]), self.stem.name
@@ -26,6 +26,7 @@ class Task1Sink(Sink):
 
 
 def merge_task1(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
+    """Concatenate the images' parts into one Task 1 file per class."""
     for share in shares.values():
         for file in share.iterdir():
             with file.open("rb") as source, (folder / file.name).open("ab") as target:
@@ -33,6 +34,8 @@ def merge_task1(shares: Mapping[str, Path], classes: Sequence[str], folder: Path
 
 
 class YoloSink(Sink):
+    """A sink that writes one line per object: its class number, then its corners as fractions of the image."""
+
     def add(self, found: Detections) -> None:
         fractions = (_corners(found) / [self.frame.width, self.frame.height]).reshape(-1, 8)
         classes = [found.class_names.index(name) for name in found.classes]
@@ -45,7 +48,7 @@ def write_yolo_classes(shares: Mapping[str, Path], classes: Sequence[str], folde
 
 
 def _corners(found: Detections) -> np.ndarray:
-    """The box (N, 4, 2) around each object; a point's is one pixel."""
+    """Return the corners (N, 4, 2) of the box around each object. A point gets a box of one pixel."""
     if found.shape == "rectangle" or len(found) == 0:
         return found.outlines.reshape(-1, 4, 2)
     if found.shape in ("point", "disc"):

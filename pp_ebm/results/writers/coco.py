@@ -1,4 +1,4 @@
-"""COCO: one file for a run, with each outline as a polygon."""
+"""Writes one COCO file for a whole run, with each outline as a polygon."""
 
 import itertools
 import json
@@ -14,7 +14,7 @@ SIZE, ANNOTATIONS = "size.json", "annotations.jsonl"
 
 
 class CocoSink(Sink):
-    """An image's share of the file: an annotation a line, with no ids yet."""
+    """A sink that writes one image's part of the COCO file: its size, and one annotation per line, without ids."""
 
     def add(self, found: Detections) -> None:
         append(self.stem.with_name(ANNOTATIONS), (json.dumps(each) + "\n" for each in _annotations(found)))
@@ -24,7 +24,7 @@ class CocoSink(Sink):
 
 
 def merge_coco(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
-    """From the folder that each image's sink wrote to, by the image's file name."""
+    """Write `coco.json` from the images' parts. `shares` maps each image's file name to its sink's folder."""
     images = [
         {"id": number, "file_name": name} | json.loads((share / SIZE).read_bytes())
         for number, (name, share) in enumerate(shares.items(), 1)
@@ -35,6 +35,7 @@ def merge_coco(shares: Mapping[str, Path], classes: Sequence[str], folder: Path)
 
 
 def _numbered(shares: Mapping[str, Path]) -> Iterator[str]:
+    """Yield the annotations of all the images as JSON text, with their ids added."""
     count = 0
     for image, share in enumerate(shares.values(), 1):
         with (share / ANNOTATIONS).open(encoding="utf-8") as lines:

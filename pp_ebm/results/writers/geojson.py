@@ -1,4 +1,4 @@
-"""GeoJSON (RFC 7946): longitude and latitude if the image is georeferenced, and pixels if not."""
+"""Writes GeoJSON (RFC 7946), in longitude and latitude if the image is georeferenced, and in pixels if not."""
 
 import json
 from pathlib import Path

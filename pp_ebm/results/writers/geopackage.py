@@ -1,4 +1,4 @@
-"""GeoPackage, in the image's own CRS."""
+"""Writes a GeoPackage, in the image's own CRS."""
 
 import errno
 import shutil
@@ -19,7 +19,7 @@ class GeoPackageSink(Sink):
 
         super().__init__(stem, frame)
         self._file = stem.absolute().with_name(".layer.gpkg")
-        if vsi_path(str(self._file)) != str(self._file):  # pyogrio gives "!" and ";" in a path a meaning
+        if vsi_path(str(self._file)) != str(self._file):  # pyogrio treats "!" and ";" in a path as syntax
             self._elsewhere = tempfile.TemporaryDirectory()
             self._file = Path(self._elsewhere.name, self._file.name)
 
@@ -41,7 +41,7 @@ class GeoPackageSink(Sink):
                     append=begun,
                     dataset_options={} if begun else {"VERSION": "1.2"},  # which older QGIS opens without a warning
                 )
-        except RuntimeError as error:  # GDAL does not pass the system's cause on
+        except RuntimeError as error:  # GDAL does not report the underlying system error
             raise OSError(errno.ENOSPC, f"{error}; the disk may be full") from error
 
     def close(self) -> None:

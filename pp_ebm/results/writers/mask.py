@@ -1,4 +1,4 @@
-"""Label images: the pixels of the object in row k of the CSV hold k, and the background 0."""
+"""Writes instance masks, in which the pixels of the object in row k of the CSV hold k, and the background 0."""
 
 import warnings
 from pathlib import Path
@@ -13,7 +13,7 @@ from pp_ebm.utils.errors import UserError
 
 MOST_IN_A_PNG = 65_535
 MOST_PIXELS = 100_000_000
-"""A mask is held whole, in four bytes a pixel at most."""
+"""A mask is held in memory whole, at up to four bytes per pixel."""
 
 
 class MaskSink(Sink):
@@ -34,7 +34,7 @@ class MaskSink(Sink):
     def close(self) -> None:
         from rasterio.features import rasterize
 
-        order = np.argsort(np.concatenate(self._scores), kind="stable")  # where objects overlap, the better is on top
+        order = np.argsort(np.concatenate(self._scores), kind="stable")  # the higher score wins where objects overlap
         dtype, suffix = (np.uint16, ".mask.png") if len(order) <= MOST_IN_A_PNG else (np.int32, ".mask.tif")
         mask = np.zeros((self.frame.height, self.frame.width), dtype)
         if len(order):

@@ -1,4 +1,4 @@
-"""What a result format is."""
+"""Defines `Sink`, the base class of the writers of output formats."""
 
 from __future__ import annotations
 
@@ -12,22 +12,24 @@ if TYPE_CHECKING:
 
 
 class Sink:
-    """Takes one image's objects in one or more batches, and writes files whose paths begin with `stem`.
+    """A writer that takes one image's detections in one or more batches. Its files' paths begin with `stem`.
 
-    It holds no file open between batches, so one that is dropped half-way needs no clearing up. If it cannot serve an
-    image of this frame, it raises `UserError` when it is made.
+    It holds no file open between batches, so a sink that is abandoned half-way needs no clean-up. If it cannot handle
+    an image with this frame, its constructor raises `UserError`.
     """
 
     def __init__(self, stem: Path, frame: Frame) -> None:
         self.stem, self.frame = stem, frame
 
     def add(self, found: Detections) -> None:
+        """Take one batch of detections, which may be empty."""
         raise NotImplementedError
 
     def close(self) -> None:
         """Finish the files."""
 
     def path(self, suffix: str) -> Path:
+        """Return `stem` with `suffix` appended."""
         return Path(f"{self.stem}{suffix}")
 
 

@@ -1,4 +1,4 @@
-"""CSV."""
+"""Writes CSV tables, and escapes text that a spreadsheet would take for a formula."""
 
 import csv
 from collections.abc import Iterable
@@ -19,13 +19,13 @@ class CsvSink(Sink):
         if not path.exists():
             write_rows(path, [columns])
         cells = (
-            plain_values(each) if each.dtype.kind == "f" else map(_inert, each.tolist()) for each in columns.values()
+            plain_values(each) if each.dtype.kind == "f" else map(_escaped, each.tolist()) for each in columns.values()
         )
         _write(path, "a", zip(*cells, strict=True))
 
 
 def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    _write(path, "w", (map(_inert, row) for row in rows))
+    _write(path, "w", (map(_escaped, row) for row in rows))
 
 
 def _write(path: Path, mode: str, rows: Iterable[Iterable[object]]) -> None:
@@ -33,6 +33,6 @@ def _write(path: Path, mode: str, rows: Iterable[Iterable[object]]) -> None:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def _inert(cell: object) -> object:
-    """Keep a spreadsheet from taking text for a formula."""
+def _escaped(cell: object) -> object:
+    """Prefix an apostrophe to text that a spreadsheet would take for a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith((*"=+-@'\t\r",)) else cell

@@ -1,11 +1,11 @@
-// Which part of the image is on the screen. `x` and `y` are the middle, and `scale` is CSS pixels to an image pixel.
+// Tracks which part of the image is on the screen. `x` and `y` are its centre; `scale` is CSS pixels per image pixel.
 
 const LARGEST_SCALE = 48;
-/** The whole image fits between the bars that float over its top and bottom. */
+/** Fitting the image leaves this much room for each of the bars that float over its top and bottom. */
 const BAR_HEIGHT = 52;
 
 class Camera {
-  /** `bounds` are the left, top, right and bottom of what there is to see. */
+  /** `bounds` are the left, top, right and bottom of the part of the image that the page holds. */
   constructor([left, top, right, bottom]) {
     Object.assign(this, { left, top, right, bottom, width: 1, height: 1, fitted: true });
   }
@@ -35,7 +35,7 @@ class Camera {
     this.moveTo(this.x + right / this.scale, this.y + down / this.scale);
   }
 
-  /** The place under (`u`, `v`) on the screen stays there. */
+  /** Zoom by `factor`, keeping the screen point (`u`, `v`) fixed. */
   zoom(factor, u = this.width / 2, v = this.height / 2) {
     const [x, y] = this.toImage(u, v), scale = this.#allowed(this.scale * factor);
     this.moveTo(x - (u - this.width / 2) / scale, y - (v - this.height / 2) / scale, scale);
@@ -53,7 +53,7 @@ class Camera {
     return [(x - this.x) * this.scale + this.width / 2, (y - this.y) * this.scale + this.height / 2];
   }
 
-  /** Left, top, right and bottom, in the image's pixels. */
+  /** The left, top, right and bottom of the view, in the image's pixels. */
   get box() {
     return [...this.toImage(0, 0), ...this.toImage(this.width, this.height)];
   }

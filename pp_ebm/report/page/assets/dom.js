@@ -1,4 +1,4 @@
-// Small helpers. Text only ever enters the page as text nodes, so no name can become markup.
+// Builds and updates elements. Text only ever enters the page as text nodes, so no name can become markup.
 
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -19,12 +19,12 @@ function element(tag, { style = {}, ...properties } = {}, ...children) {
   return made;
 }
 
-/** Writing the same text again would make a screen reader repeat it. */
+/** Set an element's text only if it differs, since a screen reader would repeat it. */
 function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
-/** A button that is really `disabled` drops the keyboard's focus. */
+/** Mark a button as usable or not without setting `disabled`, which would drop the keyboard focus. */
 function setUsable(id, usable) {
   byId(id).setAttribute("aria-disabled", !usable);
 }

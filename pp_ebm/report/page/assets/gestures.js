@@ -1,6 +1,6 @@
-// Mouse, wheel and touch on the image.
+// Handles mouse, wheel and touch input on the image.
 
-/** A press that travels further than this many pixels is a drag, and no click. */
+/** A press that travels further than this many pixels is a drag, not a click. */
 const CLICK_TRAVEL = 4;
 
 function listenToPointers(viewer, onClick) {

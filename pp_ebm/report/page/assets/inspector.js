@@ -1,6 +1,6 @@
-// The selected object: its score, its measures, and the reasons for it.
+// Shows the selected object's score, its measures, and each term's contribution.
 
-/** A share under this comes from a hard core: a neighbour rules the object out. */
+/** A contribution under this comes from a hard core: a neighbour rules the object out. */
 const FORBIDS = -1e5;
 const GROUPS = { data: "Image (data)", prior: "Priors" };
 
@@ -32,7 +32,7 @@ function statusOf(review, i) {
   return review.passes(i) ? "counted" : "not counted";
 }
 
-/** [name, text] for each. ± is one standard deviation. */
+/** Return [name, text] for each measure of object `i`. ± is one standard deviation. */
 function measuresOf({ columns, extras, marks }, i, pixelSize) {
   const value = (name, factor = 1, digits = 1) => {
     const spread = extras[`${name}_sd`]?.[i], text = (number) => (number * factor).toFixed(digits);
@@ -44,7 +44,7 @@ function measuresOf({ columns, extras, marks }, i, pixelSize) {
   return [["centre", `${value("x")}, ${value("y")} px`], ...marks.map((name) => [name, mark(name)])];
 }
 
-/** Each group's sum, then its terms with the strongest first, and last the total. */
+/** Return the rows of contributions: each group's sum, then its terms with the strongest first, and last the total. */
 function reasonRows(extras, i) {
   const rows = Object.entries(GROUPS).flatMap(([group, title]) => {
     const terms = Object.keys(extras).filter((name) => name.startsWith(`${group}_`))

@@ -1,8 +1,8 @@
-// The keyboard. One table gives both what the keys do and the list that `?` shows.
+// Handles the keyboard. One table gives both what the keys do and the list that `?` shows.
 
 const PAN_STEP = 60;
 
-/** [what it does, {key: action}] for each line of the list. */
+/** Return [description, {key: action}] for each line of the list. */
 function keyTable(app) {
   const press = (id) => () => byId(id).click();
   const pan = (right, down) => ({ shiftKey }) => {
@@ -30,13 +30,13 @@ const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDo
 
 function keyName(event) {
   const name = KEY_NAMES[event.key] ?? (event.key.length === 1 ? event.key.toUpperCase() : event.key);
-  // Some keyboards need AltGr or Option for a bracket. Any other chord is the browser's.
+  // Some keyboards need AltGr or Option for a bracket. Other key combinations are left to the browser.
   if ("[]".includes(name) && !event.metaKey) return name;
   if (event.ctrlKey || event.metaKey) return name === "Z" && !event.shiftKey ? "U" : null;
   return event.altKey ? null : name;
 }
 
-/** Whether the focused control has its own use for a key. */
+/** Return whether the focused control has its own use for a key. */
 function belongsToControl(name, target) {
   if (target.closest("dialog")) return true;
   if (name === "Enter") return target.matches("button, select");

@@ -1,8 +1,8 @@
-// The corrected labels as a CSV that training reads. It is in pixels, so it suits any image, georeferenced or not.
+// Exports the corrected labels as a CSV for training. It is in pixels, so it suits any image, georeferenced or not.
 
 const rounded = (value, digits = 3) => String(Number(value.toFixed(digits)));
 
-/** The apostrophe keeps a spreadsheet from taking text for a formula. The label reader removes it. */
+/** Quote a cell. An apostrophe, which the label reader removes, keeps a spreadsheet from taking it for a formula. */
 const textCell = (text) => `"${text.replace(/^(?=[=+\-@'])/, "'").replaceAll('"', '""')}"`;
 
 function outlineCell(objects, i) {
@@ -10,7 +10,7 @@ function outlineCell(objects, i) {
   return textCell(`POLYGON ((${[...ring, ring[0]].join(", ")}))`);
 }
 
-/** Each row names the image, so the file still finds it if the browser gives the file another name. */
+/** Build the CSV. Each row names the image, so the two are still paired if the browser renames the file. */
 function labelsCsv(imageName, review, markDifficult) {
   const { objects } = review, numbers = ["x", "y", ...objects.marks], contour = objects.shape === "contour";
   const header = ["image", ...numbers, "class", "shape", "difficult", ...(contour ? ["outline"] : [])];

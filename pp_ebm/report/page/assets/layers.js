@@ -1,4 +1,4 @@
-// What floats over the image: the choice of map and outlines, and the keys to their colours.
+// Builds the controls that float over the image: the choice of map and outlines, and their legends.
 
 function buildLayers(viewer) {
   const { maps } = viewer.report, { faint, classes, under, over, rejected, accepted } = viewer.outlines.pens;

@@ -44,7 +44,7 @@ class App {
       this.review.decide(this.viewer.selected, ACCEPTED, kind);
       this.show();
     });
-    // The same report in another tab: follow it, or the next decision here would overwrite its decisions.
+    // Follow the same report in another tab, or the next decision here would overwrite the decisions made there.
     window.addEventListener("storage", ({ key }) => {
       if (key !== this.review.key) return;
       this.review.load();
@@ -92,7 +92,7 @@ class App {
     this.visit(this.stepped);
   }
 
-  /** Someone who steps through the doubtful ones is taken to the next. Someone who clicked stays where they are. */
+  /** Record a verdict. If the user is stepping through the doubtful objects, go to the next; after a click, stay. */
   decide(verdict) {
     const i = this.viewer.selected, stepping = i === this.stepped && verdict !== UNDECIDED;
     this.review.decide(i, verdict);

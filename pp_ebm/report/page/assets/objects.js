@@ -1,4 +1,4 @@
-// The candidates: their columns, their outlines, and which one lies at a place.
+// Holds the candidates' columns and outlines, and finds the candidate at a position.
 
 const ROUND_VERTICES = 24;
 const SQUARE = [[-1, -1], [1, -1], [1, 1], [-1, 1]];
@@ -17,7 +17,7 @@ class Objects {
     Object.assign(this, { columns: unpackColumns(columns), extras: unpackColumns(extras) });
     ({ x: this.x, y: this.y, score: this.score } = this.columns);
     this.length = this.score.length;
-    /** For each object, x and y of each vertex from its centre. Points have none. */
+    /** These are the x and y of each vertex, relative to its object's centre. Points have none. */
     this.offsets = shape === "point" ? new Float32Array() : this.columns.outline ?? this.#placedOutlines();
     this.vertices = this.offsets.length / 2 / (this.length || 1);
     this.reach = Float32Array.from(this.score, (_, i) => this.#farthestVertex(i));
@@ -45,7 +45,7 @@ class Objects {
     return Math.sqrt(farthest);
   }
 
-  /** [x, y] of each vertex, in the image's pixels. */
+  /** Return [x, y] of each vertex, in the image's pixels. */
   outline(i) {
     return Array.from({ length: this.vertices }, (_, k) => 2 * (i * this.vertices + k))
       .map((at) => [this.x[i] + this.offsets[at], this.y[i] + this.offsets[at + 1]]);
@@ -59,7 +59,7 @@ class Objects {
     return crossings.length % 2 === 1;
   }
 
-  /** The `shown` object that holds the place, or else the nearest within `slack` of it; -1 if there is none. */
+  /** Return the `shown` object that contains (`x`, `y`), or else the nearest within `slack`, or else -1. */
   at(x, y, slack, shown) {
     let best = -1, least = Infinity;
     for (let i = 0; i < this.length; i++) {

@@ -7,7 +7,7 @@ const POINT_RADIUS = 4;
 /** An object that reaches fewer screen pixels than this from its centre is drawn as a dot. */
 const DOT_REACH = 2.5;
 
-/** Later pens are drawn over earlier ones. What is not counted is dashed. */
+/** Return the pens. Later ones are drawn over earlier ones. Objects that are not counted are dashed. */
 function makePens(classNames) {
   const pen = (label, colour, dashed = false) => ({ label, colour, dashed });
   return {
@@ -52,7 +52,7 @@ class Outlines {
     if (selected >= 0) this.#highlight(context, camera, selected);
   }
 
-  /** [pen, its objects] for each pen. */
+  /** Return [pen, its objects in view] for each pen. */
   #inView(camera) {
     const { x, y, reach, length } = this.objects, [left, top, right, bottom] = camera.box;
     const groups = new Map(Object.values(this.pens).flat().map((pen) => [pen, []]));
@@ -66,7 +66,7 @@ class Outlines {
   #stroke(context, camera, pen, members, roomy) {
     const layers = roomy ? [[SHADOW, 3.5], [pen.colour, 1.75]] : [[pen.colour, 1]];
     context.setLineDash(pen.dashed ? [4, 3] : []);
-    // One path for each object: a single path of them all is far slower to fill.
+    // Each object gets its own path, since a single path of them all is far slower to fill.
     for (const i of members) {
       context.beginPath();
       if (!this.objects.vertices) {
@@ -78,7 +78,7 @@ class Outlines {
     }
   }
 
-  /** A ring, well clear of the object, so that it hides none of the pixels that are being judged. */
+  /** Draw a ring well clear of the object, so that it hides none of the pixels that are being judged. */
   #highlight(context, camera, i) {
     const radius = this.objects.reach[i] * camera.scale + 12;
     context.setLineDash([]);

@@ -1,7 +1,7 @@
 // Draws the image's tiles and the maps. A piece is decoded when it first comes into view.
 
 const MOST_DECODED = 64;
-/** From this many screen pixels to one of a piece's, its pixels show as squares. */
+/** A piece's pixels are drawn as sharp squares once each spans this many screen pixels. */
 const SHARP_FROM = 12;
 
 class Pictures {
@@ -10,7 +10,7 @@ class Pictures {
     Object.assign(this, { onReady, decoded: new Map(), pending: 0 });
   }
 
-  /** The coarsest level that is sharp enough, over the coarsest of all while its pieces are being decoded. */
+  /** Draw the coarsest level that is sharp enough. The coarsest of all shows through until its pieces are decoded. */
   drawLevels(context, camera, levels) {
     const level = levels.findLast(({ step }) => step * camera.scale * devicePixelRatio <= 1.3) ?? levels[0];
     const waiting = this.#inView(camera, level.pieces).filter((piece) => !this.#picture(piece));
@@ -35,7 +35,7 @@ class Pictures {
     return pieces.filter(({ box }) => box[0] < right && box[1] < bottom && box[2] > left && box[3] > top);
   }
 
-  /** Null until it is decoded. The map's order is that of last use. */
+  /** Return a piece's picture, or null until it is decoded. The cache is ordered by last use. */
   #picture(piece) {
     if (!this.decoded.has(piece)) this.#decode(piece);
     const picture = this.decoded.get(piece) ?? null;

@@ -1,4 +1,4 @@
-// The threshold and the user's decisions, and what follows from them. They are kept in the browser's storage.
+// Keeps the threshold and the user's decisions in the browser's storage, and derives each object's state from them.
 
 const REJECTED = -1, UNDECIDED = 0, ACCEPTED = 1;
 const DEFAULT_MARGIN = 0.25;
@@ -18,7 +18,7 @@ class Review {
     }
     this.threshold = saved.threshold ?? this.firstThreshold;
     this.margin = saved.margin ?? DEFAULT_MARGIN;
-    /** Each [object, verdict, class], oldest first. Replaying them gives the state, so undo outlives a reload. */
+    /** Steps are [object, verdict, class], oldest first. Replaying them gives the state, so undo survives a reload. */
     this.steps = saved.steps ?? [];
     this.#replay();
   }
@@ -46,7 +46,7 @@ class Review {
     this.save();
   }
 
-  /** Gives the object whose decision was taken back. */
+  /** Take back the latest decision, and return its object. */
   undo() {
     const [i] = this.steps.pop();
     this.#replay();
@@ -54,7 +54,7 @@ class Review {
     return i;
   }
 
-  /** Scores have single precision, and the detector compares them at that precision. */
+  /** Return whether object `i` reaches the threshold, comparing in single precision as the detector does. */
   passes(i) {
     return this.objects.score[i] >= Math.fround(this.threshold);
   }
@@ -82,7 +82,7 @@ class Review {
     return totals;
   }
 
-  /** The doubtful objects, nearest the threshold first. */
+  /** Return the doubtful objects, nearest the threshold first. */
   #queue() {
     const { threshold, margin, objects } = this, distance = (i) => Math.abs(objects.score[i] - threshold);
     if (this.sorted?.threshold !== threshold || this.sorted.margin !== margin) {
@@ -92,13 +92,13 @@ class Review {
     return this.sorted.queue;
   }
 
-  /** The next undecided one after `i`, going round; -1 if none is left. */
+  /** Return the next undecided object after `i`, wrapping around, or -1 if none is left. */
   nextOpen(i) {
     const queue = this.#queue(), place = queue.indexOf(i), open = (j) => this.open(j);
     return queue.slice(place + 1).find(open) ?? queue.find(open) ?? -1;
   }
 
-  /** The doubtful one before or after `i`, decided or not. From any other object, the first undecided one. */
+  /** Return the doubtful object before or after `i`, decided or not. If `i` is not doubtful, the first undecided. */
   neighbour(i, direction) {
     const queue = this.#queue(), place = queue.indexOf(i);
     if (place >= 0) return queue.at((place + direction) % queue.length);

@@ -1,4 +1,4 @@
-// Dots and lines, written straight into pixels.
+// Draws dots and lines straight into a pixel buffer.
 
 class Sheet {
   constructor(width, height) {
@@ -6,7 +6,7 @@ class Sheet {
     this.pixels = new Int32Array(this.data.data.buffer);
   }
 
-  /** One pixel's four bytes, from "#rrggbb". */
+  /** Convert "#rrggbb" and an alpha to one pixel's four bytes. */
   static ink(colour, alpha) {
     const bytes = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
     return new Int32Array(Uint8Array.of(...bytes, alpha).buffer)[0];

@@ -1,9 +1,9 @@
-// The parts of the side panel that speak of the whole image: the count, the threshold and the review's progress.
+// Fills the parts of the side panel about the whole image: the count, the threshold and the review's progress.
 
 const BINS = 50;
 
 function showImageFacts({ image, levels, objects }) {
-  const ground = image.pixelSize && `${Number(image.pixelSize[0].toPrecision(3))} m a pixel`;
+  const ground = image.pixelSize && `${Number(image.pixelSize[0].toPrecision(3))} m per pixel`;
   const reduced = levels[0].step > 1.01 && `shown at 1/${levels[0].step.toFixed(1)} of its resolution`;
   document.title = `${image.name} · PP-EBM`;
   setText("name", image.name);
@@ -12,7 +12,7 @@ function showImageFacts({ image, levels, objects }) {
   setText("interval", `The model counted ${objects.count} (${objects.interval}).`);
 }
 
-/** Heights are logarithmic, since the sure objects would dwarf the doubtful ones. */
+/** Build the histogram of scores. Heights are logarithmic, since the sure objects would dwarf the doubtful ones. */
 function buildHistogram(scores) {
   const counts = new Array(BINS).fill(0);
   for (const score of scores) counts[clamp(Math.floor(score * BINS), 0, BINS - 1)]++;

@@ -1,6 +1,6 @@
-// The canvas: the image, a map and the outlines, drawn at most once a frame.
+// Draws the image, a map and the outlines on the canvas, at most once per frame.
 
-/** The screen pixels from the centre to the end of an object that is brought up for review. */
+/** An object that is brought up for review extends this many screen pixels from its centre. */
 const CLOSE_UP = 36;
 
 class Viewer {
@@ -38,12 +38,12 @@ class Viewer {
     this.redraw();
   }
 
-  /** The object at a place on the screen, or within `slack` screen pixels of it. */
+  /** Return the object at a position on the screen, or within `slack` screen pixels of it. */
   objectAt(u, v, slack = 8) {
     return this.objects.at(...this.camera.toImage(u, v), slack / this.camera.scale, (i) => this.outlines.shown(i));
   }
 
-  /** A zoom that the user chose is kept, unless the object would be hard to judge at it. */
+  /** Show object `i` for review. The user's own zoom is kept, unless the object would be hard to judge at it. */
   bringUp(i) {
     const wanted = Math.min(CLOSE_UP / (this.objects.reach[i] || 6), 10), { scale } = this.camera;
     const suits = !this.camera.fitted && scale > wanted / 2 && scale < wanted * 5;
