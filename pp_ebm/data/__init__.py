@@ -1,1 +1,1 @@
-"""Labelled scenes, patches and synthetic images."""
+"""Loads, cleans, splits and augments labelled images, and draws synthetic ones."""

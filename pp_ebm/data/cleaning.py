@@ -1,4 +1,4 @@
-"""Leaves out the labels that are slips of the hand, and says so."""
+"""Drops labels that were drawn by mistake, with a warning for each kind."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -14,11 +14,14 @@ from pp_ebm.utils.errors import UserError
 log = logging.getLogger(__name__)
 
 STRAY_SHARE = 0.1
-"""More labels with no area than this are meant as points."""
+"""If a larger share of the labels has no area, they are taken as intended points and not as stray clicks."""
 
 
 def drop_invalid_labels(samples: Sequence[LabelledImage], points: bool) -> list[LabelledImage]:
-    """Without labels that lie off their image or repeat another; nor stray clicks, unless `points` are asked for."""
+    """Drop labels that lie outside their image or repeat another.
+
+    Stray clicks, which have no area, are dropped too, unless `points` is true.
+    """
     if _mostly_outside(samples):
         name = next(sample.name for sample in samples if _outside(sample).any())
         raise UserError(
@@ -34,6 +37,7 @@ def drop_invalid_labels(samples: Sequence[LabelledImage], points: bool) -> list[
 def _without(
     samples: Sequence[LabelledImage], fault: Callable[[LabelledImage], np.ndarray], phrase: str
 ) -> list[LabelledImage]:
+    """Drop the labels that `fault` flags, and log one warning that describes them with `phrase`."""
     pairs = [(sample, fault(sample)) for sample in samples]
     if names := [sample.name for sample, faulty in pairs if faulty.any()]:
         count = sum(int(faulty.sum()) for _, faulty in pairs)
@@ -46,7 +50,10 @@ def _mostly_outside(samples: Sequence[LabelledImage]) -> bool:
 
 
 def _outside(sample: LabelledImage) -> np.ndarray:
-    """Difficult labels stay: tiles keep those of their neighbours, and nothing is learned from them."""
+    """Flag the labels that lie outside the image.
+
+    Difficult labels are never flagged: tiles keep those of their neighbours, and nothing is learned from them.
+    """
     if isinstance(sample.source, np.ndarray):
         height, width = sample.source.shape[:2]
     else:

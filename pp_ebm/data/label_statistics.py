@@ -1,4 +1,4 @@
-"""What the labels say before any pixel is used: their shape, their classes and the scale to work at."""
+"""Chooses the shape, the classes and the working scale from the labels, before any pixel is read."""
 
 import math
 from collections import Counter
@@ -15,11 +15,12 @@ from pp_ebm.shapes import SHAPES, Point, Rectangle, Shape
 from pp_ebm.utils.errors import UserError
 
 OBJECT_SIZE, SMALLEST_SIZE = 18.0, 4.0
-"""The network suits objects whose side, were they square, is between these numbers of pixels."""
+"""The network works best when the square root of an object's area is between these numbers of pixels."""
 LARGEST_SIZE = 64.0
-"""The longest objects must stay within its sight."""
+"""The longest objects must stay under this many pixels, so that the network sees them whole."""
 POINT_SPACING, LEAST_POINT_FACTOR = 16.0, 0.25
 CLOSE_ENOUGH = 1.25
+"""Images are not resized if the factor would be within this ratio of 1."""
 
 
 def class_counts(samples: Sequence[LabelledImage]) -> dict[str, int]:
@@ -27,7 +28,7 @@ def class_counts(samples: Sequence[LabelledImage]) -> dict[str, int]:
 
 
 def choose_shape(samples: Sequence[LabelledImage], name: str | None) -> type[Shape]:
-    """The shape of that name; by default points for points, and rectangles for anything else."""
+    """Return the named shape. The default is `Point` if most labels have no area, and `Rectangle` otherwise."""
     if name is not None and name not in SHAPES:
         raise UserError(f"There is no shape '{name}'; choose one of {', '.join(SHAPES)}.")
     if name == "point":
@@ -44,7 +45,10 @@ def choose_shape(samples: Sequence[LabelledImage], name: str | None) -> type[Sha
 
 
 def choose_scale(samples: Sequence[LabelledImage], gsd: float | None, factor: float | None) -> WorkingScale:
-    """`gsd` is the images' metres a pixel and `factor` their reduction, where the user gives them."""
+    """Choose the working scale from the size of the labelled objects.
+
+    `gsd` (the images' metres per pixel) and `factor` (by which they are resized) are the user's values, if given.
+    """
     sizes = [gsd or _pixel_size(sample) for sample in samples]
     usual = float(np.median(known)) if (known := [size for size in sizes if size]) else None
     zooms = [size / usual if size and usual else 1.0 for size in sizes]
@@ -57,7 +61,10 @@ def choose_scale(samples: Sequence[LabelledImage], gsd: float | None, factor: fl
 
 
 def nearest_distances(centres: Sequence[np.ndarray]) -> np.ndarray:
-    """From each of the centres (N, 2) of each image to the nearest other, less repeated labels."""
+    """Return each centre's distance to its nearest neighbour, given the centres (N, 2) of each image.
+
+    Distances of zero, which come from repeated labels, are left out.
+    """
     distances = np.concatenate([[], *(KDTree(each).query(each, 2)[0][:, 1] for each in centres if len(each) > 1)])
     return distances[distances > 0]
 
@@ -68,6 +75,7 @@ def _pixel_size(sample: LabelledImage) -> float | None:
 
 
 def _factor(geometries: Sequence[np.ndarray]) -> float:
+    """Return the resize factor that brings each image's labels to a size that the network handles well."""
     every = np.concatenate(geometries)
     if len(areas := every[shapely.area(every) > 0]):
         size = float(np.median(np.sqrt(shapely.area(areas))))
@@ -75,7 +83,7 @@ def _factor(geometries: Sequence[np.ndarray]) -> float:
         factor = max(
             min(np.clip(size, SMALLEST_SIZE, OBJECT_SIZE) / size, LARGEST_SIZE / longest), SMALLEST_SIZE / size
         )
-    else:  # points tell no size, but the closest of them must be at least an object apart
+    else:  # Points have no size, so use their spacing: the closest ones must be at least an object apart.
         distances = nearest_distances([shapely.get_coordinates(shapely.centroid(each)) for each in geometries])
         factor = np.clip(POINT_SPACING / np.quantile(distances, 0.05), LEAST_POINT_FACTOR, 1) if len(distances) else 1
     return 1.0 if 1 / CLOSE_ENOUGH < factor < CLOSE_ENOUGH else float(f"{factor:.2g}")

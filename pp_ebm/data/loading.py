@@ -1,4 +1,4 @@
-"""Labelled images from folders, or from the generator, as their files have them."""
+"""Reads the labelled images of a split from folders, or generates synthetic ones."""
 
 import re
 from collections.abc import Mapping
@@ -17,11 +17,11 @@ from pp_ebm.shapes import Rectangle
 from pp_ebm.utils.errors import UserError
 
 FOLDERS = {"train": r"train(ing)?\d*", "val": r"val(id|idation)?\d*", "test": r"test(ing)?\d*"}
-"""The names of each split's folder, in any case."""
+"""Each split's folder name matches its pattern here, ignoring case."""
 
 
 def read_split(data: Mapping[str, Any], split: str, classes: Classes) -> list[LabelledImage]:
-    """A split of the data that the config's `data` section names; empty if the data has no such split."""
+    """Read one split of the data that the config's `data` section names. A split that is absent gives an empty list."""
     if data["synthetic"] and not data["root"]:
         first, count = [*FOLDERS].index(split) * 10**6, data["synthetic"].get(split, 0)
         return [synthetic_sample(data["synthetic"]["size"], seed) for seed in range(first, first + count)]
@@ -29,7 +29,10 @@ def read_split(data: Mapping[str, Any], split: str, classes: Classes) -> list[La
 
 
 def _images_of(root: Path, split: str, classes: Classes) -> list[LabelledImage]:
-    """From `train/`, or from `images/train/` as YOLO has it. A root with neither is all for training."""
+    """Read a split from a folder such as `train/`, or `images/train/` as in YOLO's layout.
+
+    If the root has neither, all of its images are for training.
+    """
     if _folder(root, "train"):
         return read_labelled(folder, classes) if (folder := _folder(root, split)) else []
     if _folder(root / "images", "train"):
@@ -47,6 +50,7 @@ def _folder(parent: Path, split: str) -> Path | None:
 
 
 def data_root(data: Mapping[str, Any]) -> Path:
+    """Return `data.root`, or without one the first of `data.usual_places` that exists."""
     places = [Path(place).expanduser() for place in ([data["root"]] if data["root"] else data["usual_places"])]
     for place in places:
         if place.exists():

@@ -1,4 +1,4 @@
-"""From labelled images to scenes: bands, working scale, shapes and classes."""
+"""Converts labelled images to training images, with a model's bands, working scale, shape and classes."""
 
 import contextlib
 import itertools
@@ -29,16 +29,19 @@ RIM = 1.0
 
 @dataclass(frozen=True)
 class Preprocessing:
-    """How a model sees its images and their labels."""
+    """Describes how a model reads its images and their labels."""
 
     shape: type[Shape]
-    """With no class."""
+    """This is the base shape, without a class mark."""
     classes: Sequence[str]
     bands: Bands
     scale: WorkingScale
 
     def images(self, samples: Sequence[LabelledImage], gsd: float | None, cut: bool = False) -> list[TrainingImage]:
-        """`gsd` overrides the images' own. `cut` cuts large images, and few ones, so that parts can be held out."""
+        """Read the samples at the working scale. `gsd` overrides the images' own pixel size.
+
+        With `cut`, images are cut into tiles if they are large or few, so that some tiles can be held out.
+        """
         images: list[TrainingImage] = []
         across = math.ceil(math.sqrt(ENOUGH_IMAGES / max(len(samples), 1)))
         for sample in samples:
@@ -65,7 +68,7 @@ class Preprocessing:
                 yield TrainingImage(name, torch.from_numpy(pixels * 255).round().byte(), *parts, source, *ground)
 
     def _drawn(self, geometries: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """In working pixels. A point is matched by the disc that stands for it."""
+        """Scale the labels to working pixels. A point becomes a small disc, so that it can be matched by overlap."""
         scaled = shapely.transform(geometries, lambda points: points / steps)
         return shapely.buffer(shapely.centroid(scaled), POINT_RADIUS) if self.shape is Point else scaled
 
@@ -77,13 +80,17 @@ class Preprocessing:
 
 
 def _spans(length: int, across: int) -> list[tuple[int, int]]:
-    """About `across` even spans, or more if they would be long; 0 asks for the whole."""
-    count = max(min(across, length // SHORTEST_PIECE), math.ceil(length / PIECE) * (length > LONGEST_WHOLE), 1)
+    """Divide a length into about `across` even spans, or more if they would be too long. An `across` of 0 gives one."""
+    fewest = math.ceil(length / PIECE) if length > LONGEST_WHOLE else 1
+    count = max(min(across, length // SHORTEST_PIECE), fewest)
     return list(itertools.pairwise(np.linspace(0, length, (count if across else 1) + 1).astype(int).tolist()))
 
 
 def _ground(working_raster: Raster, box: shapely.Geometry, offsets: tuple[int, int]) -> tuple[shapely.Geometry, bool]:
-    """Where a piece lies, and whether that is on the Earth. Its rim is left off, so that neighbours do not meet."""
+    """Return a tile's footprint, and whether it is in longitude and latitude.
+
+    The footprint is shrunk by `RIM`, so that adjacent tiles do not count as overlapping.
+    """
     inner = box.buffer(-RIM)
     if working_raster.frame.georeferenced:
         with contextlib.suppress(ValueError):
@@ -92,7 +99,7 @@ def _ground(working_raster: Raster, box: shapely.Geometry, offsets: tuple[int, i
 
 
 def _within(labels: Labels, box: shapely.Geometry) -> Labels:
-    """The labels that reach into a piece, in its pixels. Those whose centres lie outside are difficult."""
+    """Return the labels that intersect a tile, in its pixels. Those whose centres lie outside it become difficult."""
     labels = labels[shapely.intersects(labels.geometries, box)]
     outside = ~shapely.intersects(shapely.centroid(labels.geometries), box)
     moved = shapely.transform(labels.geometries, lambda points: points - box.bounds[:2])

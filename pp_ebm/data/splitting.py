@@ -1,4 +1,4 @@
-"""The split that keeps scenes apart."""
+"""Splits images into training and held-out sets, keeping the tiles of one scene on the same side."""
 
 import re
 import zlib
@@ -14,19 +14,22 @@ from pp_ebm.data.training_image import TrainingImage
 
 TILE_NAME = re.compile(r"(.*?)_+[xy]?(\d+)_+[xy]?(\d+)")
 COPY_SUFFIX = re.compile(r"_\w+\.rf\.\w+$")
-"""Roboflow's, on the augmented copies of one image."""
+"""Roboflow adds this suffix to the names of an image's augmented copies."""
 FEWEST_GROUPS = 4
 
 
 def place_of(name: str) -> tuple[str, tuple[int, int]]:
-    """The photograph that an image's name points to, and the tile's offsets in it."""
+    """Parse an image's name into the name of its scene and the tile's offsets in that scene."""
     name = COPY_SUFFIX.sub("", name)
     tile = TILE_NAME.fullmatch(name)
     return (tile[1], (int(tile[2]), int(tile[3]))) if tile else (name, (0, 0))
 
 
 def split_images(images: Sequence[TrainingImage], one_in: int) -> tuple[list[TrainingImage], list[TrainingImage]]:
-    """Scenes to train on, and those of one group in `one_in`, which are held out. A group of most scenes never is."""
+    """Return the images to train on and those to hold out, which are one group in every `one_in`.
+
+    A group with more than half of the images is not picked, unless no other choice puts labels on both sides.
+    """
     groups = _groups(images)
     most = {group for group, size in Counter(groups).items() if size > max(len(groups) / 2, 1)}
     order = sorted(set(groups), key=lambda name: (name in most, zlib.crc32(name.encode())))
@@ -41,7 +44,11 @@ def split_images(images: Sequence[TrainingImage], one_in: int) -> tuple[list[Tra
 
 
 def _groups(images: Sequence[TrainingImage]) -> list[str]:
-    """Photographs, joined where they overlap; if too few, clusters of overlapping tiles; failing that, single tiles."""
+    """Name the group of each image. A group is never divided by a split.
+
+    Groups are scenes, joined where they overlap. If that gives too few, they are clusters of overlapping tiles, and
+    failing that, single tiles.
+    """
     if not images:
         return []
     sources, overlaps = np.array([image.source for image in images]), _overlaps(images)
@@ -56,7 +63,7 @@ def _groups(images: Sequence[TrainingImage]) -> list[str]:
 
 
 def _overlaps(images: Sequence[TrainingImage]) -> np.ndarray:
-    """The pairs (2, N) that show some of the same ground: on the Earth, or else in one photograph."""
+    """Return the index pairs (2, N) of images that overlap: on the Earth if georeferenced, or else within a scene."""
     planes = defaultdict(list)
     for number, image in enumerate(images):
         planes[None if image.georeferenced else image.source].append(number)

@@ -1,4 +1,4 @@
-"""A labelled image held in memory, in the pixels that the network sees."""
+"""Defines a labelled image that is held in memory at the working scale."""
 
 from dataclasses import dataclass
 
@@ -11,19 +11,21 @@ from pp_ebm.io.labels import Labels
 
 @dataclass(frozen=True)
 class TrainingImage:
+    """Holds one image and its labels at the working scale."""
+
     name: str
     pixels: Tensor
-    """uint8 (bands, H, W); missing ground is black."""
+    """The pixels are uint8 (bands, H, W), and nodata is black."""
     rows: Tensor
-    """The objects (N, 2 + marks)."""
+    """Each row (N, 2 + marks) is one labelled object."""
     difficult: Tensor
-    """bool (N,): counts neither as an object nor as background."""
+    """These flags (N,) mark the labels that count neither as an object nor as background."""
     geometries: np.ndarray
-    """The labels as they were drawn (N,), which evaluation matches against."""
+    """These are the labels as they were drawn (N,), which evaluation matches against."""
     source: str = ""
-    """Tiles of one photograph share it."""
+    """This names the scene that the image was cut from."""
     ground: shapely.Geometry | None = None
-    """Where it lies in that photograph, or in longitude and latitude if it is `georeferenced`."""
+    """This is the image's footprint in its scene, or in longitude and latitude if it is `georeferenced`."""
     georeferenced: bool = False
 
     @property

@@ -22,26 +22,39 @@ from pp_ebm.scoring.calibration import Calibration
 from pp_ebm.scoring.spread import spreads
 
 PULL = 1.0
-"""Toward the identity; it decides only where there are few detections, or no wrong ones."""
+"""This weight pulls Platt scaling toward the identity. It matters only with few detections, or no wrong ones."""
+FEWEST_IMAGES = 4
+DEGREES = 4
+"""Count errors follow a Student distribution with these degrees of freedom.
+
+Its heavy tails keep one outlier, such as a harbour full of boats, from widening every other image's interval.
+"""
+USUAL = np.log([1.0, 0.5, 1.0, 0.3, 1e-3])
+USUAL_PULL = np.array([50.0, 0.1, 0.1, 0.1, 0.1])
+"""These weights pull a `CountModel` toward the typical log values in `USUAL`. They matter only with few images."""
+FEWEST_OBJECTS = 20
 
 
 def calibrate(
     energy: Energy, found: Sequence[ScoredObjects], examples: Sequence[ImageWithMaps], rescale: bool
 ) -> Calibration:
-    """From each example's raw scores."""
+    """Fit a method's calibration, given its uncalibrated detections on each example."""
     pairs = zip(found, examples, strict=True)
     matches = [match_image(scored, example.image, energy.space.shape, IOUS[:1])[0] for scored, example in pairs]
     line = fit_calibration(matches, rescale)
     statistics = [CountStatistics.of(line(scored.scores).cpu().numpy(), line.threshold) for scored in found]
-    law = fit_count_model(statistics, [(m.label_count, m.label_count + m.difficult_count) for m in matches])
+    count_model = fit_count_model(statistics, [(m.label_count, m.label_count + m.difficult_count) for m in matches])
     kept = [scored.objects.select(line(scored.scores) >= line.threshold) for scored in found]
-    return dataclasses.replace(line, count_law=dataclasses.asdict(law), spreads=fit_spreads(energy, kept, examples))
+    return dataclasses.replace(
+        line, count_law=dataclasses.asdict(count_model), spreads=fit_spreads(energy, kept, examples)
+    )
 
 
 def fit_calibration(matches: Sequence[Matches], rescale: bool = True) -> Calibration:
-    """Platt scaling, then the threshold that gives the best F1.
+    """Fit Platt scaling if `rescale` is true, and choose the threshold that gives the best F1.
 
-    For probabilities that is half the best F1, which a few scenes fix far better than they fix the curve's peak.
+    For probabilities, that threshold is half the best F1. A few images estimate this far better than they locate the
+    peak of the F1 curve.
     """
     calibration = Calibration(0.5, *_platt(*ranked(matches)[:2])) if rescale else Calibration()
     best = best_f1(matches)
@@ -51,6 +64,7 @@ def fit_calibration(matches: Sequence[Matches], rescale: bool = True) -> Calibra
 
 
 def _platt(scores: np.ndarray, right: np.ndarray) -> tuple[float, float]:
+    """Return the slope and offset of a logistic regression of correctness on the scores' logits."""
     logits = logit(scores.clip(1e-4, 1 - 1e-4))
 
     def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
@@ -63,18 +77,11 @@ def _platt(scores: np.ndarray, right: np.ndarray) -> tuple[float, float]:
     return float(slope), float(offset)
 
 
-FEWEST_IMAGES = 4
-DEGREES = 4
-"""Of the Student law of the errors: a harbour full of boats must not set every other scene's width."""
-USUAL = np.log([1.0, 0.5, 1.0, 0.3, 1e-3])
-USUAL_PULL = np.array([50.0, 0.1, 0.1, 0.1, 0.1])
-"""Toward the usual fields of a `CountModel`; it decides only where the scenes are few."""
-
-
 def fit_count_model(statistics: Sequence[CountStatistics], truths: Sequence[tuple[int, int]]) -> CountModel:
-    """`truths` has each scene's lowest and highest right count.
+    """Fit the model of the count's error. `truths` holds each image's lowest and highest correct count.
 
-    Likelihood gives the law its form. A conformal factor then makes it hold the stated share of the scenes.
+    The distribution is fitted by likelihood. A conformal factor then scales it, so that the interval covers the stated
+    share of the images.
     """
     if len(statistics) < FEWEST_IMAGES:
         return CountModel()
@@ -88,7 +95,7 @@ def fit_count_model(statistics: Sequence[CountStatistics], truths: Sequence[tupl
 
     gain, *variances = np.exp(optimize.minimize(loss, USUAL, bounds=[(-20, 10)] * len(USUAL)).x).tolist()
     mean, deviation = CountModel(gain, *variances).moments(expected, variance)
-    # An interval always reaches the count, so only a truth beyond the count needs any width.
+    # An interval always includes the count, so only a truth beyond the count needs any width.
     gaps = np.maximum((low - mean) * (count < low), (mean - high) * (count > high)).clip(min=0)
     factor = (_quantile(gaps / deviation) / NORMAL_QUANTILE) ** 2
     floor, independent, shared, unseen = (factor * each for each in variances)
@@ -96,17 +103,17 @@ def fit_count_model(statistics: Sequence[CountStatistics], truths: Sequence[tupl
 
 
 def _quantile(errors: np.ndarray) -> float:
-    """What a new scene's error stays under. Few scenes say little of the tail, so Student's law sets a floor."""
+    """Return the bound that a new image's error stays under with probability `LEVEL`.
+
+    A few images say little about the tail, so the Student quantile sets a floor.
+    """
     rank = math.ceil(LEVEL * (len(errors) + 1))
     seen = float(np.sort(errors)[min(rank, len(errors)) - 1]) + 1e-6
     return max(seen, stats.t.ppf((1 + LEVEL) / 2, len(errors) - 1) if len(errors) < 30 else 1.0)
 
 
-FEWEST_OBJECTS = 20
-
-
 def fit_spreads(energy: Energy, found: Sequence[Configuration], examples: Sequence[ImageWithMaps]) -> dict[str, float]:
-    """For each coordinate, the factor with which nine errors in ten are under 1.64 standard deviations."""
+    """Return a factor for each coordinate's standard deviation, so that 90% of the errors are under 1.64 of it."""
     errors = torch.cat([standard_errors(energy, *pair) for pair in zip(found, examples, strict=True)])
     if len(errors) < FEWEST_OBJECTS:
         return {}
@@ -118,7 +125,7 @@ def fit_spreads(energy: Energy, found: Sequence[Configuration], examples: Sequen
 
 @torch.no_grad()
 def standard_errors(energy: Energy, objects: Configuration, example: ImageWithMaps) -> Tensor:
-    """The errors (M, 2 + marks) of the objects that match a label, in the energy's standard deviations."""
+    """Return the errors (M, 2 + marks) of the objects that match a label, in the energy's standard deviations."""
     image, objects = example.image, objects.to("cpu")
     rows = image.rows[~image.difficult]
     label, _ = best_labels(objects, Configuration.of([rows]), energy.space.shape)

@@ -1,4 +1,4 @@
-"""Pictures for TensorBoard and Weights & Biases."""
+"""Draws and logs training pictures for TensorBoard and Weights & Biases."""
 
 from collections.abc import Mapping
 
@@ -27,13 +27,13 @@ def log_pictures(module: lightning.LightningModule, pictures: Mapping[str, np.nd
 
 
 def maps_picture(maps: Maps) -> np.ndarray:
-    """The first image's layers, side by side."""
+    """Draw the map layers of the batch's first image side by side."""
     layers = [layer[0, :LONGEST_SIDE, :LONGEST_SIDE].sigmoid() for layer in maps.layers.values()]
     return _rgb(torch.cat(layers or [maps.birth[0] / maps.birth.max()], 1)[None])
 
 
 def objects_picture(pixels: Tensor, shape: type[Shape], labels: Tensor, objects: Tensor) -> np.ndarray:
-    """Labels in blue and objects in yellow, over pixels (1, bands, H, W)."""
+    """Draw labels in blue and objects in yellow over the pixels (1, bands, H, W)."""
     picture = Image.fromarray(_rgb(pixels[0, :, :LONGEST_SIDE, :LONGEST_SIDE]))
     picture = picture.resize((picture.width * ZOOM, picture.height * ZOOM))
     for rows, colour in ((labels, LABEL_COLOUR), (objects, OBJECT_COLOUR)):

@@ -22,7 +22,13 @@ from pp_ebm.shapes.oriented import Oriented
 from pp_ebm.utils.errors import UserError
 
 FITTING_SHARE = 0.97
+"""A model's mark ranges are kept if they hold at least this share of the labels."""
 LIKE_SCALE = 1.6
+"""A starting model's working scale is kept if the labels ask for one within this ratio of it."""
+MARGIN = 1.4
+"""Mark ranges extend past those of the labels by this factor, since patches are zoomed and other images differ."""
+LONGEST_REACH = 48.0
+SPACING_KNOTS = 7
 
 
 class AbsentTerm(UserError):
@@ -36,7 +42,10 @@ def preprocessing_of(model: TrainedModel) -> Preprocessing:
 def choose_preprocessing(
     samples: Sequence[LabelledImage], config: Mapping[str, Any], start: TrainedModel | None
 ) -> Preprocessing:
-    """What the config leaves open follows the model to `start` from, where the labels allow."""
+    """Choose the shape, classes, bands and working scale of a run.
+
+    Whatever the config leaves open is taken from the `start` model, where the labels allow, or else from the labels.
+    """
     classes, most = [*class_counts(samples)], config["network"]["architecture"]["bins"] // 2
     if not classes:
         raise UserError(f"{config['data']['root']}: its label files hold no object. Label some, or check classes=.")
@@ -55,7 +64,7 @@ def choose_preprocessing(
 
 
 def _at_scale_of(start: TrainedModel, own: WorkingScale) -> WorkingScale:
-    """The model's working scale, for images of these labels' resolution where that is known."""
+    """Return the starting model's working scale, adapted to the training images' resolution if that is known."""
     if own.gsd is None:
         return start.working_scale
     native = own.gsd * own.factor
@@ -63,7 +72,7 @@ def _at_scale_of(start: TrainedModel, own: WorkingScale) -> WorkingScale:
 
 
 def suits(model: TrainedModel, preprocessing: Preprocessing, images: Sequence[TrainingImage]) -> bool:
-    """Whether the labels are the model's own kind of object, so that its mark ranges and priors can stay."""
+    """Return whether the labels are the model's own kind of object, so that its mark ranges and priors can be kept."""
     own, space = preprocessing_of(model), model.build_energy().space
     if (own.shape, len(own.classes)) != (preprocessing.shape, len(preprocessing.classes)):
         return False
@@ -78,7 +87,11 @@ def energy_config(
     images: Sequence[TrainingImage],
     inherited_model: TrainedModel | None,
 ) -> dict[str, Any]:
-    """Lay the config's marks and terms over those of the labels or the inherited model, if it asks for them."""
+    """Return the config of the run's energy, less the terms in `without=`.
+
+    With `from_labels`, the configured marks and terms override those of the inherited model or, without one, those
+    derived from the labels.
+    """
     asked, without = config["energy"], config["without"]
     base: Mapping[str, Any] = {"marks": {}, "terms": {}}
     if asked.get("from_labels"):
@@ -86,9 +99,8 @@ def energy_config(
     base = with_classes(dict(base), len(preprocessing.classes))
     marks, terms = (_merged(base[part], asked[part]) for part in ("marks", "terms"))
     unknown = [name for name in without if name not in terms]
-    if (
-        unknown and inherited_model and asked.get("from_labels")
-    ):  # an earlier stage, or run, may have left it out already
+    if unknown and inherited_model and asked.get("from_labels"):
+        # An earlier stage or run may have left the term out already.
         usual = with_classes(starting_energy(images, preprocessing.shape), len(preprocessing.classes))["terms"]
         unknown = [name for name in unknown if name not in usual]
     if unknown:
@@ -104,14 +116,8 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return {**base, **{k: v if v is None else {**base.get(k, {}), **v} for k, v in changes.items()}}
 
 
-MARGIN = 1.4
-"""Ranges reach this factor past the labels', as patches are zoomed and other images differ."""
-LONGEST_REACH = 48.0
-SPACING_KNOTS = 7
-
-
 def starting_energy(images: Sequence[TrainingImage], shape: type[Shape]) -> dict[str, Any]:
-    """`marks` and `terms` for a shape with no class."""
+    """Derive an energy's `marks` and `terms` from the labels, for a shape with no class mark."""
     sets = [image.rows[~image.difficult, : 2 + len(shape.mark_names())] for image in images]
     labels, sizes = Configuration.of(sets), [name for name in shape.mark_names() if name != "angle"]
     marks = {name: _range(getattr(shape.from_rows(labels.rows), name).numpy()) for name in sizes}
@@ -130,7 +136,7 @@ def starting_energy(images: Sequence[TrainingImage], shape: type[Shape]) -> dict
 
 
 def with_classes(energy: dict[str, Any], count: int) -> dict[str, Any]:
-    """The energy with a class mark, its data term and its prior, if there are several classes."""
+    """Add a class mark, its data term and its prior to an energy's config, if there are several classes."""
     if count == 1:
         return energy
     terms = {"category": {"type": "mark", "mark": "category"}, "same_class": {"weight": 0.3}}
@@ -144,7 +150,7 @@ def _range(values: np.ndarray) -> dict[str, Any]:
 
 
 def _overlap(labels: Configuration, shape: type[Shape]) -> dict[str, float]:
-    """Allow what nearly all overlapping labels share, and a little more."""
+    """Return settings for `summed_overlap` that allow a little more overlap than nearly all overlapping labels have."""
     reach = _rounded(np.clip(np.quantile(shape.from_rows(labels.rows).axes[1].numpy(), 0.95), 4, LONGEST_REACH))
     i, j = close_pairs(labels, labels, reach)
     a, b = shape.from_rows(labels.rows[i[i < j]]), shape.from_rows(labels.rows[j[i < j]])
@@ -154,7 +160,11 @@ def _overlap(labels: Configuration, shape: type[Shape]) -> dict[str, float]:
 
 
 def _spacing(labels: Configuration, reach: float) -> list[float]:
-    """Half of minus the log pair correlation, where pairs are rarer than on average: each pair counts twice."""
+    """Return the starting curve of `distance_table`, from the distances between labels.
+
+    It is minus the log pair correlation where pairs are rarer than average, and 0 elsewhere. It is halved, because each
+    pair counts twice in the energy.
+    """
     i, j = close_pairs(labels, labels, reach)
     distances = (labels.rows[i[i < j], :2] - labels.rows[j[i < j], :2]).norm(dim=1).numpy()
     edges = np.clip((np.arange(SPACING_KNOTS + 1) - 0.5) / (SPACING_KNOTS - 1), 0, 1)

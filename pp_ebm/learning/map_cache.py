@@ -1,4 +1,4 @@
-"""Scenes with the network's maps, clean or noisy: what the energy is fitted and judged on."""
+"""Computes and caches the network's maps of clean or noisy images, on which the energy is fitted and evaluated."""
 
 import hashlib
 import zlib
@@ -21,6 +21,8 @@ from pp_ebm.utils.atomic import atomic_path
 
 @dataclass(frozen=True)
 class ImageWithMaps:
+    """Holds an image with its maps, and the noise level and seed with which they were computed."""
+
     image: TrainingImage
     maps: Maps
     noise: float = 0.0
@@ -32,6 +34,8 @@ class ImageWithMaps:
 
 @dataclass(frozen=True)
 class Batch:
+    """Holds the stacked maps and the labels of several examples, on one device."""
+
     maps: Maps
     labels: Configuration
     difficult: Tensor
@@ -44,7 +48,7 @@ class Batch:
 
 
 def noisy_pixels(image: TrainingImage, noise: float, seed: int) -> Tensor:
-    """(1, bands, H, W) in [0, 1]. The noise depends on the seed and on the scene's name alone."""
+    """Return the pixels (1, bands, H, W) on [0, 1], with noise that depends only on the seed and the image's name."""
     pixels = image.pixels / 255
     random = np.random.default_rng([seed, zlib.crc32(image.name.encode())])
     return (add_noise(pixels, noise, random) if noise else pixels)[None]
@@ -59,7 +63,10 @@ def compute_maps(
     device: torch.device,
     seed: int = 0,
 ) -> list[ImageWithMaps]:
-    """Each scene at each noise. Maps are kept in `cache` under a digest of the weights and the pixels."""
+    """Return the maps of each image at each noise level.
+
+    Maps are stored in `cache` under a digest of the weights and the pixels, and are computed only if absent.
+    """
     network, folder = model.build_network().to(device), cache / maps_name(model)
     examples = []
     for noise in noises:
@@ -72,11 +79,12 @@ def compute_maps(
 
 
 def maps_name(model: TrainedModel) -> str:
-    """Equal for models that give the same maps."""
+    """Return the name of a model's cache folder, which is the same for models that give the same maps."""
     return f"{digest(model.weights)}-{model.architecture['views']}"
 
 
 def digest(tensors: Mapping[str, Tensor]) -> str:
+    """Return a short hash of the tensors' names, shapes and values."""
     state = hashlib.sha256()
     for name in sorted(tensors):
         state.update(f"{name} {tuple(tensors[name].shape)}".encode())

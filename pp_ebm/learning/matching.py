@@ -1,4 +1,4 @@
-"""How detections compare with labels during training."""
+"""Matches detections to labels during training."""
 
 from collections.abc import Sequence
 
@@ -14,20 +14,21 @@ from pp_ebm.shapes import Shape
 from pp_ebm.shapes.footprint import footprint
 
 IOUS = (0.25, 0.5)
-"""A detection is right from the first, and well placed from the second."""
+"""A detection is correct from the first IoU upward, and well placed from the second."""
 NEAR = 32.0
 
 
 def match_image(
     found: ScoredObjects, image: TrainingImage, shape: type[Shape], ious: Sequence[float] = IOUS
 ) -> list[Matches]:
+    """Match an image's detections to its labels, once for each IoU threshold."""
     outlines = footprint(shape.from_rows(found.objects.rows.cpu().double())).outline().numpy()
     return [match(outlines, found.scores.cpu().numpy(), image.labels, iou) for iou in ious]
 
 
 @torch.no_grad()
 def best_labels(objects: Configuration, labels: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
-    """For each object, the label that it overlaps most, or -1 below the first IoU; and that IoU."""
+    """Return the index of the label that each object overlaps most, and their IoU. The index is -1 below `IOUS[0]`."""
     i, j = close_pairs(objects, labels, NEAR)
     a, b = footprint(shape.from_rows(objects.rows[i])), footprint(shape.from_rows(labels.rows[j]))
     shared = a.intersection(b)

@@ -1,4 +1,4 @@
-"""Finds what a network takes for objects and is not: boats, roof fittings, lorries' cabs."""
+"""Finds a network's false positives, such as boats, roof fittings and lorry cabs, to train on as hard negatives."""
 
 from collections.abc import Sequence
 
@@ -14,14 +14,17 @@ from pp_ebm.scoring import Localmax
 
 LEAST_SCORE = 0.2
 SEARCH_SHARE = 0.4
-"""Of the stage's time."""
+"""The search may take this share of the stage's time."""
 
 
 @torch.no_grad()
 def mine_hard_negatives(
     model: TrainedModel, images: Sequence[TrainingImage], device: torch.device, clock: Clock
 ) -> list[Tensor]:
-    """For each scene, the x, y and score (N, 3) of the wrong detections; none once the search is out of time."""
+    """Return each image's false positives as rows (N, 3): x, y, score.
+
+    Images that the search has no time for get no rows.
+    """
     network, energy = model.build_network().to(device), model.build_energy()
     alarms: list[Tensor] = []
     network.views = 1

@@ -1,4 +1,4 @@
-"""Learning priors from patterns alone, with no images and no network."""
+"""Learns priors from point patterns alone, with no images and no network."""
 
 import copy
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ LIKELIHOOD = {
     "learn": "all", "optimiser": "adam", "batch": 4, "sweeps": 3, "temperatures": [1.0], "scale": False, "reuse": 1.0,
     "label_noise": 0.0, "energy_penalty": 0.0, "weight_penalty": 0.0, "validate_every": 10**9,
 }  # fmt: skip
-"""With lasting chains at temperature 1 and no penalties, contrastive divergence climbs the likelihood."""
+"""With persistent chains at temperature 1 and no penalties, contrastive divergence maximises the likelihood."""
 
 
 def learn_priors(
@@ -32,9 +32,22 @@ def learn_priors(
     learning_rate: float = 0.08,
     seed: int = 0,
 ) -> Energy:
-    """A copy of `energy` whose weights and settings fit the patterns, on the CPU.
+    """Fit an energy's weights and settings to observed patterns by maximum likelihood, on the CPU.
 
-    Each pattern has rows (N, 2 + marks) of objects that lie in `window`, a width and a height.
+    Args:
+        energy: The energy to start from. It is not changed.
+        patterns: The observed configurations, each as rows (N, 2 + marks).
+        window: The width and height of the area in which every pattern was observed.
+        sampler: The sampler that draws from the model at each step. The default is `Sampler()`.
+        steps: The number of gradient steps.
+        learning_rate: The peak learning rate of Adam.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A fitted copy of `energy`.
+
+    Raises:
+        UserError: If a pattern has malformed rows or a centre outside the window, or if all patterns are empty.
     """
     sets = [_checked(rows, number, energy, window) for number, rows in enumerate(patterns)]
     if not (count := sum(map(len, sets))):

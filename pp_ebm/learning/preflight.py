@@ -23,7 +23,7 @@ DRY_RUN_SIDE = 40
 
 
 def check_parts(run: TrainingRun) -> None:
-    """Those that the config names."""
+    """Check that the configured sampler, scoring method and objective exist, before training starts."""
     config = run.config
     Sampler.from_config(config["sampler"])
     check_choice("method", config["method"], METHODS.create_all(config["methods"]))
@@ -31,6 +31,7 @@ def check_parts(run: TrainingRun) -> None:
 
 
 def read_evaluation_labels(run: TrainingRun) -> None:
+    """Read the labels of `val` and `test`, if they will be evaluated, so that a bad file fails before training."""
     for split in ("val", "test"):
         if split in run.config["evaluation"]["splits"]:
             try:
@@ -40,7 +41,10 @@ def read_evaluation_labels(run: TrainingRun) -> None:
 
 
 def dry_run_plugins(run: TrainingRun) -> None:
-    """One sweep with the user's terms and moves. The energy stage needs the same kernels, so no work is lost."""
+    """Run one sweep with the user's own terms and moves, if there are any, so that their errors show early.
+
+    The energy stage needs the same kernels, so the time spent compiling them is not lost.
+    """
     energy, sampler = run.new_energy(), Sampler.from_config(run.config["sampler"])
     if not all(is_built_in(type(part)) for part in (*energy.terms.values(), *sampler.moves.values())):
         maps = rough_maps(1, DRY_RUN_SIDE, DRY_RUN_SIDE, len(energy.space.ranges))
@@ -48,6 +52,7 @@ def dry_run_plugins(run: TrainingRun) -> None:
 
 
 def print_data_summary(run: TrainingRun) -> None:
+    """Print what was read and chosen from the data, and write `labels.png` for the user to check."""
     samples = run.data.samples
     counts, parts, energy = class_counts(samples), run.data.images, run.new_energy()
     difficult = sum(int(sample.labels.difficult.sum()) for sample in samples)
@@ -66,13 +71,19 @@ def print_data_summary(run: TrainingRun) -> None:
 
 
 def merging_option(names: Iterable[str]) -> str:
-    """As it is typed in a shell. In Hydra's quotes, a backslash is special only before a quote."""
+    """Return the `classes=` option that merges these classes, quoted for a shell.
+
+    Inside Hydra's quotes, a backslash is special only before a quote.
+    """
     quoted = (re.sub(r'(\\*)"', r'\1\1\\"', f'{name}"').removesuffix('\\"') for name in names)
     return shlex.quote("classes={object:[" + ",".join(f'"{name}"' for name in quoted) + "]}")
 
 
 def _size(images: Sequence[TrainingImage]) -> str:
-    """An object that a cut runs through is in both pieces, and difficult in one."""
+    """Describe how many images and objects there are.
+
+    Difficult objects are not counted, so an object that a cut divides between two tiles counts once.
+    """
     return f"{len(images)} with {sum(int((~image.difficult).sum()) for image in images)} objects"
 
 
@@ -84,6 +95,8 @@ def _bands(run: TrainingRun) -> str:
 
 def _scale(run: TrainingRun) -> str:
     scale = run.data.preprocessing.scale
-    size = "unknown metres a pixel (data.gsd= would let the model take other resolutions)"
+    size = "unknown metres per pixel (data.gsd= would let the model take other resolutions)"
     side = np.median([min(image.pixels.shape[1:]) for image in run.data.images["train"]])
-    return f"×{scale.factor:g}, so scenes of about {side:.0f} px at {f'{scale.gsd:g} m a pixel' if scale.gsd else size}"
+    return (
+        f"×{scale.factor:g}, so scenes of about {side:.0f} px at {f'{scale.gsd:g} m per pixel' if scale.gsd else size}"
+    )

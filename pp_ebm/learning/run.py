@@ -1,4 +1,4 @@
-"""What the stages of a training run share: its settings, its scenes, its trainer and its model folder."""
+"""Defines the state that the stages of a training run share."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ from pp_ebm.utils.errors import UserError
 
 
 class TrainingRun:
-    """`config` is `configs/train.yaml` as plain data."""
+    """Holds a run's settings, data, time budget and model folder. `config` is `configs/train.yaml` as plain data."""
 
     data: TrainingData
     """`load_data` sets this."""
@@ -37,12 +37,13 @@ class TrainingRun:
         self.stages = config["stages"]
         self.budget = Budget(config["minutes"], self.stages)
         self.is_rank_zero = True
-        """Whether this process writes; under DDP only rank 0 does."""
+        """This says whether the process writes files. Under DDP only rank 0 does."""
         self._saved = False
         self._trainer: lightning.Trainer | None = None
 
     @functools.cached_property
     def start(self) -> TrainedModel | None:
+        """Return the model that `start_from=` names, if any."""
         return TrainedModel.load(self.config["start_from"]) if self.config["start_from"] else None
 
     def load_data(self) -> None:
@@ -62,7 +63,7 @@ class TrainingRun:
         return self.new_energy().space.shape
 
     def model(self) -> TrainedModel:
-        """What the last stage left, or else the model to start from."""
+        """Return the model that the last stage saved, or else the model to start from."""
         if self.start and not self._saved:
             return self.start
         if not (self.folder / SETTINGS_FILE).exists():
@@ -70,6 +71,7 @@ class TrainingRun:
         return TrainedModel.load(self.folder)
 
     def examples(self, split: str, noises: Sequence[float], model: TrainedModel) -> list[ImageWithMaps]:
+        """Return a split's images with the model's maps, at each noise level."""
         cache = Path(self.config["maps_dir"]).expanduser()
         return compute_maps(self.data.split(split), noises, model, cache, self.device, self.seed)
 
@@ -83,7 +85,7 @@ class TrainingRun:
         ]
 
     def matches(self, model: TrainedModel, method: str, examples: Sequence[ImageWithMaps]) -> list[list[Matches]]:
-        """For each IoU, each example's matches."""
+        """Match a method's detections to the labels. The result is indexed by IoU threshold, then by example."""
         pairs = zip(self.detect(model, method, examples), examples, strict=True)
         found = [match_image(scored, example.image, self.shape) for scored, example in pairs]
         return [[each[k] for each in found] for k in range(len(IOUS))]
@@ -94,6 +96,7 @@ class TrainingRun:
         )
 
     def point_process(self, energy: Energy) -> dict[str, Any]:
+        """Return the fields of a `TrainedModel` that describe its point process, with no calibration."""
         kept = {key: self.config[key] for key in ("sampler", "method", "methods")}
         return kept | {"energy": energy.to_config(), "calibrations": {}}
 
@@ -103,6 +106,7 @@ class TrainingRun:
         return make_logger(self.config["logger"], self.output)
 
     def train(self, module: StageModule, inputs: object, mixed: bool) -> None:
+        """Train a module within its share of the time budget. `inputs` identifies its data, to name the checkpoint."""
         module.clock = self.budget.clock(module.stage)
         inputs = [inputs, self.config["minutes"]]
         self._trainer = run_stage(module, inputs, self.output, self._logger, self.device, self.config["devices"], mixed)

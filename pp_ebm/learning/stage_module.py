@@ -1,4 +1,4 @@
-"""What the Lightning modules share: counted steps, a learning-rate schedule, and validation over ranks."""
+"""Defines the base Lightning module: counted steps, a learning-rate schedule, validation over ranks."""
 
 import itertools
 import math
@@ -25,8 +25,9 @@ WARM_UP = 0.02
 
 
 class StageModule(lightning.LightningModule):
-    """A step's data and random numbers follow from the seed and the step's number, so a resumed run repeats them.
+    """The base class of the modules that train one stage.
 
+    A step's data and random numbers depend only on the seed and the step's number, so a resumed run repeats them.
     `settings` has `steps`, `batch`, `learning_rate` and `validate_every`.
     """
 
@@ -38,22 +39,23 @@ class StageModule(lightning.LightningModule):
         self.clock = Clock()
 
     def detect(self, item: Any) -> tuple[TrainingImage, Tensor, Maps, ScoredObjects]:
-        """One validation item's scene, pixels, maps and detections."""
+        """Run detection on one validation item, and return its image, pixels, maps and detections."""
         raise NotImplementedError
 
     def scheduled(self, optimiser: torch.optim.Optimizer) -> Any:
+        """Pair the optimiser with the `warm_cosine` schedule, in the form that Lightning expects."""
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: warm_cosine(self._progress(step)))
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _progress(self, step: int) -> float:
-        """By steps, or by the time budget if that runs out first."""
+        """Return the share of the stage that is done: by steps, or by the time budget if that is further on."""
         return max(step / self.settings["steps"], self.clock.progress)
 
     def report(self, values: Mapping[str, Tensor | float], prog_bar: bool = False) -> None:
         self.log_dict({f"{self.stage}/{name}": value for name, value in values.items()}, prog_bar, batch_size=1)
 
     def gathered(self, items: list[Any]) -> list[Any]:
-        """Every rank's items, in the order of the ranks."""
+        """Gather the items of every rank into one list, in rank order."""
         if self.trainer.world_size == 1:
             return items
         parts: list[Any] = [None] * self.trainer.world_size
@@ -69,7 +71,10 @@ class StageModule(lightning.LightningModule):
 
     @torch.no_grad()
     def validate(self) -> None:
-        """Each rank takes its own items, unpadded, so none counts twice."""
+        """Log the average precision on the validation items.
+
+        The items are divided among the ranks without padding, so none counts twice.
+        """
         modes = {module: module.training for module in self.modules()}
         self.eval()
         matches = []
@@ -103,7 +108,7 @@ class StageModule(lightning.LightningModule):
 
 
 class StepNumbers(Sampler):
-    """The numbers of each step's items on this rank, from wherever the run stands."""
+    """Yields the item numbers of each step's batch on this rank, starting from the run's current step."""
 
     def __init__(self, module: StageModule) -> None:
         self.module = module
@@ -116,5 +121,5 @@ class StepNumbers(Sampler):
 
 
 def warm_cosine(progress: float) -> float:
-    """The share of the peak learning rate at a progress in [0, 1]."""
+    """Return the share of the peak learning rate at a progress in [0, 1]: a linear warm-up, then a cosine decay."""
     return min(1.0, 0.05 + progress / WARM_UP) * 0.5 * (1 + math.cos(math.pi * min(progress, 1.0)))

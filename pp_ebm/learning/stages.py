@@ -1,4 +1,4 @@
-"""The stages of training, from labelled images to a model folder. Each leaves a whole model behind."""
+"""Runs the stages of training, from labelled images to a model folder. The folder is usable after each stage."""
 
 import dataclasses
 import json
@@ -50,6 +50,7 @@ def run_stages(run: TrainingRun) -> None:
 
 
 def network_stage(run: TrainingRun) -> None:
+    """Train the network, and save it with the starting energy."""
     settings, start = run.config["network"], run.start
     lightning.seed_everything(run.seed, verbose=False)
     bands, marks = len(run.data.images["train"][0].pixels), len(run.new_energy().space.ranges)
@@ -67,7 +68,7 @@ def network_stage(run: TrainingRun) -> None:
 
 
 def mining_stage(run: TrainingRun) -> None:
-    """A shorter second round, in which some patches show what the first round's network got wrong."""
+    """Train the network for a shorter second round, in which some patches show its false positives."""
     if run.config["mining"]["steps"]:
         start, settings = run.model(), run.config["network"] | run.config["mining"]
         alarms = mine_hard_negatives(start, run.data.images["train"], run.device, run.budget.clock("mining"))
@@ -87,7 +88,7 @@ def _train_network(
     module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
     module.stage = stage
     run.train(
-        module, [energy.space.to_config(), _described(images["train"]), start and digest(start.weights)], mixed=True
+        module, [energy.space.to_config(), _images_digest(images["train"]), start and digest(start.weights)], mixed=True
     )
     parts: dict[str, Any] = {"architecture": network.architecture, "steps": steps, "weights": network.state_dict()}
     classes, bands, scale = (
@@ -99,6 +100,7 @@ def _train_network(
 
 
 def energy_stage(run: TrainingRun) -> None:
+    """Fit the energy on the network's maps of held-out images, and save the model."""
     model, settings, energy = run.model(), run.config["fit"], run.new_energy()
     if energy.space != model.build_energy().space:
         raise UserError("The energy's shape and mark ranges differ from the network's; run the stage network too.")
@@ -110,13 +112,14 @@ def energy_stage(run: TrainingRun) -> None:
     module = objective(energy, sampler, examples, settings, validation, method, network, run.seed)
     code = maps_name(model) + plugins_digest()
     run.train(
-        module, [energy.to_config(), run.config["sampler"], _described(run.data.images["fit"]), code], mixed=False
+        module, [energy.to_config(), run.config["sampler"], _images_digest(run.data.images["fit"]), code], mixed=False
     )
     weights = network.state_dict() if network else model.weights
     run.save(dataclasses.replace(model, weights=weights, **run.point_process(energy)))
 
 
 def calibration_stage(run: TrainingRun) -> None:
+    """Calibrate each of the model's methods on the held-out images, and save the model."""
     model = dataclasses.replace(run.model(), calibrations={})
     examples = run.examples("held_out", [0.0], model)
     fitted = {
@@ -128,6 +131,7 @@ def calibration_stage(run: TrainingRun) -> None:
 
 
 def evaluation_stage(run: TrainingRun) -> None:
+    """Score the default method and `localmax` on each split and noise level, and write `metrics.json`."""
     model, settings, rows = run.model(), run.config["evaluation"], []
     for split in settings["splits"]:
         for noise in settings["noise"]:
@@ -150,7 +154,7 @@ def _trainable(model: TrainedModel) -> Network:
     return network
 
 
-def _described(images: Sequence[TrainingImage]) -> str:
+def _images_digest(images: Sequence[TrainingImage]) -> str:
     return digest(
         {f"{image.name} {part}": getattr(image, part) for image in images for part in ("pixels", "rows", "difficult")}
     )

@@ -1,4 +1,4 @@
-"""A Lightning trainer for one stage, which resumes from its own checkpoint."""
+"""Builds and runs the Lightning trainer of one stage, which resumes from its own checkpoint."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ from pp_ebm.network.network import has_bfloat16
 from pp_ebm.utils.errors import UserError
 
 NOT_RESULTS = ("workers", "validate_every", "checkpoint_every")
-"""Settings that may change when a run resumes."""
+"""These settings do not affect the result, so they may change when a run resumes."""
 
 
 def make_logger(config: Mapping[str, Any], output: Path) -> Logger:
@@ -36,7 +36,10 @@ def make_logger(config: Mapping[str, Any], output: Path) -> Logger:
 def run_stage(
     module: StageModule, inputs: object, output: Path, logger: Logger, device: torch.device, devices: int, mixed: bool
 ) -> lightning.Trainer:
-    """Train to the last step. The checkpoint's name digests the settings and `inputs`, so runs never mix."""
+    """Train a module to its last step, resuming from its checkpoint if there is one.
+
+    The checkpoint's name is a digest of the settings, `inputs` and the seed, so different runs never share one.
+    """
     settings = module.settings
     described = json.dumps(
         [{k: v for k, v in settings.items() if k not in NOT_RESULTS}, inputs, module.seed], sort_keys=True
@@ -69,7 +72,7 @@ def _mixed_precision(device: torch.device) -> Literal["bf16-mixed", "16-mixed", 
 
 
 def _last_step(path: Path, steps: int) -> int:
-    """A stage that ran out of time is finished too."""
+    """Return the step to stop at. A stage that has used up its time stops at the step of its checkpoint."""
     try:
         saved = torch.load(path, "cpu", weights_only=True) if path.exists() else {}
     except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
@@ -78,7 +81,7 @@ def _last_step(path: Path, steps: int) -> int:
 
 
 class Checkpoint(ModelCheckpoint):
-    """One file a stage, written every few steps and at the end."""
+    """Writes one checkpoint file per stage, every few steps and at the end."""
 
     def __init__(self, path: Path, every: int) -> None:
         super().__init__(path.parent, path.stem, every_n_train_steps=every, enable_version_counter=False)
@@ -89,7 +92,7 @@ class Checkpoint(ModelCheckpoint):
 
 
 class Progress(TQDMProgressBar):
-    """Counts the stage's steps; there are no epochs."""
+    """Shows a progress bar over the stage's steps, since stages have no epochs."""
 
     def __init__(self, stage: str) -> None:
         super().__init__()
@@ -109,7 +112,7 @@ class Progress(TQDMProgressBar):
 
 
 def silence_lightning() -> None:
-    """Lightning's advice on epochs and workers does not fit stages that count steps."""
+    """Hide Lightning's advice on epochs and workers, which does not apply to stages that count steps."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     for advice in (

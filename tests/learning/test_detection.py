@@ -11,7 +11,7 @@ import yaml
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy
 from pp_ebm.learning.map_cache import Batch, ImageWithMaps
-from pp_ebm.learning.objectives.detection import SITES_AN_IMAGE, Detection
+from pp_ebm.learning.objectives.detection import SITES_PER_IMAGE, Detection
 from pp_ebm.sampling import Sampler
 from tests.support import MARKS, rough_maps
 
@@ -34,4 +34,4 @@ def loss(pull, images, moved):
 @pytest.mark.parametrize(("images", "moved"), [(1, 0.0), (1, 2.0), (10, 2.0)])
 def test_the_pull_grows_with_the_squared_distance_and_fades_with_more_images(images, moved):
     extra = loss(8, images, moved) - loss(0, images, moved)
-    assert extra * SITES_AN_IMAGE * images == pytest.approx(8 * moved**2, abs=0.01)
+    assert extra * SITES_PER_IMAGE * images == pytest.approx(8 * moved**2, abs=0.01)

@@ -1,4 +1,4 @@
-"""A drawn car park at 0.5 m a pixel, with exact labels.
+"""Draws a car park at 0.5 m per pixel, with exact labels.
 
 The site is laid out in its own axes, u along the rows and v across them, and turned as a whole.
 """
@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-FINE = 4  # drawn this many times larger, then reduced
+SUPERSAMPLING = 4  # the image is drawn this many times larger, then reduced
 BAY_WIDTH, BAY_DEPTH, AISLE, VERGE = 5.9, 11.5, 14.0, 15.0
-BAYS_A_BLOCK = 15
-BLOCK_LENGTH, BLOCK_DEPTH = BAYS_A_BLOCK * BAY_WIDTH + 26, 2 * BAY_DEPTH + AISLE
+BAYS_PER_BLOCK = 15
+BLOCK_LENGTH, BLOCK_DEPTH = BAYS_PER_BLOCK * BAY_WIDTH + 26, 2 * BAY_DEPTH + AISLE
 PAINTS = {
     (240, 240, 238): 0.29,
     (186, 190, 194): 0.18,
@@ -31,7 +31,20 @@ Colour = tuple[int, ...]
 
 
 def car_park(size: tuple[int, int], seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """A uint8 (H, W, 3) image of `size` (width, height), and its vehicles (N, 5): x, y, width, length, angle."""
+    """Draw a car park with cars, trucks and trees, seen from above at 0.5 m per pixel.
+
+    Args:
+        size: The image's width and height, in pixels.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The uint8 image (H, W, 3), and the vehicles' rows (N, 5): x, y, width, length, angle.
+
+    Example:
+        >>> image, vehicles = car_park((96, 64), seed=0)
+        >>> image.shape, vehicles.shape[1]
+        ((64, 96, 3), 5)
+    """
     site = _Site(size, np.random.default_rng(seed))
     for row, u, v in site.blocks():
         if row % 4 == 3:
@@ -44,6 +57,8 @@ def car_park(size: tuple[int, int], seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Site:
+    """Holds the canvas of one car park, and the vehicles drawn on it so far."""
+
     def __init__(self, size: tuple[int, int], random: np.random.Generator) -> None:
         self.size, self.random = size, random
         self.angle = random.uniform(0, np.pi)
@@ -52,11 +67,13 @@ class _Site:
         self.vehicles: list[tuple[float, ...]] = []
         asphalt = random.uniform(98, 128) + random.uniform(-3, 3, 3)
         ground = asphalt + 5 * self._clouds(60) + 3 * self._clouds(9)
-        self.canvas = _picture(ground).resize((size[0] * FINE, size[1] * FINE), Image.Resampling.NEAREST)
+        self.canvas = _picture(ground).resize(
+            (size[0] * SUPERSAMPLING, size[1] * SUPERSAMPLING), Image.Resampling.NEAREST
+        )
         self.pen = ImageDraw.Draw(self.canvas, "RGBA")
 
     def blocks(self) -> Iterator[tuple[int, float, float]]:
-        """Row number and centre of each block in view: three rows of parking, then a verge."""
+        """Yield the row number and centre (u, v) of each block in view. A verge follows every three rows."""
         reach = np.hypot(*self.size) / 2 + BLOCK_LENGTH
         rows, columns = int(reach / VERGE), int(reach / BLOCK_LENGTH)
         for row in range(-rows, rows + 1):
@@ -68,12 +85,12 @@ class _Site:
                     yield row, u, v
 
     def car_block(self, u: float, v: float) -> None:
-        random, half = self.random, BAYS_A_BLOCK * BAY_WIDTH / 2
+        random, half = self.random, BAYS_PER_BLOCK * BAY_WIDTH / 2
         line, occupancy = (235, 235, 228, int(random.uniform(90, 150))), random.uniform(0.35, 0.92)
         self._shape(self._at(u, v), 2 * half, 0.3, self.angle, line)
-        for offset in np.linspace(-half, half, BAYS_A_BLOCK + 1):
+        for offset in np.linspace(-half, half, BAYS_PER_BLOCK + 1):
             self._shape(self._at(u + offset, v), 0.3, 2 * BAY_DEPTH - 1, self.angle, line)
-        for offset in np.linspace(-half, half, BAYS_A_BLOCK, endpoint=False) + BAY_WIDTH / 2:
+        for offset in np.linspace(-half, half, BAYS_PER_BLOCK, endpoint=False) + BAY_WIDTH / 2:
             for side in (-1, 1):
                 centre = self._at(u + offset + random.normal(0, 0.15), v + side * random.normal(5.9, 0.25))
                 self._shape(centre, 2.4, 4, self.angle, (30, 28, 28, int(random.uniform(0, 35))), OCTAGON)
@@ -101,8 +118,8 @@ class _Site:
             self._tree(self._at(u + offset, v + self.random.uniform(-2, 2)), self.random.uniform(3.5, 7))
 
     def photograph(self) -> np.ndarray:
-        """Reduce, blur as a lens does, and add grain."""
-        pixels = np.asarray(self.canvas.reduce(FINE).filter(ImageFilter.GaussianBlur(0.38)), np.float32)
+        """Return the finished image: reduced to its final size, blurred as by a lens, and with grain added."""
+        pixels = np.asarray(self.canvas.reduce(SUPERSAMPLING).filter(ImageFilter.GaussianBlur(0.38)), np.float32)
         foliage = np.clip((pixels[..., 1:2] - pixels[..., 2:] - 12) / 20, 0, 1)
         pixels = pixels * (1 + foliage * (0.06 * self._clouds(2) + 0.07 * self._clouds(8)))
         return np.array(_picture(pixels + 1.6 * self._clouds(1) + self.random.normal(0, 0.8, pixels.shape)))
@@ -154,11 +171,11 @@ class _Site:
     ) -> None:
         cos, sin = _direction(angle)
         # Pillow paints a polygon's boundary too, which adds about one fine pixel to each size.
-        half = np.maximum(np.array([length, width]) * FINE - 1, 0.1) / 2
-        self.pen.polygon((unit * half @ [[cos, sin], [-sin, cos]] + centre * FINE).ravel().tolist(), colour)
+        half = np.maximum(np.array([length, width]) * SUPERSAMPLING - 1, 0.1) / 2
+        self.pen.polygon((unit * half @ [[cos, sin], [-sin, cos]] + centre * SUPERSAMPLING).ravel().tolist(), colour)
 
     def _disc(self, centre: np.ndarray, radius: float, colour: Colour) -> None:
-        self.pen.circle((centre * FINE).tolist(), radius * FINE, colour)
+        self.pen.circle((centre * SUPERSAMPLING).tolist(), radius * SUPERSAMPLING, colour)
 
     def _at(self, u: float, v: float) -> np.ndarray:
         return self.origin + u * _direction(self.angle) + v * _direction(self.angle + np.pi / 2)
@@ -167,7 +184,7 @@ class _Site:
         return all(-margin <= value < side + margin for value, side in zip(point, self.size, strict=True))
 
     def _clouds(self, grain: int) -> np.ndarray:
-        """Smooth noise (H, W, 1) of about unit strength, with features `grain` pixels across."""
+        """Return smooth noise (H, W, 1) of about unit strength, with features `grain` pixels across."""
         coarse = self.random.standard_normal([side // grain + 2 for side in self.size[::-1]], np.float32)
         return np.asarray(Image.fromarray(coarse).resize(self.size, Image.Resampling.BICUBIC))[..., None]
 

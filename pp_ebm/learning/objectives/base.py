@@ -1,4 +1,4 @@
-"""What the ways of fitting an energy share."""
+"""Defines the base class of the objectives that fit an energy."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -26,7 +26,9 @@ OPTIMISERS: dict[str, Any] = {
 
 
 class EnergyModule(StageModule):
-    """Further `settings`: `learn` is `weights` or `all`, and `optimiser` is `adam` or `sgd`.
+    """Fits an energy by minimising the `loss` that a subclass defines.
+
+    Beyond those of `StageModule`, `settings` has `learn` (`weights` or `all`) and `optimiser` (`adam` or `sgd`).
 
     Given a `network`, each step computes the maps afresh and tunes it too, at `network_learning_rate`.
     """
@@ -54,6 +56,7 @@ class EnergyModule(StageModule):
             parameter.requires_grad_(settings["learn"] == "all" or name.endswith(".weight"))
 
     def loss(self, indices: list[int], batch: Batch, seed: int) -> Tensor:
+        """Return the loss of one batch. `indices` are its positions in `examples`."""
         raise NotImplementedError
 
     def train_dataloader(self) -> DataLoader:
@@ -69,7 +72,10 @@ class EnergyModule(StageModule):
         return loss
 
     def report_negatives(self, index: int, negatives: Configuration, history: History) -> None:
-        """`index` is the batch's first example."""
+        """Log the moves' acceptance rates, and at intervals a picture of the sample.
+
+        `index` is the position in `examples` of the batch's first image.
+        """
         self.report({f"acceptance/{move}": rate for move, rate in history.acceptance().items()})
         if self.global_step % self.settings["validate_every"] == 0:
             example = self.examples[index]
@@ -90,6 +96,6 @@ class EnergyModule(StageModule):
         return self.network(example.pixels().to(self.device)) if self.network else example.maps.to(self.device)
 
     def _index(self, number: int) -> int:
-        """Each pass over the examples has its own order."""
+        """Map a running item number to an example's index. Each pass over the examples is shuffled anew."""
         epoch, place = divmod(number, len(self.examples))
         return int(np.random.default_rng([self.seed, epoch]).permutation(len(self.examples))[place])

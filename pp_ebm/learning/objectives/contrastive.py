@@ -1,4 +1,4 @@
-"""Contrastive divergence (2024, Algorithm 2)."""
+"""Fits an energy by contrastive divergence, as in Algorithm 2 of Mabon et al. (2024)."""
 
 import functools
 from typing import Any
@@ -16,8 +16,10 @@ from pp_ebm.sampling.temperature import energy_scale
 
 
 class Contrastive(EnergyModule):
-    """Lowers the labels' energy and raises that of the model's own samples. `configs/fit/contrastive.yaml` lists
-    the settings."""
+    """Lowers the energy of the labels and raises that of the model's own samples.
+
+    `configs/fit/contrastive.yaml` lists the settings.
+    """
 
     @functools.cached_property
     def buffer(self) -> ReplayBuffer:
@@ -32,7 +34,7 @@ class Contrastive(EnergyModule):
         self.report({"positive_count": float(len(positives)), "negative_count": float(len(negatives))})
         size = sum(each.abs().sum() / max(len(each), 1) for each in energies)
         weights = sum(term.learned["weight"].abs() for term in self.energy.terms.values() if "weight" in term.learned)
-        # A divisor that followed the batch's own count would bias the estimate.
+        # Divide by the mean count of all examples: the batch's own count would bias the estimate.
         contrast = (energies[0].sum() - energies[1].sum()) / (len(indices) * self._mean_count)
         return contrast + self.settings["energy_penalty"] * size + self.settings["weight_penalty"] * weights
 
@@ -41,7 +43,10 @@ class Contrastive(EnergyModule):
         return max(sum(len(example.image.rows) for example in self.examples) / len(self.examples), 1.0)
 
     def _positives(self, batch: Batch, generator: torch.Generator) -> Configuration:
-        """The labels, with noise in pixels on centres and sizes. An angle's noise moves the object's ends as far."""
+        """Return the labels with noise, in pixels, added to their centres and sizes.
+
+        The noise on an angle is scaled to move the object's ends by the same distance.
+        """
         labels, space = batch.labels.select(~batch.difficult), self.energy.space
         noise = self.settings["label_noise"] * torch.randn(labels.rows.shape, generator=generator).to(labels.rows)
         for k, mark in enumerate(space.ranges, 2):
@@ -53,6 +58,7 @@ class Contrastive(EnergyModule):
 
     @torch.no_grad()
     def _negatives(self, indices: list[int], batch: Batch, generator: torch.Generator, seed: int) -> Configuration:
+        """Sample from the model at one of the temperatures, and drop the objects that match a difficult label."""
         which = int(torch.randint(len(self.settings["temperatures"]), (), generator=generator))
         scale = energy_scale(self.energy, batch.maps, seed=seed) if self.settings["scale"] else 0.0
         keys = [(index, which) for index in indices]
@@ -66,13 +72,14 @@ class Contrastive(EnergyModule):
         return negatives.select(~torch.nn.functional.pad(batch.difficult, (0, 1))[label])
 
     def _start(self, keys: list[Key], generator: torch.Generator) -> Configuration:
+        """Return the chains' starting states: from the replay buffer with probability `reuse`, or else empty."""
         empty = torch.zeros(0, self.energy.space.dimension)
         reused = (torch.rand(len(keys), generator=generator) < self.settings["reuse"]).tolist()
         sets = [self.buffer.states.get(key, empty) if again else empty for key, again in zip(keys, reused, strict=True)]
         return Configuration.of(sets)
 
     def _kept(self, indices: list[int], negatives: Configuration) -> list[Tensor]:
-        """Each set, less any object on the padding that its batch added."""
+        """Return each example's sampled rows, without any object on the padding that batching added."""
         sizes = [torch.tensor(self.examples[index].maps.size) for index in indices]
         return [rows[(rows[:, :2] < size).all(1)] for rows, size in zip(negatives.to("cpu").sets(), sizes, strict=True)]
 

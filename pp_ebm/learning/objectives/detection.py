@@ -1,4 +1,4 @@
-"""Fitting the energy for detection: a logistic loss on each site's conditional intensity."""
+"""Fits an energy for detection, with a logistic loss on each site's Papangelou intensity."""
 
 from typing import Any
 
@@ -14,16 +14,17 @@ from pp_ebm.scoring.classes import class_logits
 from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
 from pp_ebm.scoring.sites import Sites
 
-SITES_AN_IMAGE = 100
+SITES_PER_IMAGE = 100
 BLOCKED = -20.0
-"""A lower logit comes from a hard core, which nothing learnable can lift."""
+"""Logits are clamped here. A lower one comes from a hard core, which no learnable parameter can lift."""
 
 
 class Detection(EnergyModule):
-    """A site's odds are those that `marginal` averages: its Papangelou intensity, integrated over the site.
+    """Trains the energy as a classifier of whether each site holds an object.
 
-    They are conditioned on the model's own sample, not on the labels, since that is all that detection will have.
-    `configs/fit/detection.yaml` lists the settings.
+    A site's odds are those that `marginal` averages: its Papangelou intensity, integrated over the site. They are
+    conditioned on a sample of the model, since no labels exist at inference. `configs/fit/detection.yaml` lists the
+    settings.
     """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
@@ -53,15 +54,18 @@ class Detection(EnergyModule):
             logits = class_logits(self.energy, batch.maps, found.select(chosen), context, draw.occupant[chosen])
             fit = fit + functional.cross_entropy(logits, batch.labels.rows[label[chosen], -1].long(), reduction="sum")
         prior = self.settings["pull"] * self._drift() / len(self.examples)
-        return (fit / len(indices) + prior) / SITES_AN_IMAGE + self.settings["roughness"] * self._roughness()
+        return (fit / len(indices) + prior) / SITES_PER_IMAGE + self.settings["roughness"] * self._roughness()
 
     def _drift(self) -> Tensor | float:
-        """The squared distance from the starting values. It counts once for all images, so few labels move little."""
+        """Return the parameters' squared distance from their starting values.
+
+        This penalty counts once for the whole data set, so a few labels move the parameters only a little.
+        """
         pairs = zip(self.energy.parameters(), self._start, strict=True)
         return sum((now - start.to(now.device)).square().sum() for now, start in pairs)
 
     def _log_weights(self, draw: SiteDraw, sites: Sites, context: Configuration, batch: Batch) -> Tensor:
-        """The draw's weights, with the gradient that the torch model gives them."""
+        """Return the draw's log importance weights, with the gradient of the torch energy attached."""
         tries = draw.units.shape[1]
         rows = self.energy.space.from_unit(draw.units.flatten(0, 1))
         added = Configuration(rows, sites.peaks[:, 0].repeat_interleave(tries), context.batch)
@@ -71,9 +75,10 @@ class Detection(EnergyModule):
     def _targets(
         self, label: Tensor, iou: Tensor, draw: SiteDraw, context: Configuration, batch: Batch
     ) -> tuple[Tensor, Tensor]:
-        """How right an object would be at each site, and whether the site counts.
+        """Return each site's target probability, and whether the site counts in the loss.
 
-        An object is wrong if one elsewhere in the sample has its label already, and half right if loosely placed.
+        The target is 0 if no label matches, or if another object of the sample already matches that label. It is
+        `loose_credit` for a loosely placed match, and otherwise 1. Sites on difficult labels do not count.
         """
         claimed, _ = best_labels(context, batch.labels, self.shape)
         claims = torch.bincount(claimed + 1, minlength=len(batch.labels) + 1)[label + 1]
@@ -83,7 +88,10 @@ class Detection(EnergyModule):
         return target, ~functional.pad(batch.difficult, (0, 1))[label]
 
     def _roughness(self) -> Tensor | float:
-        """The squared steps within each table: an entry that few sites reach then follows its neighbours."""
+        """Return the sum of squared differences between adjacent entries of the learned tables.
+
+        This penalty makes an entry that few sites reach follow its neighbours.
+        """
         tables = [table for table in self.energy.parameters() if table.ndim > 1]
         return sum(table.diff(dim=axis).square().sum() for table in tables for axis in range(table.ndim))
 

@@ -1,15 +1,15 @@
-"""Where chains stopped, so that the next step's can go on from there (2024, section 2.5.3)."""
+"""Stores the chains' last states, from which later steps resume (Mabon et al. (2024), section 2.5.3)."""
 
 from collections.abc import Iterable
 
 from torch import Tensor
 
 Key = tuple[int, int]
-"""An example's index and a temperature's index."""
+"""A key is an example's index and a temperature's index."""
 
 
 class ReplayBuffer:
-    """The latest state for each image and temperature, on the CPU. Every rank holds all of them."""
+    """Holds the latest state for each image and temperature, on the CPU. Every rank holds all of them."""
 
     def __init__(self) -> None:
         self.states: dict[Key, Tensor] = {}
