@@ -14,7 +14,7 @@ _MODULES = {"Detections": "pp_ebm.results.detections", "Detector": "pp_ebm.infer
 
 
 def __getattr__(name: str) -> Any:
-    """Imported on first use, so that commands that need no torch start at once."""
+    """Import `Detector` and `Detections` on first use, so that commands that need no torch start at once."""
     if name not in _MODULES:
         raise AttributeError(f"module 'pp_ebm' has no attribute '{name}'")
     return getattr(import_module(_MODULES[name]), name)

@@ -1,1 +1,1 @@
-"""The commands. Nothing else knows Hydra."""
+"""Holds the commands. No other package depends on Hydra."""

@@ -1,4 +1,4 @@
-"""From a command line to a config."""
+"""Composes a Hydra config from a command line."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -17,7 +17,7 @@ PATH_OPTIONS = ("image", "output", "model_dir", "labels", "detections", "region"
 
 
 def config_dir() -> Path:
-    """`pp_ebm/configs` in a wheel, and `configs` at the top of a clone."""
+    """Return the folder of the configs: `pp_ebm/configs` in a wheel, or `configs` at the top of a clone."""
     package = Path(__file__).resolve().parents[1]
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
@@ -43,9 +43,10 @@ def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = 
 
 
 def replace_classes(argv: Sequence[str]) -> list[str]:
-    """Empty `classes` before it is given: Hydra would merge it with an experiment's, or fail to.
+    """Insert an override that clears `classes` before each one that sets it.
 
-    The `++` makes it another key to a multirun, which keeps only the last override of each.
+    Otherwise Hydra would merge the value with an experiment's, or fail to. The `++` makes the inserted override a
+    separate key in a Hydra sweep, which keeps only the last override of each key.
     """
     replaced = []
     for argument in argv:
@@ -71,7 +72,10 @@ def _quoted(path: str) -> str:
 
 
 def _quoted_files(value: str) -> str:
-    """One Python file or `[a.py,b.py]`. Only a comma after `.py` parts two, so a path may hold commas too."""
+    """Quote one Python file, or a list `[a.py,b.py]`, as a Hydra list.
+
+    Only a comma after `.py` separates two files, so a path may contain commas.
+    """
     if not (value.startswith("[") and value.endswith("]")):
         return f"[{_quoted(value)}]"
     items = re.findall(r"""\s*(['"]?)(.+?\.py|.+)\1\s*(?:,|$)""", value[1:-1])
@@ -79,6 +83,7 @@ def _quoted_files(value: str) -> str:
 
 
 def explain(error: Exception) -> str:
+    """Turn an error from Hydra or OmegaConf into a one-line message for the user."""
     first_line = str(error).strip().split("\n")[0].rstrip(".").rpartition("resolving interpolation: ")[2]
     if isinstance(error, OverrideParseException):
         return f"Cannot read the option {error.override!r}. Write option=value, and a list as [a,b]."

@@ -26,7 +26,7 @@ STRAUSS = {
     "terms": {"constant": {"weight": -math.log(0.008)}, "strauss": {"weight": -math.log(0.3), "reach": 8}},
 }
 STRAUSS_MEAN, STRAUSS_SD, STRAUSS_SAMPLES = 70.1405, 6.4403, 4000
-"""The count in a window of 128², by perfect simulation with spatstat."""
+"""These describe the count in a window of 128² pixels, and come from perfect simulation with spatstat."""
 CHAINS = 400
 
 
@@ -51,11 +51,12 @@ def main(argv: list[str]) -> int:
 def _checks(device: str, image: np.ndarray, on_cpu: np.ndarray) -> Iterator[tuple[bool, str]]:
     detector = Detector.load(device=device)
     yield _kernels(detector, image)
-    yield _law(device)
+    yield _distribution(device)
     yield _detections(detector, image, on_cpu)
 
 
 def _kernels(detector: Detector, image: np.ndarray) -> tuple[bool, str]:
+    """Check that the kernels' energies and gradients agree with those of torch."""
     with detector.open(image[:96, :96]) as tiled_image:
         maps, energy = tiled_image.maps(tiled_image.read(tiled_image.tiles[0])), tiled_image.pipeline.energy
         chains = tiled_image.pipeline.sampler.start(energy, maps)
@@ -69,7 +70,8 @@ def _kernels(detector: Detector, image: np.ndarray) -> tuple[bool, str]:
     )
 
 
-def _law(device: str) -> tuple[bool, str]:
+def _distribution(device: str) -> tuple[bool, str]:
+    """Check the sampler's mean count on a Strauss process against the reference, and measure its speed."""
     chains = Sampler().start(Energy.from_config(STRAUSS), Maps.blank(128, 128, 0.005, device), CHAINS)
     chains.run(20)
     start = time.perf_counter()
@@ -79,11 +81,12 @@ def _law(device: str) -> tuple[bool, str]:
     good = abs(mean - STRAUSS_MEAN) < 4 * STRAUSS_SD * math.sqrt(1 / CHAINS + 1 / STRAUSS_SAMPLES)
     return (
         good,
-        f"Strauss process: {mean:.1f} points for a true {STRAUSS_MEAN:.1f}, at {speed / 1e6:.1f} M moves a second",
+        f"Strauss process: {mean:.1f} points for a true {STRAUSS_MEAN:.1f}, at {speed / 1e6:.1f} M moves per second",
     )
 
 
 def _detections(detector: Detector, image: np.ndarray, on_cpu: np.ndarray) -> tuple[bool, str]:
+    """Check that the device finds the same vehicles as the CPU, and time it after a warm-up run."""
     detector(image)
     start = time.perf_counter()
     centres = detector(image).centres

@@ -12,7 +12,7 @@ Options:
     model.radius=[4,9] or [1.5m,3m]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
   output=DIR                             default: outputs/detections
   formats=[geojson,csv,png,dota]         also gpkg, coco, yolo-obb and mask
-  formats=[html,reasons]                 a page to review and correct in; a picture of why each was found
+  formats=[html,reasons]                 a page to review and correct in; a picture of each term's contribution
   threshold=P                            default: the model's; 0 keeps every candidate
   method=marginal|papangelou|localmax|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate
@@ -88,7 +88,7 @@ def main(argv: list[str]) -> int:
 
 
 def _follow(run: "InferenceRun") -> int:
-    """Print each image's outcome, and give the number that failed."""
+    """Run the jobs, print each image's outcome, and return the number that failed."""
     try:
         for job in run:
             if job.finished:
@@ -113,7 +113,7 @@ def _run_options(options: dict[str, Any]) -> RunOptions:
 
 
 def _detector_config(options: dict[str, Any]) -> DetectorConfig:
-    """With absolute paths, as a worker may stand elsewhere."""
+    """Build the detector's config with absolute paths, since a worker may have another working directory."""
     own = dict(options["model"])
     model = own.pop("name")
     if options["model_dir"] or (Path(model).is_dir() and model not in CLASSICAL):
@@ -133,14 +133,20 @@ def _cluster(options: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def _ask_for_huge_pages() -> None:
-    """Each tile faults the network's buffers in anew. torch reads this once, as it starts; workers inherit it."""
+    """Ask torch for transparent huge pages, since each tile faults the network's buffers in anew.
+
+    torch reads the variable once, when it starts. Workers inherit it.
+    """
     if Path("/sys/kernel/mm/transparent_hugepage").is_dir():  # torch warns on a kernel that has none
         os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
 
 
 @contextmanager
 def _lasting_objects() -> Iterator[None]:
-    """Imports make many objects that never die. Scanning them again and again slows a short run."""
+    """Pause garbage collection during imports, and exempt the objects that they create from it.
+
+    Those objects are never freed, and scanning them repeatedly slows a short run.
+    """
     gc.disable()
     try:
         yield

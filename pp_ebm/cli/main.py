@@ -1,4 +1,4 @@
-"""`pp-ebm <command>`."""
+"""Dispatches `pp-ebm <command>` to the command's module."""
 
 import io
 import logging
@@ -9,7 +9,7 @@ from importlib import import_module
 from pp_ebm.utils.errors import UserError
 
 CLOSED_PIPE = 141
-"""What a shell reports for a program that SIGPIPE ends."""
+"""A shell reports this exit code for a program that SIGPIPE ends."""
 
 # Each is a module of this package with `main(argv)`, whose docstring is its help.
 COMMANDS = {
@@ -26,7 +26,7 @@ def main(argv: list[str] | None = None) -> None:
     name, *options = (sys.argv[1:] if argv is None else argv) or ["--help"]
     _show_warnings()
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal cannot encode
     try:
         try:
             _run(name, options)

@@ -36,7 +36,7 @@ from pp_ebm.utils.validation import check_integer, is_number
 
 
 def minus_log(factor: Any, most: float = math.inf) -> float:
-    """The energy of a factor of the density."""
+    """Convert a factor of the density to an energy. A factor of 0 gives `FORBIDDEN`."""
     if not is_number(factor) or factor < 0:
         raise UserError(f"beta and gamma must be numbers of 0 or more, and one is {factor}")
     if factor > most:

@@ -1,4 +1,4 @@
-"""`pp-ebm train -m`: a Hydra multirun that ends in one table and plot."""
+"""Runs `pp-ebm train -m`, a Hydra sweep that ends with one table and one plot."""
 
 import json
 import logging
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 def sweep(argv: list[str]) -> None:
-    """The runs go to `<output>/sweeps/<name>-<count>/<number>`."""
+    """Run a Hydra sweep and compare its runs, which go to `<output>/sweeps/<name>-<count>/<number>`."""
     shared = [argument for argument in argv if not _varies(argument)]
     config = validate_config(plain(load_config("train", shared)))
     base, extra = TrainingRun(config), []
@@ -53,7 +53,10 @@ def sweep(argv: list[str]) -> None:
 
 @contextmanager
 def _as_command_line(arguments: list[str]) -> Iterator[None]:
-    """Hand the arguments to Hydra, which reads `sys.argv`. Without the variable it would print errors itself."""
+    """Put the arguments in `sys.argv`, where Hydra reads them.
+
+    `HYDRA_FULL_ERROR` makes Hydra raise its errors instead of printing them.
+    """
     argv, variable = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["pp-ebm", "--multirun", *arguments], "1"
     try:
@@ -69,12 +72,12 @@ def _job(config: DictConfig) -> None:
     load_plugins(config.plugins)  # a launcher may run the job in a new process
     try:
         run_stages(TrainingRun(validate_config(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
-    except AbsentTerm as error:  # a ready sweep names every prior, and a disc or a point has only some
+    except AbsentTerm as error:  # a shipped Hydra sweep names priors that a disc or a point lacks
         log.warning("Skipping this run: %s", error)
 
 
 def _prepare(run: TrainingRun) -> str:
-    """Train the network if there is none, and compute its maps, once for all the runs. Gives the model."""
+    """Train the network if there is none, and compute its maps once for all runs. Return the model's name or folder."""
     config = run.config
     if not config["start_from"] and not run.folder.exists():
         run_stages(TrainingRun({**config, "stages": ["network", "mining"]}))
@@ -99,7 +102,7 @@ def _new_folder(parent: Path, name: str) -> Path:
 
 
 def _label(job: Path, arguments: list[str]) -> str:
-    """The overrides that are this job's alone."""
+    """Label a run with the overrides that vary between runs."""
     fixed = {argument.partition("=")[0] for argument in arguments if not _varies(argument)}
     overrides = OmegaConf.to_container(OmegaConf.load(job / ".hydra" / "overrides.yaml")) or []
     return " ".join(str(each) for each in overrides if str(each).partition("=")[0] not in fixed) or job.name

@@ -11,7 +11,7 @@ SMALLEST_PATCH = 16
 
 
 def validate_config(config: dict) -> dict:
-    """The config, with a list wherever one value was given for a list."""
+    """Check the config and return it, with single values wrapped in a list wherever a list is expected."""
     check_integer("seed", config["seed"], 0)
     check_integer("devices", config["devices"], 1)
     if config["minutes"] is not None:

@@ -1,4 +1,4 @@
-"""From a composed config to checked, plain values."""
+"""Converts a composed config to plain values."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from pp_ebm.utils.errors import UserError
 
 
 def plain(config: DictConfig) -> Any:
-    """Dicts and lists with every interpolation resolved: nothing outside this package knows Hydra."""
+    """Return the config as dicts and lists with every interpolation resolved, so that other packages need no Hydra."""
     try:
         return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:

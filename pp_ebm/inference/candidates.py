@@ -1,4 +1,4 @@
-"""What a method finds in some maps, with its reasons, on its way to `Detections`."""
+"""Holds a tile's scored objects with their extra columns, and converts them to `Detections`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,16 +23,17 @@ from pp_ebm.shapes import Point, Shape
 
 @dataclass(frozen=True)
 class Candidates:
-    """Objects in the view's pixels, on the CPU, with the faint ones under the threshold."""
+    """Holds scored objects in working pixels, on the CPU, including the faint ones under the threshold."""
 
     rows: Tensor
-    """float64 (N, 2 + marks), of the shape `Pipeline.shape`."""
+    """The rows are float64 (N, 2 + marks), and describe objects of the shape `Pipeline.shape`."""
     scores: Tensor
     columns: dict[str, Tensor]
-    """Each (N,); they become `Detections.extras`."""
+    """Each column is (N,). They become `Detections.extras`."""
 
     @classmethod
     def of(cls, found: ScoredObjects, maps: Maps, pipeline: Pipeline, threshold: float) -> Self:
+        """Build candidates from a method's result, adding classes, standard deviations and the terms' contributions."""
         found = found.select(found.scores >= min(threshold, FAINTEST))
         objects, present, columns = found.objects, found.scores >= threshold, {}
         if pipeline.energy.space.class_count > 1:
@@ -63,7 +64,10 @@ def as_detections(
     frame: Frame,
     threshold: float,
 ) -> Detections:
-    """In the pixels of `frame`, the user's image. Candidates under the threshold become its `faint`."""
+    """Convert candidates to `Detections` in the pixels of `frame`, the user's image.
+
+    Candidates under the threshold become the result's `faint`.
+    """
     extras = {name: column.numpy() for name, column in found.columns.items()}
     extras |= _source_spreads(extras, pipeline.working_raster.to_source, pipeline.calibration)
     every = replace(
@@ -77,7 +81,7 @@ def as_detections(
 
 
 def as_points(places: Tensor, scores: Tensor, pipeline: Pipeline, frame: Frame) -> Detections:
-    """From places (N, 2) in the view's pixels."""
+    """Convert places (N, 2) in working pixels to point detections in the user's image."""
     return _placed(Point, places, scores, pipeline, frame)
 
 
@@ -93,6 +97,7 @@ def _placed(shape: type[Shape], rows: Tensor, scores: Tensor, pipeline: Pipeline
 def _source_spreads(
     columns: dict[str, np.ndarray], to_source: np.ndarray, calibration: Calibration
 ) -> dict[str, np.ndarray]:
+    """Return the `*_sd` columns, calibrated and converted from working pixels to those of the user's image."""
     across, down = np.linalg.norm(to_source[:, :2], axis=1)
     zoom = {"x": across, "y": down, "angle": 1.0}
     names = [name.removesuffix("_sd") for name in columns if name.endswith("_sd")]

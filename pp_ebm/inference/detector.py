@@ -1,4 +1,4 @@
-"""From an image to its objects."""
+"""Defines `Detector`, which finds the objects in an image."""
 
 import math
 from dataclasses import replace
@@ -24,11 +24,16 @@ from pp_ebm.utils.validation import check_choice, check_integer, check_number
 
 Picture = str | Path | np.ndarray | Tensor
 QUALITIES = {"fast": 0.5, "default": 1.0, "best": 4.0}
-"""Each quality's length of run, as a multiple of the model's."""
+"""Each quality multiplies the length of the model's sampler run by this factor."""
 
 
 class Detector:
-    """`Detector.load("vehicles")("lot.tif")` gives `Detections`."""
+    """Finds the objects in images with one model. Create it with `Detector.load`, then call it on an image.
+
+    Example:
+        >>> found = Detector.load("vehicles")("lot.tif")  # doctest: +SKIP
+        >>> found.count().describe()  # doctest: +SKIP
+    """
 
     def __init__(
         self, model: DetectionModel, method: str | None = None, quality: str = "default", device: str = "auto"
@@ -46,9 +51,24 @@ class Detector:
         device: str = "auto",
         **options: Any,
     ) -> Self:
-        """`model` is the name of one that ships, or a model folder.
+        """Load a model, and return a detector that uses it.
 
-        A model that needs no training takes options: `Detector.load("discs", radius=(4, 9), polarity="bright")`.
+        Args:
+            model: The name of a model that ships, the name of a classical model, or a model folder.
+            method: The scoring method: `marginal`, `papangelou`, `localmax` or `multiple_birth_death`. The default
+                is the model's own.
+            quality: `fast`, `default` or `best`. A higher quality runs the sampler for longer.
+            device: `auto`, `cpu`, `cuda` or `cuda:N`.
+            **options: The options of a classical model, which needs no training. Trained models take none.
+
+        Returns:
+            A detector, which can be called on any number of images.
+
+        Raises:
+            UserError: If the model is unknown or damaged, or an option is not usable.
+
+        Example:
+            >>> detector = Detector.load("discs", radius=(4, 9), polarity="bright")
         """
         return cls(load_model(model, **options), method, quality, device)
 
@@ -61,10 +81,21 @@ class Detector:
         bands: Bands = None,
         region: shapely.Geometry | None = None,
     ) -> Detections:
-        """The objects that score `threshold` or more, best first; by default the model's threshold.
+        """Detect the objects in an image of any size.
 
-        `image` is a path, a URL, an array (H, W, bands) or a tensor (bands, H, W). `gsd` is its metres a pixel, where
-        the file does not say. `region` is a polygon in its pixels, outside which nothing is looked for.
+        Args:
+            image: A path, a URL, an array (H, W, bands) or a tensor (bands, H, W).
+            threshold: The lowest score of a detection, from 0 to 1. The default is the model's threshold.
+            seed: The seed of the sampler's random numbers.
+            gsd: The image's ground sample distance in metres per pixel. It overrides the file's own.
+            bands: The bands to read, such as `[3, 2, 1]`. The default is the model's.
+            region: A shapely polygon in the image's pixels. Only objects with their centre in it are returned.
+
+        Returns:
+            The detections in the image's pixels, best first.
+
+        Raises:
+            UserError: If the image cannot be read or does not fit the model, or an argument is not usable.
         """
         source = as_source(image)
         with self.open(source, threshold, seed, gsd, bands) as tiled_image, LocalExecutor() as executor:
@@ -77,7 +108,21 @@ class Detector:
     def diagnose(
         self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None
     ) -> History:
-        """The history of several independent runs of the method, on the image's middle tile."""
+        """Run the sampler several times on the image's middle tile, to check its convergence.
+
+        Args:
+            image: The image, in any form that calling the detector accepts.
+            chains: The number of independent runs.
+            seed: The seed of the first run. Each further run adds 1.
+            gsd: The image's metres per pixel. It overrides the file's own.
+            bands: The bands to read. The default is the model's.
+
+        Returns:
+            The history of the runs, with one chain for each.
+
+        Raises:
+            UserError: If the scoring method runs no sampler.
+        """
         with self.open(as_source(image), None, seed, gsd, bands) as tiled_image:
             return tiled_image.diagnose(chains)
 
@@ -111,6 +156,7 @@ def check_options(threshold: object, seed: object) -> None:
 
 
 def as_source(image: Picture) -> str | Path | np.ndarray:
+    """Convert a tensor (bands, H, W) to an array (H, W, bands), and return any other image unchanged."""
     if not isinstance(image, Tensor):
         return image
     image = image.detach().cpu()

@@ -11,10 +11,12 @@ from pp_ebm.inference.tiling import Tile
 
 Item = TypeVar("Item")
 PendingTile = Callable[[], Candidates | None]
-"""Waits for a tile's result."""
+"""Calling this waits for a tile's result and returns it."""
 
 
 class LocalExecutor:
+    """Runs tiles in this process, while a background thread reads their pixels."""
+
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="pp_ebm_reader")
 
@@ -23,7 +25,7 @@ class LocalExecutor:
         return lambda: tiled_image.detect_tile(tile, window.result())
 
     def prefetch_depth(self) -> int:
-        """How many tiles to start before the one that is waited for."""
+        """Return how many tiles to start ahead of the one being waited for."""
         return 1
 
     def __enter__(self) -> Self:
@@ -34,7 +36,7 @@ class LocalExecutor:
 
 
 def prefetch(items: Iterable[Item], prefetch_depth: Callable[[], int] = lambda: 1) -> Iterator[Item]:
-    """The same items, each drawn `prefetch_depth()` places before it is given."""
+    """Yield the same items, but pull each from the iterator `prefetch_depth()` places ahead."""
     drawn: deque[Item] = deque()
     for item in items:
         drawn.append(item)

@@ -1,4 +1,4 @@
-"""One image under one model: its tiles, the function that runs a tile, and their results as a stream."""
+"""Runs a model's pipeline on the tiles of one image, and streams the stitched detections."""
 
 from collections.abc import Iterable, Iterator
 from typing import Self
@@ -20,13 +20,17 @@ from pp_ebm.sampling import History
 from pp_ebm.utils.errors import UserError
 
 Window = tuple[np.ndarray, np.ndarray]
-"""Pixels (bands, H, W), and where they are valid."""
+"""A window holds a tile's pixels (bands, H, W) and the mask (H, W) of those that are valid."""
 BATCH = 20_000
-"""Candidates that are gathered, and sorted, before they are passed on."""
+"""About this many candidates are gathered and sorted before they are passed on."""
 
 
 class TiledImage:
-    """`raster` is the open image with the model's bands, and `pipeline` all that is estimated from it, once."""
+    """An open image that is cut into tiles and ready for detection.
+
+    `raster` is the image with the model's bands. `pipeline` holds everything that is estimated once for the whole
+    image.
+    """
 
     def __init__(
         self,
@@ -46,7 +50,10 @@ class TiledImage:
         self._centres: list[Tensor] = []
 
     def restrict_to(self, region: shapely.Geometry | None) -> None:
-        """Keep the objects of a polygon in the image's pixels. Tiles stay as they are, and so do those objects."""
+        """Keep only the objects inside a polygon, given in the image's pixels.
+
+        Tiles far from it are skipped. The others are not cut anew, so the objects inside are those of a full run.
+        """
         if region is None:
             return
         if not isinstance(region, shapely.Polygon | shapely.MultiPolygon):
@@ -62,7 +69,10 @@ class TiledImage:
         return self.pipeline.working_raster.read(left, top, right - left, bottom - top)
 
     def detect_tile(self, tile: Tile, window: Window) -> Candidates | None:
-        """The tile function: what touches the core, in the view's pixels; None for empty ground."""
+        """Return the candidates that touch the tile's core, in working pixels.
+
+        Return None if the tile is blank or its core is all nodata.
+        """
         if _is_empty(tile, *window):
             return None
         found = self._candidates(window, self.seed + 1_000_003 * tile.number)
@@ -70,7 +80,10 @@ class TiledImage:
         return touching_core(found, tile, self.pipeline.shape)
 
     def batches(self, results: Iterable[tuple[Tile, Candidates | None]], size: float = BATCH) -> Iterator[Detections]:
-        """One or more parts of the scene's objects, each best first, from the results of `tiles` in order."""
+        """Stitch the results of `tiles`, given in order, and yield at least one batch of detections.
+
+        Each batch is sorted by score, best first.
+        """
         parts: list[Candidates] = []
         self._centres, gathered = [], 0
         for part in stitch(results, self.pipeline.shape, self._halo / 2):
@@ -79,17 +92,17 @@ class TiledImage:
                 parts, gathered = [], 0
             parts.append(part.select(self._in_region(part.rows[:, :2])))
             gathered += len(parts[-1])
-        yield self._batch(parts or [self._nothing()])
+        yield self._batch(parts or [self._no_candidates()])
 
     def count(self, tile: Tile, found: Candidates | None) -> int:
-        """About how many of a tile's candidates will be objects, before the seams are settled."""
+        """Estimate how many of a tile's candidates will be detections, before stitching."""
         if found is None:
             return 0
         centres = found.rows[found.scores >= self.threshold, :2]
         return int(((tile.depth(centres) >= 0) & self._in_region(centres)).sum())
 
     def missing(self) -> Detections | None:
-        """A plantation's gaps, once all batches are drawn."""
+        """Return a plantation's missing trees, or None for other models. Call it after `batches` is exhausted."""
         if self.pipeline.gaps is None:
             return None
         places, scores = self.pipeline.gaps(torch.cat(self._centres))
@@ -97,7 +110,7 @@ class TiledImage:
         return as_points(places[inside], scores[inside], self.pipeline, self.frame)
 
     def diagnose(self, chains: int = 4) -> History:
-        """The history of several independent runs of the method, on the middle tile."""
+        """Run the method several times independently on the middle tile, and return the joined history."""
         maps = self.maps(self.read(self.tiles[len(self.tiles) // 2]))
         runs = [self.pipeline.score(maps, self.seed + chain).history for chain in range(chains)]
         if runs[0] is None:
@@ -121,13 +134,13 @@ class TiledImage:
     def _candidates(self, window: Window, seed: int) -> Candidates:
         maps = self.maps(window)
         found = self.pipeline.score(maps, seed)
-        # A mean of valid positions can still fall into a notch of the missing ground.
+        # A mean of valid positions can still fall on nodata, where its border is concave.
         x, y = found.objects.rows[:, :2].cpu().long().clamp(torch.tensor(0), torch.tensor(maps.size) - 1).T
         found = found.select(torch.from_numpy(window[1])[y, x].to(found.scores.device))
         return Candidates.of(found, maps, self.pipeline, self.threshold)
 
-    def _nothing(self) -> Candidates:
-        """No objects, but the columns that they would have."""
+    def _no_candidates(self) -> Candidates:
+        """Return an empty set of candidates that still has every column."""
         blank = self._candidates(
             self.pipeline.working_raster.read(-ALIGNMENT, -ALIGNMENT, ALIGNMENT, ALIGNMENT), self.seed
         )
@@ -148,6 +161,6 @@ class TiledImage:
 
 
 def _is_empty(tile: Tile, pixels: np.ndarray, valid: np.ndarray) -> bool:
-    """No valid pixel in the core, or one colour all over, as in a collar that is not tagged as nodata."""
+    """Return whether the core has no valid pixel, or the window is all one colour, as an untagged nodata border is."""
     left, top, right, bottom = np.subtract(tile.core, tile.window[:2] * 2)
     return not valid[top:bottom, left:right].any() or all(band.min() == band.max() for band in pixels)

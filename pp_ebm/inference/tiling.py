@@ -8,23 +8,25 @@ import torch
 from torch import Tensor
 
 ALIGNMENT = 32
-"""Windows begin on its multiples, so the network's strides fall on the same pixels in all of them."""
-FEW = 3
-"""A side of so few tiles is cut evenly. Longer ones get full tiles, so that memory is the same for any scene."""
+"""Windows begin at multiples of this, so the network's strides fall on the same pixels in all of them."""
+MOST_EVEN_TILES = 3
+"""A side of up to this many tiles is cut evenly. A longer one gets full tiles, so any scene needs the same memory."""
 
 Box = tuple[int, int, int, int]
-"""Left, top, right, bottom."""
+"""A box is left, top, right and bottom, in working pixels."""
 
 
 @dataclass(frozen=True)
 class Tile:
+    """One tile of an image. It owns its `core`, and reads its `window`, which is the core with a halo."""
+
     number: int
-    """Its place in reading order, which also picks its random numbers."""
+    """This is the tile's position in reading order, which also seeds its random numbers."""
     core: Box
     window: Box
 
     def depth(self, centres: Tensor) -> Tensor:
-        """How far inside the core each centre (N, 2) lies; the image's own edges do not count."""
+        """Return how far inside the core each centre (N, 2) lies, negative outside. The image's edges do not count."""
         sides = [
             side if side != outer else math.inf * sign
             for side, outer, sign in zip(self.core, self.window, (-1, -1, 1, 1), strict=True)
@@ -34,7 +36,7 @@ class Tile:
 
 
 def cut(width: int, height: int, side: int, halo: float) -> list[Tile]:
-    """Tiles in reading order, whose cores are at most `side` long."""
+    """Cut an image into tiles in reading order, with cores of at most `side` pixels, rounded up to `ALIGNMENT`."""
     halo, spans = _aligned(halo), itertools.product(_spans(height, side), _spans(width, side))
     return [
         Tile(
@@ -48,7 +50,7 @@ def cut(width: int, height: int, side: int, halo: float) -> list[Tile]:
 
 def _spans(length: int, side: int) -> list[tuple[int, int]]:
     count = math.ceil(length / side)
-    step = _aligned(length / count if count <= FEW else side)
+    step = _aligned(length / count if count <= MOST_EVEN_TILES else side)
     return list(itertools.pairwise([*range(0, length, step), length]))
 
 

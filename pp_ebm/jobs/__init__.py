@@ -1,1 +1,1 @@
-"""Runs over whole scenes and folders, which can be stopped, resumed and spread over a cluster."""
+"""Runs detection over whole scenes and folders, in jobs that can be stopped, resumed and spread over a cluster."""

@@ -1,4 +1,4 @@
-"""Tiles on Dask workers, started here or running already."""
+"""Runs tiles on Dask workers, which are either started on this machine or already running."""
 
 import contextlib
 import functools
@@ -24,8 +24,8 @@ from pp_ebm.jobs.run import ClusterError
 from pp_ebm.utils.errors import UserError
 
 LOOPBACK = "127.0.0.1"
-TILES_A_THREAD = 3
-"""Started ahead, so that no worker idles while results are taken in order and written."""
+TILES_PER_THREAD = 3
+"""This many tiles are started ahead, so that no worker idles while results are taken in order and written."""
 WORKER_BYTES = 2.5e9
 LEAN = {
     "distributed.worker.profile.enabled": False,
@@ -33,14 +33,17 @@ LEAN = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
-"""No dashboard shows what Dask samples, and memory that is handed back at once is faulted in again for each tensor."""
+"""These settings turn down Dask's monitoring, which no dashboard shows, and turn off its trimming of memory.
+
+Memory that is returned to the system at once has to be faulted in again for each tensor.
+"""
 IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-"""A terminal sends it to the workers too, and each would print a traceback. The command ends them itself."""
+"""A terminal sends Ctrl-C to the workers too, and each would print a traceback. The command ends them itself."""
 
 
 @dataclass(frozen=True)
 class ClusterConfig:
-    """A scheduler's `address`, or else how many `workers` to start here, with how many `threads` each."""
+    """Holds a scheduler's `address`, or else how many `workers` to start here, and the `threads` of each."""
 
     address: str | None = None
     workers: int | None = None
@@ -48,11 +51,13 @@ class ClusterConfig:
 
 
 class DaskExecutor:
+    """Submits tiles to the workers of a Dask client."""
+
     def __init__(self, client: Any, config: worker.WorkerConfig) -> None:
         self._client, self._config = client, config
         if not client.nthreads():
             print("Waiting for a worker to join the cluster.", file=sys.stderr, flush=True)
-        # Each loads the model now, side by side, and the first to be ready shows whether the orders can be met.
+        # All workers load the model in parallel before any tile is sent, so that a bad setup fails early.
         loading = [
             self._submit(worker.device_kind, workers=[name], allow_other_workers=True) for name in client.nthreads()
         ]
@@ -64,13 +69,13 @@ class DaskExecutor:
         return functools.partial(_result, self._submit(worker.detect_tile, image, worker.layout_of(tiled_image), tile))
 
     def prefetch_depth(self) -> int:
-        with _reaching():
-            return TILES_A_THREAD * max(sum(self._client.nthreads().values()), 1)
+        with _cluster_errors():
+            return TILES_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
 
     def _submit(self, task: Any, *arguments: Any, **options: Any) -> Any:
         # Bound here, so that Dask neither looks into the arguments nor puts a signed URL in a task's name.
         bound = functools.partial(worker.attempt, task, self._config, *arguments)
-        with _reaching():
+        with _cluster_errors():
             return self._client.submit(bound, key=f"pp-ebm-{task.__name__}-{uuid.uuid4().hex}", **options)
 
 
@@ -82,7 +87,10 @@ def connect(
     detect_options: DetectOptions,
     device: str,
 ) -> Iterator[DaskExecutor]:
-    """`detector` is the recipe's, loaded here. `device` is for the workers."""
+    """Start or connect to a cluster, and yield its executor.
+
+    `detector` is `detector_config` as loaded in this process. `device` is the one that the workers use.
+    """
     try:
         import distributed
     except ImportError:
@@ -116,7 +124,7 @@ def _local(count: int) -> Iterator[Any]:
         "dashboard_address": f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
         "scheduler_kwargs": {"dashboard": False},
         "preload": [IGNORE_CTRL_C],
-        "memory_limit": 0,  # a tile's memory is not Dask's to spill, and a paused worker would never go on
+        "memory_limit": 0,  # a tile's memory is not Dask's to spill, and a paused worker would never resume
         "silence_logs": logging.CRITICAL,
     }
     with dask.config.set(LEAN), LocalCluster(n_workers=count, threads_per_worker=1, **options) as local:
@@ -124,7 +132,7 @@ def _local(count: int) -> Iterator[Any]:
 
 
 def _worker_count(device: str, threads: int) -> int:
-    """One for each GPU, or else as many as the cores and the memory hold."""
+    """Return the default number of workers: one per GPU, or else as many as the cores and the memory allow."""
     from dask.system import CPU_COUNT
     from distributed.system import MEMORY_LIMIT
 
@@ -134,7 +142,7 @@ def _worker_count(device: str, threads: int) -> int:
 
 
 def _result(future: Any) -> Any:
-    with _reaching():
+    with _cluster_errors():
         result = future.result()
     if isinstance(result, UserError):
         raise result
@@ -142,7 +150,8 @@ def _result(future: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _reaching() -> Iterator[None]:
+def _cluster_errors() -> Iterator[None]:
+    """Convert Dask's errors about dead workers and lost connections to `ClusterError`."""
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
 

@@ -1,4 +1,4 @@
-"""All that decides a tile's result. Saved work is used only under the same fingerprint."""
+"""Fingerprints everything that decides a tile's result. Saved work is reused only under the same fingerprint."""
 
 import hashlib
 import json
@@ -12,7 +12,10 @@ from pp_ebm.models.trained import TrainedModel
 from pp_ebm.plugins import plugins_digest
 
 TILE_REVISION = 1
-"""Raise it when a release cuts tiles elsewhere or corrects what they hold. Any other upgrade keeps saved tiles."""
+"""Increase this when a release changes how tiles are cut or corrects their results.
+
+Any other upgrade keeps saved tiles.
+"""
 STORED_NAMES = {"TrainedModel": "Model"}
 """Saved fingerprints hash each class's `repr`, so a class that is renamed keeps its released name here."""
 
@@ -22,7 +25,7 @@ def digest(value: object) -> str:
 
 
 def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:
-    """What must be the same when a job goes on. Each key names its part in messages."""
+    """Return the fingerprint that must match for a job to resume. Each key names its part in messages."""
     weights = detector.model.weights if isinstance(detector.model, TrainedModel) else {}
     tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
     return {
@@ -34,11 +37,15 @@ def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[
 
 
 def describe_with_code(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:
-    """What must be the same on every worker, as they are sent the package's own objects."""
+    """Return the fingerprint that must match on every worker.
+
+    It includes the package's code, because workers are sent instances of the package's classes.
+    """
     return describe(detector, plugins) | {"version of pp-ebm": CODE}
 
 
 def differences(first: dict[str, str], second: dict[str, str]) -> str:
+    """Name the parts in which two fingerprints differ, or return an empty string."""
     return "; ".join(part for part in first | second if first.get(part) != second.get(part))
 
 
@@ -57,4 +64,4 @@ def _code() -> str:
 
 
 CODE = _code()
-"""Taken at import, as a worker may outlive the files that it runs."""
+"""This digest of the package's source is taken at import, since the files may change while a worker runs."""

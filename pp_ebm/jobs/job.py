@@ -1,4 +1,4 @@
-"""One image of a run: from its tiles, saved or found now, to its files."""
+"""Processes one image of a run, from its saved or newly computed tiles to its result files."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
@@ -27,13 +27,18 @@ from pp_ebm.utils.errors import UserError
 
 
 class Step(NamedTuple):
+    """Holds a tile, its pending result, and whether that result was saved by an earlier run."""
+
     tile: Tile
     result: PendingTile
     saved: bool
 
 
 class ImageJob:
-    """It ends with `finished` or with `error`. `key` stands for all that decides which objects it finds."""
+    """Detects the objects of one image and writes its result files.
+
+    Afterwards either `finished` or `error` is set. `key` is a hash of every input that affects the detections.
+    """
 
     def __init__(
         self, image: Location, name: str, options: RunOptions, output: OutputFolder, common: dict[str, str]
@@ -55,7 +60,10 @@ class ImageJob:
         self.finished = saved if saved and output.holds(saved.files, self.key) else None
 
     def open(self, detector: Detector, alone: bool) -> None:
-        """Check all that can be checked before the work starts. An image that is not `alone` may miss the region."""
+        """Open the image and its output files, and make every check that is possible before the work starts.
+
+        A region that misses the image is an error only if the image is `alone` in its run.
+        """
         options = self._options
         self.tiled_image = tiled_image = detector.open(self.image, **options.detect_options)
         self._areas: dict[Area, shapely.Geometry] = {}
@@ -77,9 +85,9 @@ class ImageJob:
             self._sinks = [FORMATS[kind].open(self._stem(kind), tiled_image) for kind in options.formats]
 
     def steps(self, start: Callable[[TiledImage, Tile], PendingTile]) -> Iterator[Step]:
-        """Each tile is started when it is drawn."""
+        """Yield a step for each tile. A tile with no saved result is started when its step is requested."""
         for tile in self.tiled_image.tiles if self.tiled_image else ():
-            if self.tiled_image is None:  # it has failed meanwhile
+            if self.tiled_image is None:  # the job failed and was closed since the last step
                 return
             try:
                 yield Step(tile, functools.partial(_given, self.store.load(tile)), saved=True)
@@ -87,6 +95,7 @@ class ImageJob:
                 yield Step(tile, start(self.tiled_image, tile), saved=False)
 
     def write(self, steps: Iterable[Step]) -> None:
+        """Collect the tiles' results, write them in every format, and publish the files."""
         assert self.tiled_image
         with writing(self._output.path):
             summary = SummarySink(self._stem(REPORT), self.tiled_image, self._options, self._areas)

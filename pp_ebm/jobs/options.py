@@ -1,4 +1,4 @@
-"""What a run is asked to do, as plain data that a worker can be sent."""
+"""Defines the options of a run as plain data, which can be sent to a worker."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DetectorConfig:
-    """How to load the detector."""
+    """Holds everything needed to load the same detector in another process."""
 
     model: str | Path = "vehicles"
     method: str | None = None
@@ -45,10 +45,12 @@ class DetectOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class RunOptions:
+    """Holds a run's detection options, its polygons and the outputs to write."""
+
     formats: tuple[str, ...]
     detect_options: DetectOptions = field(default_factory=DetectOptions)
     region: Polygons | None = None
     plots: Polygons | None = None
     statistics: bool | None = None
-    """By default only for a model that estimates its settings."""
+    """If this is None, stand statistics are written only for a model that estimates its settings."""
     diagnostics: bool = False

@@ -1,4 +1,4 @@
-"""The output folder: one run at a time, and no file replaced that we did not write."""
+"""Manages the output folder, which admits one run at a time and never replaces a file that pp-ebm did not write."""
 
 import logging
 import re
@@ -14,14 +14,17 @@ from pp_ebm.utils.errors import UserError
 log = logging.getLogger(__name__)
 
 WHOLE_RUN = ""
-"""In place of an image's name, for files such as `summary.csv`."""
+"""This stands in for an image's name on files that cover the whole run, such as `summary.csv`."""
 REPORT = "report"
-"""In place of a format, for the files that every run writes anew, such as statistics."""
+"""This stands in for a format on files that every run writes anew, such as statistics."""
 RUN_FILES = re.compile("|".join([r"summary\.csv", *(each.run_files for each in FORMATS.values() if each.run_files)]))
 
 
 class OutputFolder:
-    """Files are made elsewhere on the same disk, and moved in when all of an image's are complete."""
+    """Publishes result files.
+
+    They are written elsewhere on the same disk, and moved in once all of an image's files are complete.
+    """
 
     def __init__(self, path: str | Path, inputs: Iterable[Path] = ()) -> None:
         self.path = Path(path).expanduser()
@@ -35,7 +38,10 @@ class OutputFolder:
         self._published: set[str] = set()
 
     def publish(self, made: Path, image: str, kind: str, key: str) -> list[str]:
-        """Move in the files under `made`, and give their names. `key` stands for all that decided their content."""
+        """Move the files under `made` into the folder, and return their names.
+
+        `key` is a hash of every input that decided their content.
+        """
         names = []
         for file in sorted(path for path in made.rglob("*") if path.is_file()):
             target = self._free(self.path / file.relative_to(made), image)
@@ -48,13 +54,13 @@ class OutputFolder:
         return names
 
     def holds(self, names: Iterable[str], key: str) -> bool:
-        """Whether these files are still as they were published under this key."""
+        """Return whether these files are unchanged since they were published under this key."""
         return all((record := self._manifest.find(name)) and record.key == key for name in names)
 
     def remove_outdated(self, keys: Mapping[str, str], kinds: Collection[str]) -> None:
-        """Remove what a run is about to replace, so that it is not taken for this run's if that stops half-way.
+        """Remove the files that a run is about to replace, so that they are not mistaken for its results if it stops.
 
-        `keys` has those of the images that will be done. Files of formats that are not asked for stay.
+        `keys` maps each image that will be processed to its key. Files in formats that are not asked for stay.
         """
         others = []
         for record in self._manifest.current(keys):
@@ -77,6 +83,7 @@ class OutputFolder:
         self._manifest.close()
 
     def _free(self, wanted: Path, image: str) -> Path:
+        """Return the wanted path or, if a file there must be kept, a free one with `.found` before its suffix."""
         target = wanted
         while self._is_taken(target, image):
             target = target.with_suffix(f".found{target.suffix}")
@@ -92,4 +99,5 @@ class OutputFolder:
 
 
 def _spelling(path: Path) -> str:
+    """Return a form of the path for comparisons, with links resolved and case ignored."""
     return str(path.resolve()).casefold()

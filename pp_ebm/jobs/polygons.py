@@ -1,4 +1,4 @@
-"""A user's polygons, from `region=` or `plots=`."""
+"""Reads the polygons that a user gives with `region=` or `plots=`."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Polygons:
+    """Holds the polygons of one file, which can be placed on any image."""
+
     entry: Entry
 
     @classmethod
@@ -39,7 +41,7 @@ class Polygons:
 
     @cached_property
     def names(self) -> list[str]:
-        """Each polygon's own name, or else its number in the file. Names that repeat get the number too."""
+        """Return each polygon's name, or its number in the file if it has none. Repeated names get the number too."""
         titles = self.entry.titles or [""] * len(self.entry.objects)
         names = [" ".join(title.split()) or str(number) for number, title in enumerate(titles, 1)]
         uses = Counter([*names, "image"])  # the name of the whole image's row
@@ -51,7 +53,7 @@ class Polygons:
         return hashlib.sha256(repr((self.names, self.entry.space)).encode() + shapes).hexdigest()
 
     def on(self, image: Location, frame: Frame) -> dict[str, shapely.Geometry]:
-        """By name, the part of each that lies on an image, in its pixels."""
+        """Return the part of each polygon that lies on an image, in the image's pixels and keyed by name."""
         from pp_ebm.io.labels.to_pixels import place
 
         numbered = [each._replace(name=str(number)) for number, each in enumerate(self.entry.objects)]

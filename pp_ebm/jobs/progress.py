@@ -1,13 +1,13 @@
-"""Tiles done, objects so far and time left, on standard error."""
+"""Reports the tiles done, the objects found so far and the time left, on standard error."""
 
 import sys
 import time
 from typing import Self
 
 FEWEST_TILES = 5
-"""An image of fewer is over too soon to need it."""
-SECONDS_A_LINE = 15.0
-"""In a log. A terminal has one line, rewritten for each tile."""
+"""An image with fewer tiles finishes too soon to need a progress line."""
+SECONDS_PER_LINE = 15.0
+"""This is the interval between lines in a log file. A terminal has one line, rewritten for each tile."""
 
 
 class Progress:
@@ -15,15 +15,15 @@ class Progress:
         self._name, self._tiles, self._terminal = name, tiles, sys.stderr.isatty()
         self._done = self._saved = self._objects = 0
         self._first: float | None = None
-        self._shown = -SECONDS_A_LINE
+        self._shown = -SECONDS_PER_LINE
 
     def advance(self, objects: int, saved: bool) -> None:
-        """`saved` is for a tile that an earlier run found."""
+        """Count one finished tile and its objects. `saved` is true if the tile's result is from an earlier run."""
         self._done, self._saved, self._objects = self._done + 1, self._saved + saved, self._objects + objects
         now, last = time.monotonic(), self._done == self._tiles
         if self._first is None and not saved:
             self._first = now  # the first tile also loads the kernels, so the pace is taken after it
-        due = self._terminal or last or (not saved and now - self._shown >= SECONDS_A_LINE)
+        due = self._terminal or last or (not saved and now - self._shown >= SECONDS_PER_LINE)
         if due and self._tiles >= FEWEST_TILES:
             self._shown, line = now, self._line(now)
             print(f"\r{line}\x1b[K" if self._terminal else f"{line}\n", end="", file=sys.stderr, flush=True)

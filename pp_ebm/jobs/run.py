@@ -1,4 +1,4 @@
-"""A run over one image or many, into one output folder."""
+"""Runs detection on one image or many, and writes the results to one output folder."""
 
 import contextlib
 import itertools
@@ -24,23 +24,26 @@ from pp_ebm.utils.errors import CodeError, UserError
 
 
 class ClusterError(UserError):
-    """The workers are gone or unfit, so a run must not go on to its next image."""
+    """Raised when the workers are lost or unusable. It ends the whole run, and not only the current image."""
 
 
 FATAL = (WriteError, ClusterError, CodeError)
 
 
 class TileExecutor(Protocol):
+    """Runs tiles, either in this process or on a cluster."""
+
     def start(self, tiled_image: TiledImage, tile: Tile) -> PendingTile: ...
 
     def prefetch_depth(self) -> int:
-        """How many tiles to start before the one that is waited for."""
+        """Return how many tiles to start ahead of the one being waited for."""
 
 
 class InferenceRun:
-    """Iterate over it to do the work. The files that cover the run come last, and `summary.csv` last of all.
+    """Runs one job for each image when it is iterated over.
 
-    `device` is the kind that the tiles run on. A lone image's error is raised; those of many are in their jobs.
+    The files that cover the whole run are written at the end, `summary.csv` last of all. `device` is the kind of device
+    that the tiles run on. With one image, its error is raised; with several, each job keeps its own.
     """
 
     def __init__(
@@ -63,7 +66,10 @@ class InferenceRun:
         self._outdated_removed = self._complete = False
 
     def __iter__(self) -> Iterator[ImageJob]:
-        """Each job as it ends. Tiles are started across images, so that a folder of small ones fills a cluster too."""
+        """Yield each job as it ends.
+
+        Tiles are started ahead across images, so that a folder of small images also keeps a cluster busy.
+        """
         for job, pairs in itertools.groupby(
             prefetch(self._steps(), self._workers.prefetch_depth), lambda pair: pair[0]
         ):
@@ -82,7 +88,7 @@ class InferenceRun:
             self._complete = True
 
     def can_resume(self) -> bool:
-        """Whether there is work to do, and saved work to go on from."""
+        """Return whether work remains, and there is saved work to resume from."""
         if self._complete:
             return any(job.error and job.store.has_tiles() for job in self.jobs)
         return any(job.finished or job.store.has_tiles() for job in self.jobs)
@@ -91,7 +97,7 @@ class InferenceRun:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Leave only what the same command can go on from."""
+        """Close the jobs, and delete the saved work except what the same command can resume from."""
         keep = self.can_resume()
         for job in self.jobs:
             job.close()
@@ -121,13 +127,17 @@ class InferenceRun:
             job.close()
 
     def _remove_outdated(self) -> None:
-        """Not before an image has passed its checks, so that a mistyped option costs no earlier result."""
+        """Remove outdated results, once per run.
+
+        This is called only after an image has passed its checks, so that a mistyped option deletes nothing.
+        """
         if not self._outdated_removed:
             keys = {job.name: job.key for job in self.jobs if not job.finished}
             self._output.remove_outdated(keys | {WHOLE_RUN: self._key}, self._options.formats)
             self._outdated_removed = True
 
     def _gather(self, jobs: list[ImageJob]) -> None:
+        """Write and publish the files that cover the whole run."""
         names, classes = _relative_names(self.jobs), self._detector.model.classes
         remove(self._made)
         for kind in (*self._options.formats, REPORT):
@@ -142,7 +152,7 @@ class InferenceRun:
 
 
 def _relative_names(jobs: list[ImageJob]) -> dict[ImageJob, str]:
-    """From the folder that holds all the images."""
+    """Return each image's path relative to the deepest folder that holds all the images."""
     paths = {job: job.image.absolute() if isinstance(job.image, Path) else Path(job.image.name) for job in jobs}
     root = os.path.commonpath([path.parent for path in paths.values()])
     return {job: path.relative_to(root).as_posix() for job, path in paths.items()}

@@ -1,4 +1,4 @@
-"""The stand statistics of a scene and of each plot on it, as files."""
+"""Writes the stand statistics of an image, and of each plot on it."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,6 +13,8 @@ from pp_ebm.results.writers.table import write_rows
 
 
 class Stands:
+    """Accumulates batches of detections into stand statistics for the whole image and for each plot."""
+
     def __init__(self, tiled_image: TiledImage, plots: Mapping[str, shapely.Geometry]) -> None:
         ground = valid_ground(tiled_image.raster, tiled_image.region)
         self._grounds = {"image": ground} | {name: part for name, plot in plots.items() if (part := ground & plot).area}
@@ -23,7 +25,7 @@ class Stands:
         self._accumulator.add(found)
 
     def write(self, stem: Path, missing: Detections | None) -> tuple[dict[str, Any], list[str]]:
-        """Gives the image's columns of `summary.csv`, and what to print."""
+        """Write the statistics and diameter files, and return the image's `summary.csv` columns and lines to print."""
         stands = dict(zip(self._grounds, self._accumulator.stands(), strict=True))
         rows = [{"plot": name, "count": stand.count} | stand.summary() for name, stand in stands.items()]
         if missing is not None:
@@ -44,7 +46,7 @@ def _histograms(stands: Mapping[str, Stand]) -> Iterator[list[Any]]:
 
 
 def _describe(stand: Stand) -> str:
-    parts = [f"{stand.density:.4g} a {'hectare' if stand.unit == 'm' else 'megapixel'}", f"cover {stand.cover:.1%}"]
+    parts = [f"{stand.density:.4g} per {'hectare' if stand.unit == 'm' else 'megapixel'}", f"cover {stand.cover:.1%}"]
     lengths = {"diameter": stand.diameters, "spacing": stand.spacings}
     parts += [f"mean {name} {values.mean():.3g} {stand.unit}" for name, values in lengths.items() if len(values)]
     return "  " + ", ".join(parts)

@@ -1,4 +1,4 @@
-"""One image's saved work, in a hidden folder of the output. docs/scenes.md describes the format."""
+"""Saves one image's work in a hidden folder of the output, for resuming. docs/scenes.md describes the format."""
 
 import contextlib
 import json
@@ -27,7 +27,7 @@ COLUMN = "column."
 
 @dataclass(frozen=True)
 class Finished:
-    """An image whose files are in the output. `key` stands for the request that they answer."""
+    """Records an image whose files are in the output folder. `key` is a hash of the request that they answer."""
 
     key: str
     files: list[str]
@@ -36,6 +36,11 @@ class Finished:
 
 
 class JobStore:
+    """Holds one job's saved work.
+
+    That is its tiles' results, its unpublished files (`made`), and its parts of the run's merged files (`shares`).
+    """
+
     def __init__(self, output: Path, name: str, fingerprint: dict[str, str]) -> None:
         self.path, self._name, self._fingerprint = output / UNFINISHED / f"{name}.job", name, fingerprint
         self.made, self.shares, self._tiles = self.path / "made", self.path / "shares", self.path / "tiles"
@@ -44,11 +49,11 @@ class JobStore:
             raise UserError(f"{self.path}: a newer pp-ebm began this job. Upgrade pp-ebm, or set another output=.")
 
     def begin(self) -> None:
-        """Keep only the tiles that were found under this fingerprint."""
+        """Prepare the folder for a run, keeping only the tiles that were saved under the same fingerprint."""
         if changed := self._changes():
             if self.has_tiles():
                 log.warning("%s: starting afresh, as the saved tiles differ in: %s.", self._name, changed)
-            remove(self._tiles)  # before the new fingerprint is there to vouch for them
+            remove(self._tiles)  # first, so that old tiles never sit under the new fingerprint
         for part in (self.path / "finished.json", self.made, self.shares):
             remove(part)
         self._write("job.json", {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint})
@@ -64,7 +69,10 @@ class JobStore:
             np.savez(path, **{name: each.numpy() for name, each in arrays.items()})
 
     def load(self, tile: Tile) -> Candidates | None:
-        """None for empty ground. Raises KeyError for a tile that is not saved, or is damaged."""
+        """Return a tile's saved candidates, or None for a tile that was blank or nodata.
+
+        Raise `KeyError` if the tile is not saved, or its file is damaged.
+        """
         try:
             with (self._tiles / f"{tile.number}.npz").open("rb") as file, np.load(file) as saved:
                 arrays = {name: torch.from_numpy(saved[name]) for name in saved.files}
@@ -79,13 +87,17 @@ class JobStore:
         remove(self.made)
 
     def finished(self, key: str) -> Finished | None:
+        """Return the record of an earlier run that finished this same request, if its saved work is intact."""
         saved = self._read("finished.json")
         if self._changes() or saved.get("key") != key or saved.pop("shares", None) != self._share_sizes():
             return None
         return Finished(**saved)
 
     def tidy(self, keep: bool) -> None:
-        """Remove all, or all but the saved tiles and what a finished image adds to the run's files."""
+        """Remove the job's folder.
+
+        With `keep`, leave the saved tiles and a finished image's part of the run's files.
+        """
         finished = (self.path / "finished.json").exists()
         if not (keep and (finished or self.has_tiles())):
             remove(self.path)

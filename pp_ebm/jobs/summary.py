@@ -1,4 +1,4 @@
-"""What is said of an image beside its objects: counts, estimated settings, missing trees and stand statistics."""
+"""Summarises an image's detections: counts, estimated settings, missing trees and stand statistics."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -17,11 +17,14 @@ from pp_ebm.results.writers.table import CsvSink, write_rows
 
 MOST_PRINTED = 8
 Area = tuple[str, str]
-"""The option that gave a polygon, and the polygon's name."""
+"""An area is identified by the option that gave its polygon, and the polygon's name."""
 
 
 class SummarySink(Sink):
-    """Once it is closed, `summary` holds the image's columns of `summary.csv`, and `lines` what to print."""
+    """Accumulates an image's detections into its summary.
+
+    Once it is closed, `summary` holds the image's columns of `summary.csv`, and `lines` holds the lines to print.
+    """
 
     def __init__(
         self, stem: Path, tiled_image: TiledImage, options: RunOptions, areas: Mapping[Area, shapely.Geometry]
@@ -29,7 +32,7 @@ class SummarySink(Sink):
         super().__init__(stem, tiled_image.frame)
         self._tiled_image, self._options, self._areas = tiled_image, options, areas
         self._tree, self._statistics = shapely.STRtree([*areas.values()]), dict.fromkeys(areas, CountStatistics())
-        self._total, self._classes, self._law = CountStatistics(), Counter[str](), CountModel()
+        self._total, self._classes, self._count_model = CountStatistics(), Counter[str](), CountModel()
         self.summary: dict[str, Any] = {}
         self.lines: list[str] = []
         self._stands = None
@@ -41,7 +44,7 @@ class SummarySink(Sink):
             )
 
     def add(self, found: Detections) -> None:
-        self._total, self._law = self._total + found.count_statistics(), found.count_law
+        self._total, self._count_model = self._total + found.count_statistics(), found.count_law
         self._classes.update({name: int((found.classes == name).sum()) for name in found.class_names})
         if self._areas and len(every := found.candidates()):
             keys = [*self._areas]
@@ -65,7 +68,7 @@ class SummarySink(Sink):
             self.lines.append(write_diagnostics(self._tiled_image.diagnose(), self.path(".diagnostics")))
 
     def _count_image(self) -> None:
-        count, pipeline = self._law(self._total), self._tiled_image.pipeline
+        count, pipeline = self._count_model(self._total), self._tiled_image.pipeline
         by_class = {f"count_{name}": each for name, each in self._classes.items() if len(self._classes) > 1}
         self.summary = {"count": count.value} | by_class | {"count_low": count.low, "count_high": count.high}
         resolution = f"; {pipeline.resolution}" if pipeline.resolution else ""
@@ -79,7 +82,10 @@ class SummarySink(Sink):
                 self.lines.append(f"  none of the polygons of {given.entry.file.name} lies on this image")
         if not self._areas:
             return
-        rows = [[name, option, *self._law(statistics)[:3]] for (option, name), statistics in self._statistics.items()]
+        rows = [
+            [name, option, *self._count_model(statistics)[:3]]
+            for (option, name), statistics in self._statistics.items()
+        ]
         header = ["plot", "source", "count", "count_low", "count_high"]
         write_rows(Path(f"{self._stem_in('counts')}.csv"), [header, *rows])
         shown = [*self._statistics.items()][:MOST_PRINTED]
@@ -95,7 +101,9 @@ class SummarySink(Sink):
         self.lines.append(f"  {len(missing)} missing from the rows")
 
     def _phrase(self, statistics: CountStatistics) -> str:
-        return f"{statistics.count} {nouns(self._classes)[statistics.count != 1]} ({self._law(statistics).describe()})"
+        singular, plural = nouns(self._classes)
+        noun = singular if statistics.count == 1 else plural
+        return f"{statistics.count} {noun} ({self._count_model(statistics).describe()})"
 
     def _stem_in(self, folder: str) -> Path:
         self.stem.with_name(folder).mkdir(exist_ok=True)
@@ -107,7 +115,7 @@ def _title(option: str, name: str) -> str:
 
 
 def _describe_settings(settings: Mapping[str, Any]) -> str:
-    """As options that can be pasted back."""
+    """Format the estimated settings as options that can be pasted into a command."""
     line = "  settings: " + " ".join(f"model.{name}={_typed(value)}" for name, value in settings.items())
     return f"{line}\n  no lattice, so that prior is left out" if settings.get("lattice") == "none" else line
 

@@ -1,4 +1,4 @@
-"""What runs on a Dask worker. It loads the model once, opens each image itself, and runs the one tile function."""
+"""Holds the code that runs on a Dask worker, which loads the model once, opens each image itself and runs tiles."""
 
 import logging
 import threading
@@ -18,14 +18,14 @@ from pp_ebm.jobs.options import DetectOptions, DetectorConfig
 from pp_ebm.jobs.run import ClusterError
 from pp_ebm.utils.errors import UserError
 
-KEPT = 4
-"""Models, and open images. Several commands may share a worker."""
-Kept = TypeVar("Kept")
+CACHE_SIZE = 4
+"""A worker keeps this many models, and as many open images, since several commands may share it."""
+Cached = TypeVar("Cached")
 
 
 @dataclass(frozen=True)
 class WorkerConfig:
-    """The same for every tile of a run. `run` tells it from other runs on the same workers."""
+    """Holds the settings that every tile of a run shares. `run` tells it from other runs on the same workers."""
 
     run: str
     detector_config: DetectorConfig
@@ -34,17 +34,20 @@ class WorkerConfig:
     device: str
     threads: int | None
     shares_machine: bool
-    """Whether the workers are numbered and all see the same GPUs."""
+    """This is true if the workers are numbered and all see the same GPUs."""
 
 
 _lock = threading.RLock()
-"""A worker with two threads reads one tile while it computes another."""
+"""This guards the caches and detection but not reading, so one thread can read a tile while another computes."""
 _detectors: dict[object, Detector] = {}
 _tiled_images: dict[object, TiledImage] = {}
 
 
 def attempt(task: Callable[..., object], *arguments: object) -> object:
-    """Our own errors go back as results: Dask would log each with a traceback, and may change its type."""
+    """Run a task, and return a `UserError` as its result instead of raising it.
+
+    Dask would log a raised error with a traceback, and may change its type.
+    """
     try:
         return task(*arguments)
     except UserError as error:
@@ -57,7 +60,7 @@ def device_kind(config: WorkerConfig) -> str:
 
 def detect_tile(config: WorkerConfig, image: Location, layout: str, tile: Tile) -> Candidates | None:
     detector = _detector(config)
-    tiled_image = _kept(_tiled_images, (config.run, image), lambda: detector.open(image, **config.detect_options))
+    tiled_image = _cached(_tiled_images, (config.run, image), lambda: detector.open(image, **config.detect_options))
     if layout_of(tiled_image) != layout:
         raise UserError(f"{image}: a worker finds another image at this path. Put it on a disk that all share.")
     window = tiled_image.read(tile)
@@ -66,6 +69,7 @@ def detect_tile(config: WorkerConfig, image: Location, layout: str, tile: Tile) 
 
 
 def layout_of(tiled_image: TiledImage) -> str:
+    """Describe an image's size and georeferencing, to check that a worker has opened the same image."""
     working_raster = tiled_image.pipeline.working_raster.frame
     return repr(
         (
@@ -79,14 +83,14 @@ def layout_of(tiled_image: TiledImage) -> str:
 
 
 def own_device(asked: str, number: object, gpus: int) -> str:
-    """The workers of one machine take its GPUs in turn."""
+    """Return the device of worker `number`. The workers of one machine are assigned its GPUs in turn."""
     return f"cuda:{number % gpus}" if asked in ("auto", "cuda") and gpus and isinstance(number, int) else asked
 
 
 def _detector(config: WorkerConfig) -> Detector:
     if config.threads:
         torch.set_num_threads(config.threads)
-    return _kept(_detectors, (config.device, *config.fingerprint.values()), lambda: _load(config))
+    return _cached(_detectors, (config.device, *config.fingerprint.values()), lambda: _load(config))
 
 
 def _load(config: WorkerConfig) -> Detector:
@@ -103,9 +107,10 @@ def _load(config: WorkerConfig) -> Detector:
     return detector
 
 
-def _kept(cache: dict[object, Kept], key: object, make: Callable[[], Kept]) -> Kept:
+def _cached(cache: dict[object, Cached], key: object, make: Callable[[], Cached]) -> Cached:
+    """Return a cached value, making it if needed and evicting the least recently used one."""
     with _lock:
         cache[key] = cache.pop(key) if key in cache else make()
-        if len(cache) > KEPT:
+        if len(cache) > CACHE_SIZE:
             del cache[next(iter(cache))]  # not closed, as another thread may still read it
         return cache[key]

@@ -35,31 +35,34 @@ DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError, RuntimeEr
 
 @dataclass(frozen=True)
 class TrainedModel:
-    """Plain data and weights: loading unpickles nothing and imports nothing that the folder names."""
+    """Holds a trained model as plain data and weights.
+
+    Loading one unpickles nothing, and imports nothing that the model folder names.
+    """
 
     classes: list[str]
     bands: Any
-    """Those that it was trained on, as `bands=` names them."""
+    """These are the bands that the model was trained on, as `bands=` names them."""
     gsd: float | None
     scale: float
-    """With `gsd`, the fields of its `working_scale`."""
+    """This factor and `gsd` together define the model's `working_scale`."""
     architecture: Mapping[str, Any]
     steps: list[dict[str, Any]]
-    """The trunk, as `FrozenTrunk` runs it."""
+    """These are the operations of the network's trunk, as `FrozenTrunk` runs them."""
     energy: Mapping[str, Any]
     sampler: Mapping[str, Any]
     method: str
-    """The default."""
+    """This names the default scoring method."""
     methods: Mapping[str, Mapping[str, Any]]
     calibrations: Mapping[str, Mapping[str, Any]]
     weights: Mapping[str, torch.Tensor] = field(repr=False)
-    """The state of the trainable network, so that training can start from it."""
+    """This is the state dict of the trainable network, so that training can start from it."""
 
     tile_side: ClassVar[int] = 1536
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
-        """From a folder, or by the name of a model that ships."""
+        """Load and check a model, given a model folder or the name of a model that ships."""
         folder = _folder(source)
         try:
             settings = json.loads((folder / SETTINGS_FILE).read_text("utf-8"))
@@ -78,6 +81,7 @@ class TrainedModel:
         raise UserError(f"{folder}: its format {version} is newer than this pp-ebm's {FORMAT_VERSION}. Upgrade pp-ebm.")
 
     def save(self, folder: Path) -> None:
+        """Write the model folder. Each file is replaced atomically."""
         settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.name != "weights"}
         with atomic_path(folder / WEIGHTS_FILE) as path:
             path.write_bytes(save({name: weight.cpu().contiguous() for name, weight in self.weights.items()}))
@@ -104,7 +108,7 @@ class TrainedModel:
         return Sampler.from_config(self.sampler)
 
     def build_network(self) -> Network:
-        """For inference: batch norm is folded away."""
+        """Build the network for inference, with batch norm folded away."""
         trunk = FrozenTrunk(self.steps, self._weights_of("trunk."))
         with torch.random.fork_rng([]):  # the heads' random start must not disturb the caller's stream
             network = Network(trunk, self.architecture, len(self.build_energy().space.ranges))
@@ -131,7 +135,7 @@ class TrainedModel:
 
     def _check(self) -> None:
         """Raise an error for any value that would otherwise fail in the middle of a run."""
-        for name, usable in _verdicts(vars(self)):
+        for name, usable in _field_checks(vars(self)):
             if not usable:
                 raise ValueError(f"its '{name}' is not usable")
         _, (energy, _) = self.network, self._point_process
@@ -153,7 +157,8 @@ def _folder(source: str | Path) -> Path:
     return folder
 
 
-def _verdicts(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
+def _field_checks(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
+    """Yield the name of each stored setting, and whether its value is usable."""
     classes, bands, views = fields["classes"], fields["bands"], fields["architecture"]["views"]
     yield "classes", isinstance(classes, list) and all(isinstance(name, str) for name in classes)
     listed = bands if isinstance(bands, list) and bands else [bands]
@@ -165,17 +170,17 @@ def _verdicts(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
     calibrations = fields["calibrations"]
     yield "calibrations", isinstance(calibrations, dict) and all(isinstance(c, dict) for c in calibrations.values())
     for each in calibrations.values():
-        yield from _calibration_verdicts(Calibration(**each))
+        yield from _calibration_checks(Calibration(**each))
 
 
-def _calibration_verdicts(line: Calibration) -> Iterator[tuple[str, bool]]:
+def _calibration_checks(line: Calibration) -> Iterator[tuple[str, bool]]:
     yield "threshold", is_number(line.threshold) and 0 <= line.threshold <= 1
     yield "slope", is_number(line.slope) and line.slope > 0
     yield "offset", is_number(line.offset)
     yield "spreads", isinstance(line.spreads, dict) and all(map(_is_size, line.spreads.values()))
     yield "count_law", isinstance(line.count_law, dict) and line.count_law.keys() <= vars(CountModel()).keys()
-    law = vars(CountModel(**line.count_law)).copy()
-    yield "count_law", isinstance(law.pop("calibrated"), bool) and all(map(_is_size, law.values()))
+    fields = vars(CountModel(**line.count_law)).copy()
+    yield "count_law", isinstance(fields.pop("calibrated"), bool) and all(map(_is_size, fields.values()))
 
 
 def _is_size(value: Any) -> bool:
