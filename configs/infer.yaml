@@ -4,16 +4,16 @@ defaults:
   - _self_
 
 image: ???          # a file, a folder of images, or a GeoTIFF's URL
-model_dir: null     # or a model folder
+model_dir: null     # a model folder, used instead of model
 output: outputs/detections
 formats: [geojson, csv, png, dota]
 threshold: null     # by default the model's; 0 keeps every candidate
 method: null        # marginal, papangelou, localmax or multiple_birth_death; by default the model's
 quality: default    # fast, default or best
-gsd: null           # metres a pixel, where the image does not say
+gsd: null           # metres per pixel, where the image does not say
 bands: null         # such as [3,2,1]
-region: null        # a file of polygons, outside which nothing is looked for
-tile: null          # a tile's side in the model's pixels; a smaller one needs less memory and more time
+region: null        # a file of polygons; only objects inside them are detected
+tile: null          # a tile's side in working pixels; a smaller one needs less memory and more time
 statistics: null    # stand statistics; by default only for the models that need no training
 plots: null         # a file of polygons, each of which gets a count and statistics of its own
 plugins: []         # Python files with your own terms and moves

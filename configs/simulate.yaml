@@ -5,7 +5,7 @@ defaults:
 
 window: [128, 128]  # width, height
 samples: 100
-sweeps: null        # each chain's length; by default found by pilot chains
+sweeps: null        # sweeps per chain; by default chosen from pilot chains
 plugins: []         # Python files with your own terms and moves
 seed: 0
 device: auto

@@ -13,7 +13,7 @@ maps_dir: ${output}/maps  # a cache of the network's maps, safe to delete
 plugins: []               # Python files with your own terms and moves
 seed: 0
 device: auto
-devices: 1                # more run under DDP
+devices: 1                # more than one trains with DDP
 sweep_name: sweep
 
 shape: null               # point, disc, ellipse or rectangle; by default point for points, else rectangle
@@ -23,34 +23,34 @@ data:
   root: null              # a folder of labelled images, or one with train/, val/ and test/
   usual_places: []        # where to look when there is no root
   synthetic: null
-  gsd: null               # the images' metres a pixel, where they do not say
+  gsd: null               # the images' metres per pixel, where the files do not say
   scale: null             # the factor that images are resized by; by default from the objects' size
-  hold_out_one_in: 8      # scenes kept from the network, for the energy and the calibration
-  tune_one_in: 4          # of those, the scenes kept from the energy too
+  hold_out_one_in: 8      # one scene in this many is held out from the network, for the energy and the calibration
+  tune_one_in: 4          # one held-out scene in this many is held out from the energy too
 
 network:
   architecture: {encoder: tu-resnet18, decoder: [64, 48], bins: 24}
-  views: 1                # 4 or 8 average the maps over turns and mirrors: steadier, at that many times the cost
+  views: 1                # 4 or 8 average the maps over rotations and flips: steadier, at that many times the cost
   pretrained: true        # start the encoder from ImageNet weights, which are downloaded
   learning_rate: 0.003
-  tuning_rate: 0.0005     # in its place, when start_from is a model of the same kind of object
+  tuning_rate: 0.0005     # replaces learning_rate when start_from is a model of the same kind of object
   noise: 0.1              # a third of the patches get noise, of σ up to this
   validate_every: 1000
   checkpoint_every: 200
 
-mining:                   # a second round on the network's false alarms; 0 steps leave it out
+mining:                   # a second round on the network's false positives; steps: 0 skips it
   learning_rate: 0.001
 
 without: []               # terms to leave out of the energy
 fit:
-  noise: [0.0]            # each scene is seen at each σ
+  noise: [0.0]            # each image is used once at each of these noise levels σ
   tune_network: false
   network_learning_rate: 1.0e-5
   clip: 1.0
   validate_every: 200
   checkpoint_every: 20
 
-method: marginal          # the model's default
+method: marginal          # the trained model's default scoring method
 methods:
   marginal: {burn_in: 3, draws: 6, tries: 2, overlap: 0.55}
   papangelou:

@@ -1,4 +1,4 @@
-# Mark ranges, reaches and starting values come from the labels. What is given here is laid over them.
+# Mark ranges, reaches and starting values come from the labels. Anything given here overrides them.
 from_labels: true
 shape: null
 marks: {}

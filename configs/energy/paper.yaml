@@ -1,4 +1,5 @@
-# The 2024 paper's terms, from its Table 2, with a summed overlap beside them: the maximum alone lets objects pile up.
+# The terms of Mabon et al. (2024), Table 2.
+# A summed overlap is added, because the maximum overlap alone lets objects pile up.
 shape: rectangle
 marks:
   width: {low: 2, high: 16, log: true}

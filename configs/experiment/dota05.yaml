@@ -4,7 +4,7 @@ defaults:
   - override /energy: vehicles
 
 output: outputs/dota05
-classes: {vehicle: [small-vehicle, large-vehicle, vehicle]}   # null tells small from large
+classes: {vehicle: [small-vehicle, large-vehicle, vehicle]}   # null keeps small and large as separate classes
 data:
   usual_places: ["${oc.env:PP_EBM_DATA,../shared/data}/dota05", data/dota05]
   gsd: 0.5

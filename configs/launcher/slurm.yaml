@@ -1,5 +1,5 @@
 # @package _global_
-# One Slurm job for each run of a sweep. It needs the extra `slurm`, and a file system that the nodes share.
+# One Slurm job for each run of a Hydra sweep. It needs the extra `slurm`, and a file system that the nodes share.
 defaults:
   - override /hydra/launcher: submitit_slurm
 

@@ -1,4 +1,4 @@
-beta: 0.005  # points a square pixel
+beta: 0.005  # points per square pixel
 energy:
   shape: point
   terms:

@@ -1,4 +1,4 @@
-# The 2024 paper's priors with no image, weighted by hand so that each shows.
+# The priors of Mabon et al. (2024) with no image. The weights are chosen so that each prior's effect is visible.
 energy:
   shape: rectangle
   marks:

@@ -1,4 +1,4 @@
-# A move that does not suit the shape is left out; null leaves out any other.
+# A move that does not apply to the shape is skipped. Set any other move to null to leave it out.
 moves:
   birth_death: {weight: 4}
   uniform_birth_death: {weight: 1}

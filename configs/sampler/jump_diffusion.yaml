@@ -1,4 +1,4 @@
-# The 2024 paper's births from the maps, deaths and Langevin diffusion, with a cheap move that renews marks.
+# Births from the maps, deaths and Langevin diffusion, as in Mabon et al. (2024), plus a cheap move that redraws marks.
 moves:
   birth_death: {weight: 0.88}
   redraw: {weight: 0.1, size: 1.0}

@@ -1,5 +1,5 @@
 # @package _global_
-# Refit the energy by contrastive divergence, with the negatives at each temperature, on the same maps.
+# Refit the energy by contrastive divergence, once for each temperature of the negative samples, on the same maps.
 defaults:
   - override /fit: contrastive
 
