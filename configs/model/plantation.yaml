@@ -5,7 +5,7 @@ polarity: bright  # or dark
 band: null        # a name, a number from 1, exg or ndvi; by default the mean of the colours
 # Settings left null below are estimated from each image, and printed.
 noise: null       # standard deviation, on the scale of 0 to 1
-lattice: null     # the two step vectors between neighbours, as [[9m,0],[4.5m,7.8m]] with y down; none leaves that prior out
+lattice: null     # two step vectors of the rows, as [[9m,0],[4.5m,7.8m]] with y down; none leaves that prior out
 contrast: null    # the Bhattacharyya distance above which an isolated crown is detected
 spokes: null      # how strongly fronds must point at the centre; 0 for crowns without fronds
 data: contrast    # or likelihood, which needs ground of another tone between the crowns
