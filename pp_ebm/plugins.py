@@ -17,6 +17,8 @@ from pp_ebm.utils.tracebacks import cause, raised_at
 
 @dataclass(frozen=True)
 class Plugin:
+    """A loaded file: its source, and the classes that it defined, each with its registry."""
+
     source: bytes
     parts: list[tuple[Registry, type]]
 
@@ -26,7 +28,17 @@ _lock = threading.RLock()
 
 
 def load_plugins(paths: str | Path | Iterable[str | Path] | None) -> None:
-    """Run each Python file, so that configs and models can name its parts. A file runs again only if it has changed."""
+    """Run Python files, so that configs and models can name the terms and moves that they define.
+
+    A file that is already loaded runs again only if it has changed.
+
+    Args:
+        paths: One path or several. None loads nothing.
+
+    Raises:
+        UserError: If a file cannot be read, fails to run or defines no term or move, or if two files define the same
+            name.
+    """
     owners: dict[tuple[str, str], Path] = {}
     for given in paths if isinstance(paths, Iterable) and not isinstance(paths, str) else filter(None, [paths]):
         path = Path(str(given)).expanduser().resolve()
@@ -37,12 +49,16 @@ def load_plugins(paths: str | Path | Iterable[str | Path] | None) -> None:
 
 
 def loaded_plugins() -> list[Path]:
-    """Absolute paths, in order: what another process must load to run the same model."""
+    """List the plugin files that another process must load to run the same model.
+
+    Returns:
+        The absolute paths, in the order in which they were first loaded.
+    """
     return list(_loaded)
 
 
 def plugins_digest(paths: Iterable[Path] | None = None) -> str:
-    """Changes with the code that was loaded, so that saved work is not taken for that of an edited plugin."""
+    """Return a hash of the plugins' loaded source, so that saved work is not reused after a plugin is edited."""
     sources = (_loaded[path].source for path in (_loaded if paths is None else paths))
     return "".join(hashlib.sha256(source).hexdigest()[:12] for source in sources)
 
@@ -59,10 +75,11 @@ def _load(path: Path) -> Plugin:
 
 
 def _parts_of(path: Path, source: bytes) -> list[tuple[Registry, type]]:
-    # Named by its path, so that a file called random.py hides no module.
+    """Run a plugin's source as a new module, and return the classes that it registers."""
+    # The module is named by a hash of its path, so that a file called random.py shadows nothing.
     module = ModuleType("plugin_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
     module.__file__, sys.modules[module.__name__] = str(path), module
-    for registry, part in _registered(module):  # those of an earlier version
+    for registry, part in _registered(module):  # unregister the classes of an earlier version of the file
         del registry.classes[config_name(part)]
     _execute(module, str(path), source)
     if not (parts := _registered(module)):
@@ -75,7 +92,7 @@ def _registered(module: ModuleType) -> list[tuple[Registry, type]]:
 
 
 def _execute(module: ModuleType, file: str, source: bytes) -> None:
-    """From the source: cached bytecode misses an edit made within a second."""
+    """Compile and run the source itself, because cached bytecode misses an edit made within the same second."""
     try:
         code = compile(source, file, "exec", dont_inherit=True)
         # Warp reads kernel code later, and must get this text even if the file is edited meanwhile.

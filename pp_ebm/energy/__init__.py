@@ -1,4 +1,4 @@
-"""The energy model: data terms and priors over configurations of objects."""
+"""Defines the energy of a configuration of objects, as a weighted sum of data terms and priors."""
 
 from pp_ebm.energy.configuration import Configuration
 from pp_ebm.energy.energy import Energy

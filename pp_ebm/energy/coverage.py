@@ -1,4 +1,7 @@
-"""Terms that judge each pixel by how many objects cover it, which no sum over pairs can (2003, eq. 17 and 19)."""
+"""Defines terms that depend on how many objects cover each pixel, which no sum over pairs can express.
+
+See Perrin et al. (2003), eq. 17 and 19.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,16 +19,18 @@ from pp_ebm.utils.errors import UserError
 
 
 class CoverageTerm(Term):
-    """Judges the pixel whose centre is (x, y): `energy(count, x, y, ...)`, which must be 0 for a count of 0.
+    """The base class of terms that give an energy to each pixel: `energy(count, x, y, ...)`.
 
-    An object covers the pixels whose centres it holds, and those that cover a pixel share its energy evenly.
-    `reach` must be at least the longest object. The energy has no gradient in the objects.
+    `count` is the number of objects that cover the pixel centred on (x, y), and the energy must be 0 for a count of 0.
+    An object covers the pixels whose centres it contains, and the objects that cover a pixel share its energy equally.
+    `reach` must be at least the length of the longest object. The energy has no gradient with respect to the objects.
     """
 
     reach = Fixed(16.0, positive=True)
 
 
 def half_height(a: Shape) -> Scalar:
+    """Return half the vertical extent of a disc or an ellipse."""
     if not isinstance(a, Disc | Ellipse):
         raise UserError(f"A term that counts pixels needs discs or ellipses, not the shape '{a.name}'; leave it out.")
     width, length, angle = a.axes
@@ -33,7 +38,7 @@ def half_height(a: Shape) -> Scalar:
 
 
 def chord(a: Shape, y: Scalar) -> tuple[Scalar, Scalar]:
-    """The first column that an object covers on the line at `y`, and the one after the last."""
+    """Return the first column that an object covers on the horizontal line at `y`, and the one after the last."""
     width, length, angle = a.axes
     height, below = half_height(a), y - a.y
     middle = a.x + 0.25 * (length**2 - width**2) * xp.sin(angle) * xp.cos(angle) / height**2 * below
@@ -43,13 +48,13 @@ def chord(a: Shape, y: Scalar) -> tuple[Scalar, Scalar]:
 
 @dataclass(frozen=True)
 class Footprints:
-    """One entry for each pixel of each object."""
+    """The pixels that objects cover, with one entry for each pixel of each object."""
 
     owner: Tensor
     x: Tensor
     y: Tensor
     key: Tensor
-    """Equal for the same pixel of the same set."""
+    """A number that identifies the pixel and the set."""
 
     @classmethod
     def of(cls, objects: Configuration, evaluation: Evaluation) -> "Footprints":
@@ -64,16 +69,18 @@ class Footprints:
 
 
 class Coverage:
-    """One coverage term on one configuration, in torch."""
+    """The torch evaluation of one coverage term on a batch of configurations."""
 
     def __init__(self, evaluation: Evaluation, objects: Configuration) -> None:
         self.evaluation, self.objects, self.covered = evaluation, objects, Footprints.of(objects, evaluation)
 
     def energies(self) -> Tensor:
+        """Return each object's part (N,) of the weighted energy of the pixels that it covers."""
         count = _occurrences(self.covered.key, self.covered.key)
         return self._total(self._energy(self.objects, self.covered, count) / count, self.covered, self.objects)
 
     def insertion(self, added: Configuration, without: Tensor) -> Tensor:
+        """Return the change (M,) in this term from adding each object alone, as in `Energy.insertion`."""
         new, sets = Footprints.of(added, self.evaluation), len(self.objects) + 1
         left_out = _occurrences(
             new.key * sets + without[new.owner] + 1, self.covered.key * sets + self.covered.owner + 1
@@ -93,5 +100,6 @@ class Coverage:
 
 
 def _occurrences(wanted: Tensor, among: Tensor) -> Tensor:
+    """Count how often each value of `wanted` occurs in `among`."""
     among = among.sort().values
     return (torch.searchsorted(among, wanted, right=True) - torch.searchsorted(among, wanted)).float()

@@ -1,6 +1,6 @@
-"""Runs a user's term once on symbols, when the energy is made.
+"""Checks a user's term by running it once on symbols, when the energy is built.
 
-Torch accepts code that the kernels cannot run. This refuses it for both, and before hours of training.
+Torch accepts code that the kernels cannot run. The check rejects such code at once, not after hours of training.
 """
 
 from collections.abc import Callable
@@ -19,6 +19,7 @@ from pp_ebm.shapes import ObjectSpace
 
 
 def dry_run(term: Term, space: ObjectSpace) -> None:
+    """Call each of a term's functions on symbols, and raise `CodeError` if one fails or returns the wrong type."""
     graph = Graph()
     a, b = (space.shape(*(graph.source(f"{each}{k}") for k in range(space.dimension))) for each in "ab")
     given = {name: _stand_in(graph, name, value) for name, value in term.settings().items()}
@@ -48,7 +49,7 @@ def _stand_in(graph: Graph, name: str, value: Any) -> Any:
 
 
 def _any_image(graph: Graph, space: ObjectSpace) -> Image:
-    """Which maps there are is not known yet, so this image has them all."""
+    """Return a symbolic image that has every layer, since the real maps are not known yet."""
     table = Table(graph, "map", (graph.source("size"),) * 4)
 
     class EveryLayer(dict):

@@ -1,4 +1,7 @@
-"""The batched, differentiable energy of configurations: what training differentiates, and the kernels' oracle."""
+"""Computes the energy of configurations in torch, batched and differentiable.
+
+Training differentiates this implementation, and the sampler's kernels are tested against it.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -19,10 +22,26 @@ from pp_ebm.utils.tracebacks import is_built_in
 
 
 class Energy(nn.Module):
-    """U(y) = Σ over objects and terms of weight × energy (2024, eq. 5).
+    """The energy U(y) of a configuration y: the sum over objects and terms of weight × energy.
 
-    exp(-U) is a density with respect to a Poisson process of one object a pixel with uniform unit marks.
-    A configuration may hold several consecutive sets for each image of the maps.
+    See Mabon et al. (2024), eq. 5. exp(-U) is an unnormalised density with respect to a Poisson process of one object
+    per pixel with uniform unit marks. A batch may hold several consecutive sets for each image of the maps.
+
+    Args:
+        space: The objects' shape and the range of each mark.
+        terms: The terms, by name.
+
+    Raises:
+        UserError: If there are no terms, or a user's term cannot run in the sampler's kernels.
+
+    Example:
+        >>> energy = Energy.from_config({"shape": "point", "terms": {"strauss": {"weight": 2.0, "reach": 5.0}}})
+        >>> objects = Configuration.of([torch.tensor([[1.0, 1.0], [3.0, 1.0], [20.0, 20.0]])])
+        >>> maps = Maps.blank(32, 32, intensity=0.01)
+        >>> energy(objects, maps).tolist()
+        [2.0]
+        >>> energy.per_object(objects, maps).tolist()
+        [[1.0], [1.0], [0.0]]
     """
 
     def __init__(self, space: ObjectSpace, terms: Mapping[str, Term]) -> None:
@@ -38,10 +57,25 @@ class Energy(nn.Module):
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
-        """From `shape`, `marks` and `terms`, as in `configs/energy`."""
+        """Build an energy from a config like those in `configs/energy`.
+
+        Args:
+            config: A mapping with `shape`, `marks` (the range of each) and `terms` (the settings of each, by name).
+
+        Returns:
+            The energy.
+
+        Raises:
+            UserError: If the shape, a range, a term or a setting is unknown or invalid.
+        """
         return cls(ObjectSpace.from_config(config), TERMS.create_all(config["terms"]))
 
     def to_config(self) -> dict[str, Any]:
+        """Describe the energy as plain data, with the current values of its learned settings.
+
+        Returns:
+            A config that `from_config` accepts.
+        """
         return self.space.to_config() | {"terms": {name: term.to_config() for name, term in self.terms.items()}}
 
     @property
@@ -50,20 +84,40 @@ class Energy(nn.Module):
         return max((t.fixed["reach"] for t in self.terms.values() if "reach" in t.fixed), default=0.0)
 
     def data_part(self) -> "Energy":
-        """The data terms alone; all the terms if none is one."""
+        """Return an energy of the data terms alone, or of all the terms if there is no data term."""
         return Energy(self.space, {name: term for name, term in self.terms.items() if term.data} or self.terms)
 
     def sharpness(self, name: str) -> float:
-        """The power of a map that proposals should follow (2024, eq. 21): of "position", or of a mark."""
+        """Return the power to which proposals raise the map of `name`, which is "position" or a mark.
+
+        It is the total weight of the terms that sharpen the map, limited to [0.5, 4], or 1 if there are none. See Mabon
+        et al. (2024), eq. 21.
+        """
         weights = [term.settings()["weight"].item() for term in self.terms.values() if term.sharpens == name]
         return min(max(sum(weights), 0.5), 4.0) if weights else 1.0
 
     def forward(self, objects: Configuration, maps: Maps) -> Tensor:
-        """The energy (batch,) of each set."""
+        """Compute the energy of each configuration. Calling the energy runs this method.
+
+        Args:
+            objects: A batch of configurations.
+            maps: The maps of their images.
+
+        Returns:
+            The energy (batch,) of each set.
+        """
         return objects.total(self.per_object(objects, maps).sum(1))
 
     def per_object(self, objects: Configuration, maps: Maps) -> Tensor:
-        """Each term's weighted energy (N, terms) for each object."""
+        """Split the energy by object and by term.
+
+        Args:
+            objects: A batch of configurations, with N objects in all.
+            maps: The maps of their images.
+
+        Returns:
+            The weighted energies (N, terms), with the columns in the order of `terms`.
+        """
         pairs = self._pairs(objects)
         return torch.stack(
             [
@@ -71,17 +125,25 @@ class Energy(nn.Module):
                 if isinstance(evaluation.term, PairTerm)
                 else Coverage(evaluation, objects).energies()
                 if isinstance(evaluation.term, CoverageTerm)
-                else _alone(evaluation, objects)
+                else _object_energies(evaluation, objects)
                 for evaluation in self._evaluations(objects, maps)
             ],
             1,
         )
 
     def insertion(self, added: Configuration, objects: Configuration, maps: Maps, without: Tensor) -> Tensor:
-        """Each term's share (M, terms) of U(y ∪ u) - U(y), which is minus the log Papangelou intensity.
+        """Compute the change in energy U(y ∪ u) - U(y) from adding each object u, alone, to its configuration y.
 
-        Each added object u is taken alone. Its y is its set of `objects`, less the one whose index is in
-        `without` (M,); -1 leaves none out.
+        Summed over the terms, this is minus the log of the Papangelou intensity.
+
+        Args:
+            added: The M objects u. The `item` of each says which set of `objects` it joins.
+            objects: The batch of configurations y.
+            maps: The maps of their images.
+            without: For each added object, the index (M,) of one of `objects` to leave out of y, or -1 for none.
+
+        Returns:
+            Each term's contribution (M, terms) to the change.
         """
         pairs = self._pairs(objects)
         new, old = close_pairs(added, objects, self.reach)
@@ -92,7 +154,7 @@ class Energy(nn.Module):
                 if isinstance(evaluation.term, PairTerm)
                 else Coverage(evaluation, objects).insertion(added, without)
                 if isinstance(evaluation.term, CoverageTerm)
-                else _alone(evaluation, added)
+                else _object_energies(evaluation, added)
                 for evaluation in self._evaluations(objects, maps)
             ],
             1,
@@ -107,6 +169,7 @@ class Energy(nn.Module):
         return [Evaluation(term, self.space, maps, chains) for term in self.terms.values()]
 
 
-def _alone(evaluation: Evaluation, objects: Configuration) -> Tensor:
+def _object_energies(evaluation: Evaluation, objects: Configuration) -> Tensor:
+    """Return the weighted energy (N,) of a term that depends on one object at a time."""
     given = evaluation.arguments(objects)
     return given["weight"] * call(evaluation.term.energy, given) + objects.rows.new_zeros(len(objects))

@@ -1,4 +1,4 @@
-"""Small filters over the last two axes of a tensor."""
+"""Provides small image filters that act on the last two axes of a tensor."""
 
 import math
 
@@ -7,10 +7,11 @@ from torch import Tensor
 from torch.nn import functional
 
 LONGEST_DIRECT = 8
+"""The largest kernel radius, in pixels, that is applied directly rather than by FFT."""
 
 
 def blurred(values: Tensor, sigma: float) -> Tensor:
-    """A Gaussian blur; the edges are repeated outward."""
+    """Apply a Gaussian blur, repeating the edge pixels outward."""
     if sigma <= 0:
         return values
     reach = math.ceil(2.5 * sigma)
@@ -21,17 +22,19 @@ def blurred(values: Tensor, sigma: float) -> Tensor:
 
 
 def blurred_where(values: Tensor, valid: Tensor, sigma: float) -> Tensor:
-    """The blur of the valid pixels alone, which also carries them a little way into the others."""
+    """Blur using only the valid pixels, which also extends their values a little way into nodata."""
     if valid.all():
         return blurred(values, sigma)
     return blurred(values * valid, sigma) / blurred(valid.float(), sigma).clamp(min=1e-6)
 
 
 def box_sum(values: Tensor, reach: int) -> Tensor:
+    """Return the sum over the square of side 2 × `reach` + 1 around each pixel."""
     return _separable(values, [1.0] * (2 * reach + 1))
 
 
 def box_maximum(values: Tensor, reach: int) -> Tensor:
+    """Return the maximum over the square of side 2 × `reach` + 1 around each pixel."""
     for axis in (-1, -2):
         padded, length = _padded(values, reach, axis), values.shape[axis]
         values = values.clone()
@@ -41,19 +44,22 @@ def box_maximum(values: Tensor, reach: int) -> Tensor:
 
 
 def gradients(values: Tensor) -> Tensor:
-    """Central differences along x and along y, on a new last axis."""
+    """Return the central differences along x and along y, stacked on a new last axis."""
     across, down = _padded(values, 1, -1), _padded(values, 1, -2)
     return 0.5 * torch.stack([across[..., 2:] - across[..., :-2], down[..., 2:, :] - down[..., :-2, :]], -1)
 
 
 def fast_length(least: int) -> int:
-    """The next length whose only factors are 2, 3 and 5, which suits the FFT."""
+    """Return a length of `least` or more whose only prime factors are 2, 3 and 5, for a fast FFT."""
     odd = (1, 3, 5, 9, 15, 25, 27, 45, 75)
     return min(factor * 2 ** max(math.ceil(math.log2(least / factor)), 1) for factor in odd)
 
 
 def _blurred_by_spectrum(values: Tensor, sigma: float, reach: int) -> Tensor:
-    """Kept within the input's range: rounding would leave flat ground under 0, where callers take roots."""
+    """Blur by FFT, and clamp to the input's range.
+
+    Rounding would otherwise leave flat areas just below 0, and callers take square roots.
+    """
     lowest, highest = values.amin((-2, -1), keepdim=True), values.amax((-2, -1), keepdim=True)
     for axis in (-1, -2):
         length = fast_length(values.shape[axis] + 2 * reach)
@@ -64,7 +70,7 @@ def _blurred_by_spectrum(values: Tensor, sigma: float, reach: int) -> Tensor:
 
 
 def _separable(values: Tensor, weights: list[float]) -> Tensor:
-    """Shifted sums: on one band they are several times as fast as a convolution."""
+    """Filter both axes by summing shifted copies, which on one band is several times as fast as a convolution."""
     for axis in (-1, -2):
         padded, length = _padded(values, len(weights) // 2, axis), values.shape[axis]
         values = torch.zeros_like(values)

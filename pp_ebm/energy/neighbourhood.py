@@ -1,4 +1,4 @@
-"""A pair term, reduced over lists of neighbours in torch."""
+"""Evaluates a pair term in torch, by reducing its values over each object's neighbours."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,10 @@ Pairs = tuple[Tensor, Tensor]
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A term with all that its functions may ask for."""
+    """A term together with everything that its functions may take as arguments.
+
+    `chains` is the number of consecutive sets that belong to each image of the maps.
+    """
 
     term: Term
     space: ObjectSpace
@@ -24,13 +27,17 @@ class Evaluation:
     chains: int
 
     def arguments(self, a: Configuration, b: Configuration | None = None) -> dict[str, Any]:
+        """Return the term's settings, the objects `a` (and `b`) and the `image`, by argument name."""
         image = Image(self.maps.layers, self.maps.marks, self.space.scales, a.item // self.chains)
         given = self.term.settings() | {"a": self.space.shape.from_rows(a.rows), "image": image}
         return given if b is None else given | {"b": self.space.shape.from_rows(b.rows)}
 
 
 class Neighbourhood:
-    """One pair term on one configuration. Totals are signed, as in `PairTerm.settle`."""
+    """The torch evaluation of one pair term on a batch of configurations.
+
+    Totals are signed, as in `PairTerm.settle`.
+    """
 
     def __init__(self, evaluation: Evaluation, objects: Configuration, pairs: Pairs) -> None:
         assert isinstance(evaluation.term, PairTerm)
@@ -42,7 +49,7 @@ class Neighbourhood:
         return self._settle(self.totals, self.objects)
 
     def insertion(self, added: Configuration, pairs: Pairs, without: Tensor) -> Tensor:
-        """The added object's own energy, plus the change in each neighbour's."""
+        """Return each added object's own energy, plus the change that it causes in its neighbours' energies."""
         new, _, values = self._values(added, self.objects, pairs)
         own = self._settle(self._reduce(values, new, len(added)), added)
         old, new, values = self._values(self.objects, added, (pairs[1], pairs[0]))
@@ -52,7 +59,7 @@ class Neighbourhood:
         return own.index_add(0, new, self._settle(after, neighbours) - self._settle(before, neighbours))
 
     def _totals_without(self, owner: Tensor, left_out: Tensor) -> Tensor:
-        """Each owner's total, were one other object absent."""
+        """Return each owner's total as it would be without the object `left_out`."""
         count = len(self.objects) + 1
         keys, order = (self.owner * count + self.other + 1).sort()
         if len(keys) == 0:
@@ -62,19 +69,19 @@ class Neighbourhood:
         return torch.where(keys[place] == wanted, self._totals_without_each()[order[place]], self.totals[owner])
 
     def _totals_without_each(self) -> Tensor:
-        """For each pair, its owner's total over the other pairs."""
+        """Return, for each pair, its owner's total over the other pairs."""
         totals = self.totals[self.owner]
         if self.term.reduce == "sum":
             return totals - self.values
         number = torch.arange(len(totals), device=totals.device)
-        nms_groups = torch.where(self.values == totals, number, -1)
-        leader = torch.full_like(self.objects.item, -1).scatter_reduce(0, self.owner, nms_groups, "amax")
+        maximal = torch.where(self.values == totals, number, -1)
+        leader = torch.full_like(self.objects.item, -1).scatter_reduce(0, self.owner, maximal, "amax")
         leads = number == leader[self.owner]
         second = self._reduce(self.values[~leads], self.owner[~leads], len(self.objects))
         return torch.where(leads, second[self.owner], totals)
 
     def _values(self, first: Configuration, second: Configuration, pairs: Pairs) -> tuple[Tensor, Tensor, Tensor]:
-        """The pairs that the term applies to, and its signed energy on them."""
+        """Return the indices of the pairs that the term applies to, and its signed energy for each."""
         i, j = pairs
         with torch.no_grad():
             kept = self.term.is_neighbour(self.evaluation.arguments(first.select(i), second.select(j)))

@@ -1,4 +1,4 @@
-"""Fixed points in and around an object, at which a contrast term reads the image."""
+"""Places fixed points in and around an object, at which a contrast term reads the image."""
 
 import math
 from typing import NamedTuple
@@ -12,23 +12,29 @@ GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 class RimPoint(NamedTuple):
+    """A point on an object's outline, with the normal there."""
+
     x: Scalar
     y: Scalar
     normal_x: Scalar
     normal_y: Scalar
     """The outward unit normal."""
     length: Scalar
-    """Of the piece of the outline that the point stands for."""
+    """The length of the piece of outline that the point represents."""
 
 
 def pixel(image: Image, name: str, x: Scalar, y: Scalar) -> Scalar:
-    """The pixel that holds a point. With dozens of points, interpolating would treble the time to compile."""
+    """Read a layer at the pixel that contains a point.
+
+    It does not interpolate, since with dozens of points that would treble the time to compile.
+    """
     table = image.layer(name)
     _, rows, columns = table.shape
     return xp.take(table, image.number, xp.clamp(y, 0.0, rows - 1.0), xp.clamp(x, 0.0, columns - 1.0))
 
 
 def rim(a: Shape) -> list[RimPoint]:
+    """Return `RIM_POINTS` points spread around an object's outline."""
     width, length, _ = a.axes
     points = []
     for u, v, along, across in _unit_rim(isinstance(a, Rectangle)):
@@ -39,7 +45,7 @@ def rim(a: Shape) -> list[RimPoint]:
 
 
 def interior(a: Shape) -> list[tuple[Scalar, Scalar]]:
-    """Points that each stand for an equal area."""
+    """Return points inside an object that each represent an equal area."""
     if isinstance(a, Rectangle):
         return [_placed(a, (2 * i + 1) / 6 - 1, (2 * j + 1) / 4 - 1) for i in range(6) for j in range(4)]
     spiral = ((math.sqrt((k + 0.5) / INNER_POINTS), k * GOLDEN_ANGLE) for k in range(INNER_POINTS))
@@ -47,7 +53,7 @@ def interior(a: Shape) -> list[tuple[Scalar, Scalar]]:
 
 
 def _unit_rim(square: bool) -> list[tuple[float, float, float, float]]:
-    """Points of the outline in [-1, 1]², each with its normal times the length of its piece."""
+    """Return points of the outline in [-1, 1]², each with its normal times the length of its piece."""
     if square:
         sides = [(t, side, 0.0, 0.4 * side) for side in (-1.0, 1.0) for t in (-0.8, -0.4, 0.0, 0.4, 0.8)]
         return sides + [(end, t, 2 / 3 * end, 0.0) for end in (-1.0, 1.0) for t in (-2 / 3, 0.0, 2 / 3)]

@@ -1,4 +1,7 @@
-"""Symbols that record the arithmetic done on them, as a graph with shared subexpressions."""
+"""Defines symbols that record the arithmetic done on them, as a graph with shared subexpressions.
+
+Running a term on symbols gives the graph from which the sampler's kernel code is generated.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
@@ -7,17 +10,18 @@ from pp_ebm.utils.errors import UserError
 
 CONDITIONS = {"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"}
 CONDITION_OPERANDS = {"and": 2, "or": 2, "not": 1, "where": 1}
-"""How many of an operation's first operands are conditions. All others are numbers."""
+"""The number of an operation's leading operands that are conditions. All other operands are numbers."""
 NOT_XP = "a term cannot use math, numpy or torch on a value; use the functions of xp, such as xp.cos"
 
 
 class Graph:
-    """Owns symbols, so that equal expressions are one object."""
+    """The owner of a set of symbols, which makes equal expressions the same object."""
 
     def __init__(self) -> None:
         self.symbols: dict[tuple, Symbol] = {}
 
     def node(self, operation: str, operands: Iterable[Any] = (), text: str = "", owner: str = "") -> "Symbol":
+        """Return the symbol for an operation on some operands, creating it only if it is new."""
         inputs = tuple(self.lift(operand) for operand in operands)
         key = (operation, text, *(symbol.number for symbol in inputs))
         if key not in self.symbols:
@@ -25,18 +29,20 @@ class Graph:
         return self.symbols[key]
 
     def source(self, text: str, owner: str = "") -> "Symbol":
-        """A value that kernel code `text` gives. `owner` names the object that it belongs to."""
+        """Return an input symbol whose value is the kernel code `text`. `owner` names the object it belongs to."""
         return self.node("source", text=text, owner=owner)
 
     def lift(self, value: Any) -> "Symbol":
+        """Return a symbol unchanged, or turn a number into a constant symbol."""
         return value if isinstance(value, Symbol) else self.node("constant", text=repr(float(value)))
 
     def number(self, value: Any) -> "Symbol":
-        """A condition counts as 0 or 1, as it does in torch."""
+        """Return a value as a numeric symbol. A condition becomes 0 or 1, as it does in torch."""
         symbol = self.lift(value)
         return self.node("where", (symbol, 1.0, 0.0)) if symbol.is_condition else symbol
 
     def condition(self, value: Any) -> "Symbol":
+        """Return a value as a condition symbol. Raise `UserError` if it is a number."""
         if isinstance(value, bool):
             return self.node("<", (0.0, float(value)))
         if not (symbol := self.lift(value)).is_condition:
@@ -44,6 +50,7 @@ class Graph:
         return symbol
 
     def substitute(self, symbol: "Symbol", replacements: Mapping["Symbol", "Symbol"]) -> "Symbol":
+        """Rebuild an expression with some of its symbols replaced."""
         copies = dict(replacements)
         for node in ancestors([symbol]):
             if node not in copies:
@@ -56,6 +63,8 @@ def _binary(operation: str, swapped: bool = False) -> Callable[["Symbol", Any], 
 
 
 class Symbol:
+    """A node of the graph, which stands for one value in kernel code. Its operators add nodes instead of computing."""
+
     def __init__(self, graph: Graph, operation: str, inputs: tuple["Symbol", ...], text: str, owner: str) -> None:
         self.graph, self.operation, self.inputs, self.text = graph, operation, inputs, text
         self.number = len(graph.symbols)
@@ -64,6 +73,7 @@ class Symbol:
         self.is_condition = operation in CONDITIONS
 
     def record(self, operation: str, *given: Any) -> "Symbol":
+        """Return the symbol for an operation on the given operands. A multiplication by 1 is dropped."""
         conditions = CONDITION_OPERANDS.get(operation, 0)
         operands = [*map(self.graph.condition, given[:conditions]), *map(self.graph.number, given[conditions:])]
         if operation == "*":
@@ -78,11 +88,11 @@ class Symbol:
     __truediv__, __rtruediv__ = _binary("/"), _binary("/", swapped=True)
     __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
     __eq__, __ne__ = _binary("=="), _binary("!=")  # type: ignore[assignment]
-    __hash__ = object.__hash__  # sets and dicts still go by identity
+    __hash__ = object.__hash__  # __eq__ records a comparison, so hash by identity
     __and__, __rand__ = _binary("and"), _binary("and", swapped=True)
     __or__, __ror__ = _binary("or"), _binary("or", swapped=True)
     __rpow__ = _binary("pow", swapped=True)
-    __array_priority__ = 1000  # a numpy number on the left leaves the arithmetic to the symbol
+    __array_priority__ = 1000  # makes a numpy number on the left defer to the symbol's operator
 
     def __mod__(self, period: Any) -> "Symbol":
         return self - period * self.record("floor", self / period)
@@ -118,7 +128,7 @@ class Symbol:
 
 
 class Table:
-    """An array that kernel code reads. `pattern` has one `{}` for each index."""
+    """A symbolic array that kernel code reads. `pattern` is the code of one read, with a `{}` for each index."""
 
     def __init__(self, graph: Graph, pattern: str, shape: tuple[Any, ...]) -> None:
         self.graph, self.pattern, self.shape = graph, pattern, shape
@@ -128,7 +138,7 @@ class Table:
 
 
 def ancestors(outputs: Iterable[Symbol], known: Iterable[Symbol] = ()) -> list[Symbol]:
-    """The symbols that the outputs need, inputs first, without entering the `known` ones."""
+    """Return the outputs and the symbols that they depend on, inputs first. The search stops at `known` symbols."""
     seen = set(known)
     found, pending = [], list(outputs)
     while pending:

@@ -1,4 +1,4 @@
-"""The base classes of terms: write `energy` once with `xp`, and torch and the kernels both run it."""
+"""Defines the base classes of terms. A term's `energy` is written once with `xp`, and runs in torch and in kernels."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -19,31 +19,46 @@ TERMS: Registry["Term"] = Registry("term")
 Reduction = Literal["sum", "max", "min"]
 NO_NEIGHBOUR = -1e30
 FORBIDDEN = 1e6
-"""The energy of what must never happen. It is finite, so that differences stay defined."""
+"""The energy of a forbidden configuration. It is finite, so that differences stay defined."""
 
 
 @dataclass(frozen=True)
 class Learnable:
-    """A number, or a table given as nested lists, that training may change."""
+    """A setting of a term that training may change. Declare it as a class attribute.
+
+    A config can override the value, and the term's functions receive it as the argument of the same name.
+    """
 
     value: Any
+    """The initial value: a number, or a table given as nested lists."""
     positive: bool = False
-    """Learn its logarithm."""
+    """Whether the value must stay above 0. If so, training learns its logarithm."""
 
 
 @dataclass(frozen=True)
 class Fixed:
-    """A setting that training leaves alone. A number reaches the kernels as an argument; text is compiled in."""
+    """A setting of a term that training leaves unchanged. Declare it as a class attribute.
+
+    A config can override the value, and the term's functions receive it as the argument of the same name.
+    """
 
     value: float | str
+    """The default value. A number reaches the kernels as an argument, and text is compiled into them."""
     positive: bool = False
+    """Whether a number must be above 0."""
 
 
 class Term(nn.Module):
-    """One part of each object's energy, times `weight`.
+    """The base class of terms. A term is one part of each object's energy, and is multiplied by its `weight`.
 
-    A term's functions receive their arguments by name: the objects `a` and `b`, the `image`, and any setting
-    declared on the class.
+    A term's functions are static methods that receive their arguments by name: the objects `a` and `b`, the `image`,
+    and any setting declared on the class. Defining a subclass with an `energy` registers it under its snake-case name.
+
+    Args:
+        **values: Values that override the declared settings.
+
+    Raises:
+        UserError: If a setting is unknown or its value is invalid.
     """
 
     data: ClassVar[bool] = False
@@ -97,30 +112,66 @@ class Term(nn.Module):
             self.learned[name] = nn.Parameter(number.log() if positive else number)
 
     def settings(self) -> dict[str, Any]:
-        """Each setting's current value; the learnable ones are tensors."""
+        """Return each setting's current value, by name. The learnable ones are tensors."""
         return self.fixed | {
             name: stored.exp() if self.declared[name].positive else stored for name, stored in self.learned.items()
         }
 
     @property
     def sharpens(self) -> str | None:
-        """The map that this term raises to the power of its weight: "position", or a mark. Proposals follow it."""
+        """The map that this term raises to the power of its weight: "position", a mark's name, or None.
+
+        The sampler's proposals follow the same power of that map.
+        """
         return None
 
     def to_config(self) -> dict[str, Any]:
+        """Return the term's type and current settings as plain data."""
         values = {k: v.tolist() if isinstance(v, Tensor) else v for k, v in self.settings().items()}
         return {"type": config_name(type(self)), **values}
 
 
 class ObjectTerm(Term):
-    """Judges one object: `energy(a, ...)`."""
+    """The base class of terms that depend on one object at a time.
+
+    A subclass defines the static method `energy(a, ...)`, which returns the energy of the object `a`. It may also take
+    the `image` and any declared setting, by name. Lower energy makes an object more likely.
+
+    Example:
+        ```python
+        class SmallArea(ObjectTerm):
+            limit = Learnable(40.0, positive=True)
+
+            @staticmethod
+            def energy(a, limit):
+                return xp.relu(a.area / limit - 1.0)
+        ```
+    """
 
 
 class PairTerm(Term):
-    """Judges an object `a` by each neighbour `b` closer than `reach`: `energy(a, b, ...)`.
+    """The base class of terms that depend on an object and its neighbours.
 
-    The values are reduced over the neighbours, to 0 where there are none. Two functions are optional:
-    `applies(a, b, ...)` narrows the neighbours, and `finish(total, a, ...)` maps the reduced value.
+    A subclass defines the static method `energy(a, b, ...)`, which is called for each neighbour `b` whose centre is
+    closer than `reach` to that of `a`. The values are reduced over the neighbours, to 0 where there are none. Each pair
+    is visited twice, once from each of its objects.
+
+    Attributes:
+        reduce: How the neighbours' values are combined: "sum", "max" or "min".
+        reach: The setting that limits the distance between neighbours, in pixels.
+        applies: An optional static method `applies(a, b, ...)`, whose condition narrows the neighbours.
+        finish: An optional static method `finish(total, a, ...)`, which maps the reduced value to the energy.
+
+    Example:
+        ```python
+        class KeepApart(PairTerm):
+            reduce = "max"
+            reach = Fixed(10.0, positive=True)
+
+            @staticmethod
+            def energy(a, b, reach):
+                return 1.0 - a.distance(b) / reach
+        ```
     """
 
     reduce: ClassVar[Reduction] = "sum"
@@ -130,10 +181,11 @@ class PairTerm(Term):
 
     @property
     def sign(self) -> float:
-        """A minimum is computed as the maximum of the negated values."""
+        """The factor applied before reducing: -1 for "min", which is computed as a maximum, and otherwise 1."""
         return -1.0 if self.reduce == "min" else 1.0
 
     def is_neighbour(self, given: Mapping[str, Any]) -> Scalar:
+        """Return the condition that `b` is within `reach` of `a` and passes `applies`."""
         a, b = given["a"], given["b"]
         near = (a.x - b.x) ** 2 + (a.y - b.y) ** 2 < given["reach"] ** 2
         return near & call(self.applies, given) if self.applies else near
@@ -142,7 +194,7 @@ class PairTerm(Term):
         return self.sign * call(self.energy, given)
 
     def settle(self, signed_total: Scalar, given: Mapping[str, Any]) -> Scalar:
-        """An object's weighted energy, from the sum or maximum of its signed energies."""
+        """Return an object's weighted energy, given the sum or maximum of its signed pair energies."""
         total = signed_total
         if self.reduce != "sum":
             total = self.sign * xp.where(total > 0.5 * NO_NEIGHBOUR, total, 0.0)
@@ -150,5 +202,5 @@ class PairTerm(Term):
 
     @property
     def empty(self) -> float:
-        """The signed total over no neighbours."""
+        """The signed total of an object that has no neighbours."""
         return 0.0 if self.reduce == "sum" else NO_NEIGHBOUR

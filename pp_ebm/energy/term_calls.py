@@ -1,4 +1,4 @@
-"""Calls a term's functions, on tensors or on symbols, and turns a mistake into one line that points at it."""
+"""Calls a term's functions, on tensors or on symbols, and reports a mistake in one line that gives its location."""
 
 import functools
 import inspect
@@ -27,7 +27,7 @@ def call(function: Callable[..., Scalar], given: Mapping[str, Any]) -> Scalar:
     run = functools.partial(function, **{name: given[name] for name in names})
     try:
         value = run()
-        if not is_built_in(function):  # on a GPU this waits for the device, which the built-in terms need not
+        if not is_built_in(function):  # the check makes a GPU synchronise, so built-in terms skip it
             _require_finite(value, run)
     except (CodeError, MemoryError, torch.OutOfMemoryError):
         raise
@@ -39,17 +39,20 @@ def call(function: Callable[..., Scalar], given: Mapping[str, Any]) -> Scalar:
 
 
 def mistake(function: Callable[..., Any], problem: str, place: str | None = None) -> CodeError:
+    """Build the error for a problem in a term's function, located at `place` or else at the function's `def`."""
     return CodeError(f"{place or defined_at(function)}: in {function.__qualname__}: {problem}.")
 
 
 def _require_finite(value: Scalar, run: Callable[[], Scalar]) -> None:
     if isinstance(value, Tensor | float) and not torch.as_tensor(value).isfinite().all():
-        with _StopAtNotFinite():  # again, so that the error passes through the line where it began
+        with _StopAtNotFinite():  # run again, so that the traceback shows the first line that is not finite
             run()
         raise UserError(NOT_FINITE)
 
 
 class _StopAtNotFinite(TorchFunctionMode):
+    """A torch mode that raises at the first operation whose result holds NaN or infinity."""
+
     def __torch_function__(self, function: Any, types: Any, arguments: Any = (), keywords: Any = None) -> Any:
         result = function(*arguments, **keywords or {})
         if isinstance(result, Tensor) and not result.isfinite().all():

@@ -1,4 +1,4 @@
-"""Match detections to labels, and measure how well they agree."""
+"""Matches detections to labels, and measures how well they agree."""
 
 from pp_ebm.evaluation.bootstrap import Interval, ap_difference
 from pp_ebm.evaluation.matching import Matches, match, match_centres, match_masks

@@ -1,4 +1,4 @@
-"""How sure a difference in AP is."""
+"""Estimates the uncertainty of a difference in average precision (AP) by the bootstrap."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from pp_ebm.evaluation.metrics import area_under, average_precision, ranked
 
 
 class Interval(NamedTuple):
+    """A difference in AP, with the `low` and `high` ends of its confidence interval."""
+
     difference: float
     low: float
     high: float
@@ -23,9 +25,22 @@ def ap_difference(
     draws: int = 1000,
     seed: int = 0,
 ) -> Interval:
-    """AP of `first` minus AP of `second` on the same images, with a paired percentile bootstrap interval.
+    """Compare the AP of two methods on the same images, with a paired percentile bootstrap interval.
 
-    `groups` names each image's scene. Scenes are drawn whole, since errors within one go together.
+    Args:
+        first: The first method's matches, one for each image.
+        second: The second method's matches, for the same images in the same order.
+        groups: The name of each image's scene. Whole scenes are resampled, since errors within one are correlated. By
+            default each image is its own scene.
+        level: The confidence level of the interval.
+        draws: The number of bootstrap samples.
+        seed: The seed of the resampling.
+
+    Returns:
+        The AP of `first` minus that of `second`, and the ends of its interval.
+
+    Raises:
+        ValueError: If `first`, `second` and `groups` differ in length.
     """
     if len(first) != len(second) or (groups is not None and len(groups) != len(first)):
         raise ValueError("both methods, and the groups, must list the same images")
@@ -38,7 +53,7 @@ def ap_difference(
 
 
 def _repeated_ap(matches: Sequence[Matches], repeats: np.ndarray) -> np.ndarray:
-    """AP for each row of `repeats` (draws, images), which says how often each image counts."""
+    """Return the AP for each row of `repeats` (draws, images), which says how often each image counts."""
     scores, right, image = ranked(matches)
     last = np.flatnonzero(np.diff(scores, append=-np.inf))
     labels = np.maximum(repeats @ [each.label_count for each in matches], 1)

@@ -1,4 +1,4 @@
-"""Evaluate a detection file or folder against a label folder."""
+"""Evaluates a file or folder of detections against a folder of labels."""
 
 import logging
 from collections.abc import Sequence
@@ -19,13 +19,13 @@ MATCHERS = {"iou": match, "mask": match_masks, "centre": match_centres}
 
 
 def read_pairs(labels: Path, detections: Path, classes: Classes = None) -> list[tuple[Labels, Labels]]:
-    """Labels and detections of each labelled image. One that the detections do not name has none."""
+    """Read the labels and detections of each labelled image. An image absent from the detections gets none."""
     truth, images = read_labels(labels, classes)
     found = read_detections(detections, images)
     if not found.keys() & truth.keys() and (found or (detections.is_file() and detections.stat().st_size)):
         raise UserError(f"{detections}: names none of the images in {labels}. Check both paths.")
     if unlabelled := found.keys() - truth.keys():
-        log.warning("%s: passing over %d image(s) with no labels.", detections, len(unlabelled))
+        log.warning("%s: skipping %d image(s) with no labels.", detections, len(unlabelled))
     if absent := truth.keys() - found.keys():
         log.warning("%s: nothing for %d image(s), such as %s.", detections, len(absent), min(absent))
     return [(truth[name], found.get(name, Labels.of([]))) for name in truth]
@@ -34,7 +34,10 @@ def read_pairs(labels: Path, detections: Path, classes: Classes = None) -> list[
 def match_pairs(
     pairs: Sequence[tuple[Labels, Labels]], kind: str, level: float, only_class: str | None = None
 ) -> list[Matches]:
-    """`kind` is a key of `MATCHERS`, and `level` its IoU or distance. Detections without scores score 1."""
+    """Match each image's detections to its labels, optionally for one class only.
+
+    `kind` is a key of `MATCHERS`, and `level` is its IoU or distance. Detections without a score are given 1.
+    """
     matches = []
     for labels, found in pairs:
         if only_class is not None:
@@ -47,7 +50,7 @@ def match_pairs(
 
 
 def summarise(matches: Sequence[Matches], threshold: float | None = None) -> dict[str, float]:
-    """AP, and the other figures at `threshold`, or else at that of the best F1."""
+    """Return the AP, the calibration error, and the other metrics at `threshold` (by default, that of the best F1)."""
     point = metrics.best_f1(matches) if threshold is None else metrics.operating_point(matches, threshold)
     counts = metrics.count_error(matches, point.threshold)
     return {

@@ -1,4 +1,4 @@
-"""Decide which of an image's detections are right."""
+"""Decides which of an image's detections are true positives."""
 
 from dataclasses import dataclass, replace
 
@@ -10,20 +10,43 @@ from pp_ebm.io.labels import Labels
 
 @dataclass(frozen=True, eq=False)
 class Matches:
-    """One image's detections, in the order given. An ignored one lies on a difficult label."""
+    """The outcome of matching one image's detections, in the order in which they were given.
+
+    Attributes:
+        scores: The score (N,) of each detection.
+        true_positive: A mask (N,) of the correct detections.
+        ignored: A mask (N,) of the detections that match a difficult label, which count as neither right nor wrong.
+        label_count: The number of labels, without the difficult ones.
+        difficult_count: The number of difficult labels.
+    """
 
     scores: np.ndarray
     true_positive: np.ndarray
     ignored: np.ndarray
-    label_count: int  # without the difficult ones
+    label_count: int
     difficult_count: int = 0
 
 
 def match(polygons: np.ndarray, scores: np.ndarray, labels: Labels, iou: float) -> Matches:
-    """Match as Pascal VOC and DOTA do, by exact overlaps.
+    """Match one image's detections to its labels by exact overlap, as Pascal VOC and DOTA do.
 
-    `polygons` is (N,) shapely polygons or (N, K, 2) outlines. Each detection goes to the label that it
-    overlaps most, if by `iou` or more; the best-scoring detection of a label is right, and the rest wrong.
+    Each detection is assigned to the label that it overlaps most, if the overlap reaches `iou`. A label's best-scoring
+    detection is a true positive, and its others are false positives.
+
+    Args:
+        polygons: The detections, as shapely polygons (N,) or outlines (N, K, 2).
+        scores: The detections' scores (N,).
+        labels: The image's labels.
+        iou: The smallest intersection over union that counts as a match.
+
+    Returns:
+        The outcome for each detection.
+
+    Example:
+        >>> car = shapely.box(0, 0, 10, 4)
+        >>> labels = Labels(np.array([car]), classes=np.array(["car"]), difficult=np.array([False]))
+        >>> match(np.array([car, car]), np.array([0.6, 0.9]), labels, iou=0.5).true_positive.tolist()
+        [False, True]
     """
     scores = np.asarray(scores, float)
     found, label, overlap = _overlaps(_geometries(polygons), labels.geometries, iou)
@@ -36,9 +59,19 @@ def match(polygons: np.ndarray, scores: np.ndarray, labels: Labels, iou: float) 
 
 
 def match_centres(centres: np.ndarray, scores: np.ndarray, labels: Labels, distance: float) -> Matches:
-    """From the best score down, each detection takes the nearest free label within `distance` pixels.
+    """Match one image's detections to its labels by the distance between their centres.
 
-    `centres` is (N, 2), or (N,) shapely geometries whose centroids are used.
+    From the best score down, each detection takes the nearest unmatched label within `distance`. A difficult label can
+    take any number of detections.
+
+    Args:
+        centres: The detections, as points (N, 2) or as shapely geometries (N,) whose centroids are used.
+        scores: The detections' scores (N,).
+        labels: The image's labels.
+        distance: The largest distance, in pixels, that counts as a match.
+
+    Returns:
+        The outcome for each detection.
     """
     scores = np.asarray(scores, float)
     points, targets = shapely.centroid(_geometries(centres)), shapely.centroid(labels.geometries)
@@ -54,7 +87,17 @@ def match_centres(centres: np.ndarray, scores: np.ndarray, labels: Labels, dista
 
 
 def match_masks(polygons: np.ndarray, scores: np.ndarray, labels: Labels, iou: float) -> Matches:
-    """`match` on whole pixels: a shape is the pixels whose centres it holds."""
+    """Match as `match` does, but on masks: each shape is replaced by the pixels whose centres it contains.
+
+    Args:
+        polygons: The detections, as shapely polygons (N,) or outlines (N, K, 2).
+        scores: The detections' scores (N,).
+        labels: The image's labels.
+        iou: The smallest intersection over union of two masks that counts as a match.
+
+    Returns:
+        The outcome for each detection.
+    """
     from pp_ebm.io.pixels import pixelated
 
     snapped = replace(labels, geometries=pixelated(labels.geometries))
@@ -70,9 +113,9 @@ def _geometries(shapes: np.ndarray) -> np.ndarray:
 
 
 def _overlaps(detections: np.ndarray, labels: np.ndarray, iou: float) -> tuple[np.ndarray, ...]:
-    """Detection index, label index and IoU of each pair that reaches `iou`."""
+    """Return the detection index, the label index and the IoU of each pair whose IoU reaches `iou`."""
     found, label = shapely.STRtree(labels).query(detections)
-    # Boxes bound the intersection from above, which spares most of the exact ones.
+    # Bounding boxes give an upper bound on the intersection, which avoids most of the exact computations.
     first, second = shapely.bounds(detections)[found], shapely.bounds(labels)[label]
     sides = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
     used, detections = np.unique(found), detections.copy()

@@ -1,4 +1,4 @@
-"""Figures over the matches of many images."""
+"""Computes detection and counting metrics from the matches of many images."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from pp_ebm.evaluation.matching import Matches
 
 
 class OperatingPoint(NamedTuple):
-    """What keeping the scores of `threshold` or more gives. `jaccard` is TP / (TP + FP + FN)."""
+    """The metrics obtained by keeping the scores of `threshold` or more. `jaccard` is TP / (TP + FP + FN)."""
 
     f1: float
     threshold: float
@@ -19,7 +19,13 @@ class OperatingPoint(NamedTuple):
 
 
 class CountError(NamedTuple):
-    """Mean absolute and mean signed error an image, and the summed absolute error as a share of labels."""
+    """The errors of the counts of several images.
+
+    Attributes:
+        mean_absolute: The mean absolute error per image.
+        bias: The mean signed error per image, which is positive if too many objects are counted.
+        relative: The summed absolute error as a fraction of the number of labels that are not difficult.
+    """
 
     mean_absolute: float
     bias: float
@@ -27,31 +33,59 @@ class CountError(NamedTuple):
 
 
 def precision_recall(matches: Sequence[Matches]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Precision, recall and threshold at each distinct score, from the highest down."""
+    """Compute the precision-recall curve over all images.
+
+    Args:
+        matches: The matches of each image.
+
+    Returns:
+        The precision, the recall and the threshold at each distinct score, from the highest score down.
+    """
     scores, right, _ = ranked(matches)
-    last = np.flatnonzero(np.diff(scores, append=-np.inf))  # no threshold can part equal scores
+    last = np.flatnonzero(np.diff(scores, append=-np.inf))  # no threshold can separate equal scores
     hits = np.cumsum(right)[last]
     return hits / (last + 1), hits / max(_label_count(matches), 1), scores[last]
 
 
 def average_precision(matches: Sequence[Matches]) -> float:
-    """Area under the precision envelope at every recall (Pascal VOC from 2010); 0 without labels."""
+    """Compute the average precision (AP) over all images, as Pascal VOC does from 2010 on.
+
+    Args:
+        matches: The matches of each image.
+
+    Returns:
+        The area under the precision envelope, taken at every recall. It is 0 if there are no labels.
+
+    Example:
+        >>> one_of_two = Matches(np.array([0.9]), np.array([True]), ignored=np.array([False]), label_count=2)
+        >>> average_precision([one_of_two])
+        0.5
+    """
     return area_under(*precision_recall(matches)[:2])
 
 
 def area_under(precision: np.ndarray, recall: np.ndarray) -> float:
+    """Return the area under a precision-recall curve's envelope: the best precision at each recall or above."""
     envelope = np.maximum.accumulate(precision[::-1])[::-1]
     return float(np.sum(envelope * np.diff(recall, prepend=0)))
 
 
 def best_f1(matches: Sequence[Matches]) -> OperatingPoint:
-    """The threshold with the highest F1."""
+    """Find the score threshold with the highest F1 over all images.
+
+    Args:
+        matches: The matches of each image.
+
+    Returns:
+        The `threshold`, with its `f1`, `precision`, `recall` and `jaccard`. With no detections, all are 0.
+    """
     precision, recall, thresholds = precision_recall(matches)
     f1 = 2 * precision * recall / np.maximum(precision + recall, 1e-12)
     return operating_point(matches, float(thresholds[f1.argmax()]) if len(f1) else 0.0)
 
 
 def operating_point(matches: Sequence[Matches], threshold: float) -> OperatingPoint:
+    """Return the metrics of the detections that score `threshold` or more."""
     scores, right, _ = ranked(matches)
     kept = scores >= threshold
     hits, found, labels = int(right[kept].sum()), int(kept.sum()), _label_count(matches)
@@ -65,7 +99,10 @@ def operating_point(matches: Sequence[Matches], threshold: float) -> OperatingPo
 
 
 def count_error(matches: Sequence[Matches], threshold: float) -> CountError:
-    """A count is right anywhere from the number of plain labels to that with the difficult ones too."""
+    """Measure the error of each image's count of the detections that score `threshold` or more.
+
+    Difficult labels are optional: any count between the number of other labels and the total is taken as correct.
+    """
     counts = np.array([np.sum(each.scores >= threshold) for each in matches])
     fewest = np.array([each.label_count for each in matches])
     errors = counts - np.clip(counts, fewest, fewest + [each.difficult_count for each in matches])
@@ -74,7 +111,11 @@ def count_error(matches: Sequence[Matches], threshold: float) -> CountError:
 
 
 def calibration_error(matches: Sequence[Matches], min_score: float = 0.1, bins: int = 10) -> float:
-    """Expected gap between score and share of right detections, in equal bins of [0, 1]."""
+    """Return the expected calibration error of the scores of `min_score` or more.
+
+    It is the mean gap between the score and the fraction of true positives, over equal bins of [0, 1], each weighted by
+    its number of detections.
+    """
     scores, right, _ = ranked(matches)
     kept = scores >= min_score
     index = np.clip((scores[kept] * bins).astype(int), 0, bins - 1)
@@ -83,7 +124,7 @@ def calibration_error(matches: Sequence[Matches], min_score: float = 0.1, bins: 
 
 
 def ranked(matches: Sequence[Matches]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Score, rightness and image index of the detections that count, from the highest score down."""
+    """Return the score, true-positive flag and image index of each detection that is not ignored, best first."""
     scores = np.concatenate([np.empty(0), *(each.scores[~each.ignored] for each in matches)])
     right = np.concatenate([np.empty(0, bool), *(each.true_positive[~each.ignored] for each in matches)])
     image = np.repeat(np.arange(len(matches)), np.array([np.sum(~each.ignored) for each in matches], int))

@@ -1,4 +1,4 @@
-"""Stand statistics (2003, section 7.2): how many, how dense, how large, how much cover, how far apart."""
+"""Computes stand statistics: count, density, size, cover and spacing (Perrin et al. 2003, section 7.2)."""
 
 import math
 from collections.abc import Sequence
@@ -18,16 +18,20 @@ FOOTPRINT_SIDE = 2048
 
 @dataclass(frozen=True)
 class Stand:
-    """The objects whose centres lie on some ground. `unit` is "m" where the pixels' size is known, else "px"."""
+    """The statistics of the objects whose centres lie in one plot.
+
+    `unit` is "m" where the pixel size is known, and otherwise "px". Lengths are in that unit, and `area`, the plot's,
+    is in its square.
+    """
 
     unit: str
     area: float
     diameters: np.ndarray
-    """Of the disc that has each object's area."""
+    """For each object, the diameter of the disc of the same area."""
     spacings: np.ndarray
-    """From each object to its nearest neighbour, which may stand outside the plot."""
+    """The distance from each object to its nearest neighbour, which may lie outside the plot."""
     cover: float
-    """The share of the ground under at least one object."""
+    """The fraction of the plot that at least one object covers."""
 
     @property
     def count(self) -> int:
@@ -35,16 +39,16 @@ class Stand:
 
     @property
     def density(self) -> float:
-        """Objects a hectare, or else a megapixel."""
+        """The number of objects per hectare, or per megapixel if the pixel size is unknown."""
         per = SQUARE_METRES_A_HECTARE if self.unit == "m" else PIXELS_A_MEGAPIXEL
         return per * self.count / self.area if self.area else math.nan
 
     def histogram(self, bins: int = 10) -> tuple[np.ndarray, np.ndarray]:
-        """The counts of the diameters in even bins, and the bins' edges."""
+        """Return the counts of the diameters in equal bins, and the bins' edges."""
         return np.histogram(self.diameters, bins)
 
     def summary(self) -> dict[str, float | None]:
-        """Each name carries its unit. What the objects are too few for is None."""
+        """Return the statistics under names that include their unit, with None where there are too few objects."""
         unit, per = self.unit, "per_hectare" if self.unit == "m" else "per_megapixel"
         values = {f"area_{unit}2": self.area, per: self.density, "cover": self.cover}
         for name, lengths in (("diameter", self.diameters), ("spacing", self.spacings)):
@@ -54,9 +58,10 @@ class Stand:
 
 
 class StandAccumulator:
-    """Takes an image's objects in batches. It keeps 24 bytes of each, and the outlines of the latest ones.
+    """An accumulator that builds stand statistics from an image's objects, a batch at a time.
 
-    `grounds` are polygons in the image's pixels. No batch reaches more than `depth` pixels above an earlier one.
+    It keeps 24 bytes for each object, and the outlines of only the latest ones. `grounds` are the plots, as polygons in
+    the image's pixels. No batch may extend more than `depth` pixels above an earlier one.
     """
 
     def __init__(self, frame: Frame, grounds: Sequence[shapely.Geometry], depth: float = math.inf) -> None:
@@ -78,6 +83,7 @@ class StandAccumulator:
             self._covered += self._cover(np.concatenate([polygons, earlier])) - self._cover(earlier)
 
     def stands(self) -> list[Stand]:
+        """Return the statistics of each plot, for the objects added so far."""
         table, unit = np.concatenate(self._tables), "m" if self._frame.pixel_size else "px"
         table = table[table[:, 1].argsort(kind="stable")]
         (x, y, diameters), centres = np.ascontiguousarray(table.T), table[:, :2] * self._step
@@ -91,7 +97,7 @@ class StandAccumulator:
         return stands
 
     def _neighbours(self, outlines: np.ndarray, polygons: np.ndarray) -> np.ndarray:
-        """The earlier objects that may touch these, whose ground is counted already."""
+        """Return the earlier objects that may touch this batch, whose cover is already counted, and store the batch."""
         latest = outlines[:0] if self._latest is None else self._latest
         latest = latest[latest[..., 1].max(1) > outlines[..., 1].min() - self._depth]
         self._latest = np.concatenate([latest, outlines])
@@ -101,7 +107,7 @@ class StandAccumulator:
         return shapely.make_valid(shapely.polygons(latest[near[met]])) if len(met) else polygons[:0]
 
     def _cover(self, polygons: np.ndarray) -> np.ndarray:
-        """The area of each ground that lies under at least one of the polygons."""
+        """Return the area of each plot that at least one of the polygons covers."""
         parts = shapely.get_parts(shapely.disjoint_subset_union_all(polygons))
         ground, part = shapely.STRtree(parts).query(self._grounds, "intersects")
         pieces, cut = parts[part], ~shapely.contains_properly(self._grounds[ground], parts[part])
@@ -110,15 +116,24 @@ class StandAccumulator:
 
 
 def stand_statistics(found: Detections, ground: shapely.Geometry | None = None) -> Stand:
-    """For a polygon in the image's pixels, as far as it lies in the image; by default for the whole image."""
+    """Compute the count, density, diameters, spacing and cover of the detections in a plot.
+
+    Args:
+        found: The detections of one image.
+        ground: The plot, as a polygon in the image's pixels. It is clipped to the image. The default is the whole
+            image.
+
+    Returns:
+        The statistics, in metres if the pixel size is known and otherwise in pixels.
+    """
     frame = found.frame
-    survey = StandAccumulator(frame, [shapely.box(0, 0, frame.width, frame.height) if ground is None else ground])
-    survey.add(found)
-    return survey.stands()[0]
+    accumulator = StandAccumulator(frame, [shapely.box(0, 0, frame.width, frame.height) if ground is None else ground])
+    accumulator.add(found)
+    return accumulator.stands()[0]
 
 
 def valid_ground(raster: Raster, region: shapely.Geometry | None = None) -> shapely.Geometry:
-    """The part of an image, or of a region of it, that is not nodata, as a polygon in its pixels."""
+    """Return the part of an image, or of a region of it, that is not nodata, as a polygon in its pixels."""
     ground = shapely.box(0, 0, raster.frame.width, raster.frame.height) if region is None else region
     if ground.is_empty or (picture := reduced(raster, FOOTPRINT_SIDE, ground.bounds)).valid.all():
         return ground

@@ -1,4 +1,4 @@
-"""Shapes: marks, area, overlap and outline."""
+"""Defines the shapes of objects: their marks, area, overlap and outline."""
 
 from pp_ebm.shapes.base import Shape
 from pp_ebm.shapes.contour import Contour

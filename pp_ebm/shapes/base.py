@@ -1,4 +1,4 @@
-"""What every shape has: a centre, marks, an area, an overlap and an outline."""
+"""Defines what every shape has: a centre, marks, an area, an overlap and an outline."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -14,9 +14,14 @@ from pp_ebm.shapes.xp import Scalar
 
 @dataclass
 class Shape:
-    """Objects of one kind, one for each element of the fields. Fields after `x` and `y` are the marks.
+    """The base class of shapes. An instance holds many objects of one kind, one for each element of its fields.
 
-    Lengths are in pixels; x runs right and y down. A *row* is the fields in order, along the last axis.
+    The fields after `x` and `y` are the marks. Lengths are in pixels; x runs right and y down. A *row* is one object's
+    fields in order, along the last axis of a tensor.
+
+    Attributes:
+        x: The centre's horizontal coordinate.
+        y: The centre's vertical coordinate.
     """
 
     x: Scalar
@@ -30,52 +35,87 @@ class Shape:
 
     @classmethod
     def from_rows(cls, rows: Tensor) -> Self:
+        """Build objects from a tensor of rows.
+
+        Args:
+            rows: A tensor (..., 2 + marks) of x, y and then the marks.
+
+        Returns:
+            The objects, whose fields are views (...) of `rows`.
+        """
         return cls(*rows.unbind(-1))
 
     @classmethod
     def fit(cls, geometries: np.ndarray) -> Tensor:
-        """The rows (N, 2 + marks) that best stand for shapely geometries."""
+        """Return the rows (N, 2 + marks) that best approximate N shapely geometries."""
         raise NotImplementedError
 
     @classmethod
     def canonical(cls, rows: Tensor) -> Tensor:
-        """The same objects under the project's conventions, where several rows mean one object."""
+        """Return the rows in their standard form, for shapes where several rows describe the same object."""
         return rows
 
     @classmethod
     def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
-        """The rows after an affine map (2, 3) of the plane."""
+        """Return the rows after an affine map (2, 3) of the plane."""
         return torch.cat([rows[:, :2] @ matrix[:, :2].T + matrix[:, 2], rows[:, 2:]], 1)
 
     @property
     def axes(self) -> tuple[Scalar, Scalar, Scalar]:
-        """Width, length and the length's angle."""
+        """The width, the length, and the angle of the length in radians."""
         raise NotImplementedError
 
     @property
     def area(self) -> Scalar:
+        """The area of each object, in square pixels."""
         raise NotImplementedError
 
     def intersection(self, other: Any) -> Scalar:
-        """The area shared with an object of the same shape."""
+        """Return the area that each object shares with its counterpart in `other`.
+
+        Args:
+            other: Objects of the same shape, paired with these element by element.
+
+        Returns:
+            The shared area in square pixels.
+        """
         raise NotImplementedError
 
     def outline(self) -> Tensor:
-        """Vertices (N, K, 2)."""
+        """Return each object's outline as a polygon.
+
+        Returns:
+            The vertices (N, K, 2), as x and y in pixels.
+        """
         raise NotImplementedError
 
     def distance(self, other: "Shape") -> Scalar:
-        # The floor keeps the gradient finite where two centres meet.
+        """Return the distance between the centres of these objects and of `other`.
+
+        Args:
+            other: Objects paired with these element by element.
+
+        Returns:
+            The distance in pixels, which is at least 1e-6.
+        """
+        # The lower bound keeps the gradient finite where two centres coincide.
         return xp.sqrt(xp.maximum((self.x - other.x) ** 2 + (self.y - other.y) ** 2, 1e-12))
 
     def offset(self, other: "Shape") -> tuple[Scalar, Scalar]:
-        """Where the other's centre lies: along this object's length, and across it."""
+        """Return the position of the other's centre in this object's own frame.
+
+        Args:
+            other: Objects paired with these element by element.
+
+        Returns:
+            The signed offsets in pixels along this object's length and across it.
+        """
         cos, sin = xp.cos(self.axes[2]), xp.sin(self.axes[2])
         dx, dy = other.x - self.x, other.y - self.y
         return dx * cos + dy * sin, dy * cos - dx * sin
 
     def may_touch(self, other: "Shape") -> Scalar:
-        """A cheap test that holds for every pair that intersects."""
+        """Test cheaply whether two objects may intersect. It is true for all pairs that do, and some that do not."""
         along, across = self.offset(other)
         width, length, _ = self.axes
         other_width, other_length, _ = other.axes
@@ -85,16 +125,22 @@ class Shape:
         )
 
     def turn(self, other: "Shape") -> tuple[Scalar, Scalar]:
-        """Cosine and sine of the other's angle minus this one's.
+        """Return the cosine and sine of the other's angle minus this object's.
 
-        Expanded, so that the kernels reuse each object's stored cosine and sine.
+        The angle-difference formulas are written out, so that the kernels reuse each object's stored cosine and sine.
+
+        Args:
+            other: Objects paired with these element by element.
+
+        Returns:
+            The cosine and the sine.
         """
         cos, sin = xp.cos(self.axes[2]), xp.sin(self.axes[2])
         other_cos, other_sin = xp.cos(other.axes[2]), xp.sin(other.axes[2])
         return other_cos * cos + other_sin * sin, other_sin * cos - other_cos * sin
 
     def _placed(self, unit_outline: Tensor) -> Tensor:
-        """An outline (K, 2) in [-1, 1]², stretched to each object's axes and put in its place."""
+        """Scale an outline (K, 2) in [-1, 1]² to each object's axes, rotate it and move it to the object's centre."""
         width, length, angle = (torch.as_tensor(value).to(self.x)[..., None] for value in self.axes)
         along, across = unit_outline.to(self.x).unbind(-1)
         along, across = along * length / 2, across * width / 2
@@ -104,5 +150,6 @@ class Shape:
 
 
 def unit_circle(vertices: int = 32) -> Tensor:
+    """Return evenly spaced points (vertices, 2) on the unit circle."""
     turn = torch.arange(vertices, dtype=torch.float64) * (2 * torch.pi / vertices)
     return torch.stack([turn.cos(), turn.sin()], -1)

@@ -1,4 +1,4 @@
-"""Shapes that carry a class as their last mark."""
+"""Defines the shapes that carry a class as their last mark."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,7 +17,10 @@ from pp_ebm.shapes.xp import Scalar
 
 @dataclass
 class Classed(Shape):
-    """Class k is the stretch of `category` from k to k + 1, so every move and map treats it like any other mark."""
+    """A mixin that gives a shape a class, as the continuous mark `category`.
+
+    Class k is the interval from k to k + 1, so every move and map treats the class like any other mark.
+    """
 
     category: Scalar
 
@@ -26,11 +29,18 @@ class Classed(Shape):
 
     @property
     def class_index(self) -> Scalar:
-        """The class's place among the model's classes, from 0."""
+        """The index of each object's class in the model's list of classes, from 0, as a float."""
         return xp.floor(self.category)
 
     def same_class(self, other: "Classed") -> Scalar:
-        """1 or 0."""
+        """Compare the classes of these objects with those of `other`.
+
+        Args:
+            other: Objects paired with these element by element.
+
+        Returns:
+            1.0 where the classes are the same, and 0.0 elsewhere.
+        """
         return xp.relu(1.0 - xp.abs(self.class_index - other.class_index))
 
     @classmethod
@@ -66,5 +76,5 @@ CLASSED: dict[str, type[Shape]] = {shape.name: shape for shape in Classed.__subc
 
 
 def with_class(rows: Tensor, index: Tensor | int) -> Tensor:
-    """Rows (N, 2 + marks) of a plain shape, with the middle of a class's stretch as one more mark."""
+    """Append a class to the rows (N, 2 + marks) of a plain shape, as the middle of that class's interval."""
     return torch.cat([rows, (rows.new_full((len(rows),), 0.5) + index)[:, None]], 1)

@@ -1,4 +1,4 @@
-"""Free-form outlines: cells, and crowns that are far from round."""
+"""Defines free-form outlines, for cells and for crowns that are far from round."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,10 +13,13 @@ from pp_ebm.shapes.base import Shape
 
 @dataclass
 class Contour(Shape):
-    """A row is the centroid, then each vertex's x and y from there. Kernels see a contour only as its site."""
+    """A polygon of K vertices, whose row is the centroid and then each vertex's x and y relative to it.
+
+    The sampler's kernels see a contour only as a point, its site.
+    """
 
     offsets: Tensor
-    """(N, K, 2)."""
+    """The vertices (N, K, 2), relative to the centroid."""
 
     name = "contour"
 

@@ -1,4 +1,4 @@
-"""Ellipses: crowns of a plantation."""
+"""Defines ellipses, for objects such as the crowns of a plantation."""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +15,12 @@ CHORDS = 12
 
 @dataclass
 class Ellipse(Oriented):
+    """An oriented ellipse, whose row is (x, y, width, length, angle).
+
+    Width and length are the full minor and major axes in pixels. The angle is the major axis's, in radians on [0, π),
+    from +x toward +y.
+    """
+
     name = "ellipse"
 
     @property
@@ -25,7 +31,10 @@ class Ellipse(Oriented):
         return self._placed(unit_circle())
 
     def intersection(self, other: "Ellipse") -> Scalar:
-        """By quadrature of the common chords across this ellipse; within 2% of the smaller area."""
+        """Return the area shared with `other`, to within 2% of the smaller area.
+
+        It integrates the length of the common chords across this ellipse by quadrature.
+        """
         along, across = self.offset(other)
         cos, sin = self.turn(other)
         major, minor = 0.5 * other.length, 0.5 * other.width

@@ -1,4 +1,4 @@
-"""The ground that an object is judged by."""
+"""Gives every object a footprint with an area, so that points too can be compared by overlap."""
 
 import torch
 
@@ -7,11 +7,11 @@ from pp_ebm.shapes.disc import Disc
 from pp_ebm.shapes.point import Point
 
 POINT_RADIUS = 5.0
-"""Two discs of this radius meet at IoU 0.25 when their centres are 4.9 px apart."""
+"""Two discs of this radius have an IoU of 0.25 when their centres are 4.9 px apart."""
 
 
 def footprint(objects: Shape) -> Shape:
-    """The objects themselves; a point has no area, so a disc stands in for it."""
+    """Return the objects unchanged, except that points, which have no area, become discs of `POINT_RADIUS`."""
     if isinstance(objects, Point):
         return Disc(objects.x, objects.y, torch.full_like(objects.x, POINT_RADIUS))
     return objects

@@ -1,4 +1,4 @@
-"""What rectangles and ellipses share: a width, a length and an angle."""
+"""Defines what rectangles and ellipses share: a width, a length and an angle."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,13 @@ from pp_ebm.shapes.xp import Scalar
 
 @dataclass
 class Oriented(Shape):
-    """Full axes in pixels. The angle is the length's, in radians on [0, π), from +x toward +y."""
+    """The base class of shapes with a width, a length and an angle.
+
+    Attributes:
+        width: The full short axis, in pixels.
+        length: The full long axis, in pixels.
+        angle: The long axis's direction, in radians on [0, π), from +x toward +y.
+    """
 
     width: Scalar
     length: Scalar
@@ -25,7 +31,7 @@ class Oriented(Shape):
 
     @classmethod
     def fit(cls, geometries: np.ndarray) -> Tensor:
-        """The axes of each geometry's smallest enclosing rectangle."""
+        """Return the rows of each geometry's smallest enclosing rectangle."""
         boxes = shapely.oriented_envelope(shapely.buffer(geometries, 1e-6, quad_segs=1, join_style="mitre"))
         corners = torch.from_numpy(shapely.get_coordinates(boxes)).reshape(-1, 5, 2)[:, :4]
         along, across = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 1]
@@ -34,6 +40,7 @@ class Oriented(Shape):
 
     @classmethod
     def canonical(cls, rows: Tensor) -> Tensor:
+        """Return the same objects with the length at least the width, and the angle on [0, π)."""
         x, y, width, length, angle = rows.unbind(-1)
         angle = (angle + (width > length) * (torch.pi / 2)) % torch.pi
         angle = torch.where(angle >= torch.pi, 0.0, angle)  # the remainder of a tiny negative rounds to π
@@ -41,7 +48,7 @@ class Oriented(Shape):
 
     @classmethod
     def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
-        """Keeps the centre, the long axis and the area; exact unless the map shears the object."""
+        """Map each object's centre, long axis and area by an affine map (2, 3). It is exact unless the map shears."""
         x, y, width, length, angle = super().transform(rows, matrix).unbind(-1)
         along = torch.stack([angle.cos(), angle.sin()], 1) @ matrix[:, :2].T
         stretch = along.norm(dim=1)

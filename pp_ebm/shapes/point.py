@@ -1,4 +1,4 @@
-"""Points: a centre and nothing else."""
+"""Defines points, which have a centre and no marks."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from pp_ebm.shapes.xp import Scalar
 
 @dataclass
 class Point(Shape):
+    """A point, whose row is (x, y). Its area and its intersections are 0, and its outline is a single vertex."""
+
     name = "point"
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Oriented rectangles: vehicles."""
+"""Defines oriented rectangles, for objects such as vehicles."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,18 @@ CORNERS = ((-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0))
 
 @dataclass
 class Rectangle(Oriented):
+    """An oriented rectangle, whose row is (x, y, width, length, angle).
+
+    Width and length are the full sides in pixels. The angle is the long side's, in radians on [0, π), from +x toward
+    +y.
+
+    Example:
+        >>> a = Rectangle.from_rows(torch.tensor([[0.0, 0.0, 4.0, 10.0, 0.0]]))
+        >>> b = Rectangle.from_rows(torch.tensor([[5.0, 0.0, 4.0, 10.0, 0.0]]))
+        >>> a.area, a.distance(b), a.intersection(b)
+        (tensor([40.]), tensor([5.]), tensor([20.]))
+    """
+
     name = "rectangle"
 
     @property
@@ -24,7 +36,10 @@ class Rectangle(Oriented):
         return self._placed(torch.tensor(CORNERS))
 
     def intersection(self, other: "Rectangle") -> Scalar:
-        """Exact: in this rectangle's frame, Green's theorem along the other's edges, clamped to this one."""
+        """Return the exact area shared with `other`.
+
+        It applies Green's theorem along the other's edges, expressed in this rectangle's frame and clamped to it.
+        """
         along, across = self.offset(other)
         cos, sin = self.turn(other)
         u, v = 0.5 * other.length, 0.5 * other.width
@@ -34,7 +49,7 @@ class Rectangle(Oriented):
 
 
 def _under_edge(start: tuple, end: tuple, half_length: Scalar, half_width: Scalar) -> Scalar:
-    """The integral of clamp(y) over clamp(x) along an edge."""
+    """Integrate clamp(y) with respect to clamp(x) along an edge."""
     (x0, y0), (x1, y1) = start, end
     left, right = xp.clamp(x0, -half_length, half_length), xp.clamp(x1, -half_length, half_length)
     per_run = 1.0 / _nonzero(x1 - x0)

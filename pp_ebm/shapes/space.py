@@ -1,4 +1,4 @@
-"""The range of each mark, and the unit coordinates in which objects are sampled."""
+"""Defines the range of each mark, and the unit coordinates in which objects are sampled."""
 
 import dataclasses
 import math
@@ -24,7 +24,11 @@ SHAPES: dict[str, type[Shape]] = {shape.name: shape for shape in (Point, Disc, E
 
 @dataclass(frozen=True)
 class MarkRange:
-    """Maps a mark onto [0, 1], where the reference law is uniform and bins are even."""
+    """The range of one mark, which maps it onto [0, 1] linearly or, with `log`, logarithmically.
+
+    On [0, 1] the reference distribution is uniform and histogram bins are evenly spaced. A `periodic` mark wraps
+    around.
+    """
 
     low: float
     high: float
@@ -43,7 +47,10 @@ class MarkRange:
 
 @dataclass(frozen=True)
 class Scale:
-    """A range as arithmetic. The kernels take `origin` and `span` as arguments, so a new range compiles nothing."""
+    """The conversion between a mark and its unit coordinate.
+
+    The kernels take `origin` and `span` as arguments, so changing a range needs no new compilation.
+    """
 
     origin: Scalar
     span: Scalar
@@ -63,16 +70,16 @@ ANGLE = MarkRange(0.0, math.pi, periodic=True)
 
 @dataclass(frozen=True)
 class ObjectSpace:
-    """A shape with a range for each of its marks, in the shape's order."""
+    """The set of possible objects: a shape and a range for each of its marks, in the shape's order."""
 
     shape: type[Shape]
     ranges: tuple[MarkRange, ...] = ()
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
-        """From `{"shape": "disc", "marks": {"radius": {"low": 2, "high": 8}}}`. The angle needs no entry.
+        """Build a space from a config such as `{"shape": "disc", "marks": {"radius": {"low": 2, "high": 8}}}`.
 
-        A mark `category` from 0 to the number of classes gives the shape a class.
+        The angle needs no entry. A mark `category` from 0 to the number of classes gives the shape a class.
         """
         if config["shape"] not in SHAPES:
             raise UserError(f"There is no shape '{config['shape']}'; choose one of {', '.join(SHAPES)}.")
@@ -100,7 +107,7 @@ class ObjectSpace:
 
     @property
     def periodic(self) -> Tensor:
-        """Whether each coordinate of a row wraps around."""
+        """A mask (2 + marks,) that is true for the coordinates of a row that wrap around."""
         return torch.tensor([False, False, *(mark.periodic for mark in self.ranges)])
 
     @property
@@ -108,11 +115,12 @@ class ObjectSpace:
         return 2 + len(self.ranges)
 
     def to_unit(self, rows: Tensor) -> Tensor:
-        """Rows with each mark on [0, 1]: wrapped if periodic, else clamped to its range."""
+        """Return the rows with each mark mapped to [0, 1]: wrapped if periodic, and otherwise clamped."""
         units = [mark.scale.to_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
         units = [u % 1 if mark.periodic else u.clamp(0, 1) for u, mark in zip(units, self.ranges, strict=True)]
         return torch.stack([rows[..., 0], rows[..., 1], *units], -1)
 
     def from_unit(self, rows: Tensor) -> Tensor:
+        """Return the rows with each mark mapped from [0, 1] back to its range."""
         marks = [mark.scale.from_unit(rows[..., 2 + k]) for k, mark in enumerate(self.ranges)]
         return torch.stack([rows[..., 0], rows[..., 1], *marks], -1)

@@ -1,8 +1,16 @@
-"""The maths that shapes and terms may use.
+"""Provides the mathematical functions that shapes and terms may use.
 
-Code written with these functions and the arithmetic operators runs on torch tensors, under autograd.
-Called with symbols instead, the same code records itself and is compiled into the sampler's kernels.
-It therefore cannot branch on a value: use `where`, and combine conditions with `&`, `|` and `~`.
+Code written with these functions and the arithmetic operators runs on torch tensors, under autograd. Called with
+symbols instead, the same code is recorded and compiled into the sampler's kernels. It therefore cannot branch on a
+value: use `where`, and combine conditions with `&`, `|` and `~`.
+
+`sin`, `cos`, `exp`, `log`, `sqrt`, `tanh`, `abs`, `floor`, `atan2`, `minimum`, `maximum` and `where` work element by
+element, like the torch functions of the same names. They also accept plain floats.
+
+Example:
+    >>> x = torch.tensor([-1.0, 4.0])
+    >>> where(x > 0, sqrt(abs(x)), 0.0)
+    tensor([0., 2.])
 """
 
 import math
@@ -18,6 +26,8 @@ pi = math.pi
 
 
 def _operation(name: str, on_tensors: Callable[..., torch.Tensor]) -> Callable[..., Scalar]:
+    """Build a function that records the operation `name` on symbols, and calls `on_tensors` on anything else."""
+
     def apply(*values: Scalar) -> Scalar:
         for value in values:
             if hasattr(value, "record"):
@@ -46,27 +56,41 @@ where = _operation("where", torch.where)
 
 
 def clamp(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    """Return `value` limited to the interval from `low` to `high`."""
     return minimum(maximum(value, low), high)
 
 
 def relu(value: Scalar) -> Scalar:
+    """Return `value` where it is positive, and 0 elsewhere."""
     return maximum(value, 0.0)
 
 
 def softplus(value: Scalar) -> Scalar:
+    """Return log(1 + exp(value)), computed without overflow."""
     return relu(value) + log(1.0 + exp(-abs(value)))
 
 
 def sigmoid(value: Scalar) -> Scalar:
+    """Return 1 / (1 + exp(-value)), computed without overflow."""
     return 0.5 + 0.5 * tanh(0.5 * value)
 
 
 def lerp(start: Scalar, end: Scalar, share: Scalar) -> Scalar:
+    """Interpolate linearly from `start`, where `share` is 0, to `end`, where it is 1."""
     return start + share * (end - start)
 
 
 def knots(position: Scalar, count: Scalar, periodic: bool = False) -> tuple[Scalar, Scalar, Scalar]:
-    """The two of `count` entries around a fractional index, and the share of the second."""
+    """Find the two table entries on either side of a fractional index.
+
+    Args:
+        position: The fractional index.
+        count: The number of entries.
+        periodic: Whether the index wraps around. Otherwise it is clamped to the ends.
+
+    Returns:
+        The two indices, as floats, and the interpolation weight of the second.
+    """
     if periodic:
         low = floor(position)
         first = low - count * floor(low / count)
@@ -77,16 +101,34 @@ def knots(position: Scalar, count: Scalar, periodic: bool = False) -> tuple[Scal
 
 
 def take(table: Any, *indices: Scalar) -> Scalar:
-    """`table[indices]`, for whole numbers held as floats."""
+    """Read one entry of a table, as `table[indices]` does.
+
+    Args:
+        table: A tensor, such as a term's learnable table or a layer of the maps.
+        *indices: One index for each axis, as whole numbers held in floats.
+
+    Returns:
+        The entry for each object or pair.
+    """
     if hasattr(table, "lookup"):
         return table.lookup(*indices)
     return table[tuple(torch.as_tensor(index).long() for index in indices)]
 
 
 def interpolate(table: Any, *positions: Scalar, read: Callable[..., Scalar] = take) -> Scalar:
-    """Read a table at fractional indices of its last axes: linear inside, constant beyond the ends.
+    """Read a table at fractional indices, linearly between entries and constant beyond the ends.
 
-    `read(table, *whole_indices)` gives one entry.
+    Args:
+        table: A tensor, such as a term's learnable table.
+        *positions: One fractional index for each of the table's last axes.
+        read: The function `read(table, *whole_indices)` that gives one entry.
+
+    Returns:
+        The interpolated value for each object or pair.
+
+    Example:
+        >>> interpolate(torch.tensor([0.0, 10.0]), torch.tensor([0.5, 3.0]))
+        tensor([ 5., 10.])
     """
 
     def blend(chosen: tuple[Scalar, ...]) -> Scalar:

@@ -1,4 +1,4 @@
-"""A file appears whole or not at all."""
+"""Writes files atomically, so that each appears complete or not at all."""
 
 import errno
 import os
@@ -10,12 +10,12 @@ from pp_ebm.utils.errors import UserError
 
 
 class WriteError(UserError):
-    """The output cannot take a file, so a run must not go on to its next image."""
+    """A failure to write to the output, which stops a run instead of letting it continue with the next image."""
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Report a failure to write as one of `path`."""
+    """Turn an `OSError` raised inside the block into a `WriteError` that names `path`."""
     try:
         yield
     except OSError as error:
@@ -26,7 +26,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """A hidden path with the same suffix to write to, which becomes `path` if all goes well."""
+    """Yield a hidden temporary path with the same suffix, and rename it to `path` if the block succeeds."""
     partial = path.with_name(f".{os.urandom(6).hex()}.partial{path.suffix}")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,13 +1,16 @@
-"""The errors that users are meant to see."""
+"""Defines the errors that are shown to users as a message, with no traceback."""
 
 
 class UserError(Exception):
-    """Bad input. The message is one line that names the file or option, the cause and the next step."""
+    """The error raised for bad input.
+
+    Its message is one line that names the file or option, the cause and the next step.
+    """
 
 
 class UnknownPart(UserError):
-    """A config names a term, a move or the like that is neither built in nor defined by a plugin."""
+    """The error raised when a config names a term, move or other part that is not built in and is in no plugin."""
 
 
 class CodeError(UserError):
-    """A mistake in a term or a move. The message begins with its file and line."""
+    """The error raised for a mistake in a user's term or move. Its message begins with the file and line."""

@@ -1,4 +1,4 @@
-"""Parts that a config names: terms, moves and schedules."""
+"""Looks up the parts that a config names, such as terms, moves and schedules."""
 
 import importlib
 import inspect
@@ -15,7 +15,7 @@ REGISTRIES: list["Registry"] = []
 
 
 class Registry(Generic[Part]):
-    """Classes by their snake-case name. A name is only looked up, never imported."""
+    """A table of the classes of one kind, by snake-case name. A name is only looked up, never imported."""
 
     def __init__(self, kind: str) -> None:
         self.kind = kind
@@ -23,14 +23,28 @@ class Registry(Generic[Part]):
         REGISTRIES.append(self)
 
     def add(self, part: type[Part]) -> None:
-        """A user's class may replace another of theirs, as when a notebook's cell runs again."""
+        """Register a class under its config name.
+
+        A user's class may replace another of theirs, as when a notebook's cell runs again, but not a built-in one.
+        """
         name = config_name(part)
         if is_built_in(self.classes.get(name, part)) != is_built_in(part):
             raise UserError(f"The {self.kind} '{name}' is built in; give your class {part.__name__} another name.")
         self.classes[name] = part
 
     def create(self, config: Mapping[str, Any], default_type: str | None = None) -> Part:
-        """From `{"type": name, **arguments}`."""
+        """Build a part from its config.
+
+        Args:
+            config: A mapping `{"type": name, **arguments}`.
+            default_type: The name to use if the config has no `type`.
+
+        Returns:
+            An instance of the named class.
+
+        Raises:
+            UserError: If no class has that name, or it does not take those arguments.
+        """
         arguments = dict(config)
         name = arguments.pop("type", default_type)
         if name not in self.classes:
@@ -45,15 +59,16 @@ class Registry(Generic[Part]):
         return self.classes[name](**arguments)
 
     def create_all(self, configs: Mapping[str, Mapping[str, Any] | None]) -> dict[str, Part]:
-        """From `{label: config}`. The type defaults to the label, and `null` leaves a part out."""
+        """Build the parts of `{label: config}`. The type defaults to the label, and a `null` config is skipped."""
         return {label: self.create(config, label) for label, config in configs.items() if config is not None}
 
 
 def config_name(part: type) -> str:
+    """Return the name that configs use for a class: `HardCore` is `hard_core`."""
     return re.sub(r"(?<!^)(?=[A-Z])", "_", part.__name__).lower()
 
 
 def import_all(package: str) -> None:
-    """Import a package's files, so that a new part needs no entry anywhere."""
+    """Import every module of a package, so that a new part registers itself without being listed anywhere."""
     for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
         importlib.import_module(f"{package}.{module.name}")

@@ -8,7 +8,10 @@ import torch
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The last bits of a long sum follow how threads share it, and one bit can send the sampler elsewhere."""
+    """Run the block on one CPU thread, so that its result does not depend on the number of threads.
+
+    The last bits of a long sum depend on how threads divide it, and one bit can change the sampler's path.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

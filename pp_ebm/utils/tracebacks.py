@@ -9,11 +9,12 @@ from pp_ebm.utils.errors import UserError
 
 
 def is_built_in(code: type | Callable[..., Any]) -> bool:
+    """Return whether a class or function belongs to this package rather than to a user."""
     return (code.__module__ or "").startswith("pp_ebm.")
 
 
 def defined_at(function: Callable[..., Any]) -> str:
-    """`file:line` of the `def`, below any decorators."""
+    """Return the `file:line` of a function's `def`, below any decorators."""
     code = function.__code__
     try:
         lines = inspect.getsourcelines(code)[0]
@@ -24,7 +25,7 @@ def defined_at(function: Callable[..., Any]) -> str:
 
 
 def raised_at(error: BaseException, file: str) -> str | None:
-    """`file:line` of the innermost line of that file that the error passed through."""
+    """Return the `file:line` of the error's innermost frame in `file`, or None if it has none there."""
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     if isinstance(error, SyntaxError) and error.filename == file:
         lines.append(error.lineno or 1)
@@ -32,10 +33,11 @@ def raised_at(error: BaseException, file: str) -> str | None:
 
 
 def cause(error: BaseException) -> str:
+    """Describe an error in one line, beginning with its type unless it is a `UserError`."""
     text = one_line(error.msg if isinstance(error, SyntaxError) and error.msg else str(error))
     return text if isinstance(error, UserError) else f"{type(error).__name__}: {text}"
 
 
 def one_line(text: str) -> str:
-    """With no full stop, to go inside a sentence."""
+    """Collapse text to one line with no final full stop, so that it fits inside a sentence."""
     return " ".join(text.split()).rstrip(".")

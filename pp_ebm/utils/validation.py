@@ -40,4 +40,5 @@ def check_choice(option: str, value: Any, choices: Collection[str]) -> str:
 
 
 def _typed(value: Any) -> str:
+    """Return a value as a user would type it on the command line."""
     return "null" if value is None else str(value)

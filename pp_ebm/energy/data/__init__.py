@@ -1,1 +1,1 @@
-"""Terms that judge an object by the image, one a file."""
+"""Holds the data terms, which measure how well an object fits the image. Each has its own file."""

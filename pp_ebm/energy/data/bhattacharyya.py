@@ -1,4 +1,4 @@
-"""The contrast term of the 2007 paper."""
+"""Defines the contrast term of Descombes et al. (2007)."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm
@@ -7,10 +7,11 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Bhattacharyya(ObjectTerm):
-    """1 at no contrast, 0 where the distance between disc and ring is `threshold`, and on toward -1 (eq. 28).
+    """A data term that favours contrast between a disc and its ring (Descombes et al. 2007, eq. 28).
 
-    It reads the map `contrast`, the root of the distance for three or more radii from `smallest` to `largest`.
-    Any shape is judged as the disc of its area.
+    The energy is 1 at no contrast, 0 where the Bhattacharyya distance is `threshold`, and tends to -1 beyond. It reads
+    the map `contrast`, the square root of the distance for three or more radii from `smallest` to `largest`. Any shape
+    is treated as the disc of the same area.
     """
 
     data = True
@@ -26,7 +27,7 @@ class Bhattacharyya(ObjectTerm):
 
 
 def _contrast(image: Image, column: Scalar, row: Scalar, size: Scalar) -> Scalar:
-    """Quadratic along each axis. Linear interpolation would put every optimum on a pixel's centre."""
+    """Interpolate the contrast map quadratically. Linear interpolation would put every optimum on a pixel's centre."""
     table = image.layer("contrast")
     _, rows, columns, sizes = table.shape
     down, across, through = _spline(row, rows), _spline(column, columns), _parabola(size * (sizes - 1.0), sizes)
@@ -37,7 +38,7 @@ def _contrast(image: Image, column: Scalar, row: Scalar, size: Scalar) -> Scalar
 
 
 def _spline(position: Scalar, count: Scalar) -> list[tuple[Scalar, Scalar]]:
-    """Indices and weights of a quadratic B-spline."""
+    """Return the indices and weights of a quadratic B-spline."""
     middle = xp.floor(position + 0.5)
     t = position - middle
     weights = (0.5 * (0.5 - t) ** 2, 0.75 - t**2, 0.5 * (0.5 + t) ** 2)
@@ -45,7 +46,7 @@ def _spline(position: Scalar, count: Scalar) -> list[tuple[Scalar, Scalar]]:
 
 
 def _parabola(position: Scalar, count: Scalar) -> list[tuple[Scalar, Scalar]]:
-    """Indices and weights of the parabola through the three nearest entries, which stays true at the ends."""
+    """Return the indices and weights of the parabola through the three nearest entries, which is exact at the ends."""
     middle = xp.clamp(xp.floor(position + 0.5), 1.0, count - 2.0)
     t = position - middle
     return [(middle - 1.0, 0.5 * t * (t - 1.0)), (middle, 1.0 - t**2), (middle + 1.0, 0.5 * t * (t + 1.0))]

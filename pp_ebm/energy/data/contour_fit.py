@@ -1,4 +1,4 @@
-"""The data term of the 2010 paper."""
+"""Defines the data term of Kulikova et al. (2010)."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.sample_points import pixel
@@ -8,7 +8,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class ContourFit(ObjectTerm):
-    """The energy of the evolved contour whose site is this pixel, from the map `fit` (the paper's H₁)."""
+    """A data term that gives a point the energy of the evolved contour whose site is that pixel.
+
+    It reads the map `fit`. This is H₁ in Kulikova et al. (2010).
+    """
 
     data = True
 

@@ -1,4 +1,4 @@
-"""The gradient contrast (2024, Table 1)."""
+"""Defines the gradient contrast term (Mabon et al. 2024, Table 1)."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.sample_points import pixel, rim
@@ -9,9 +9,11 @@ from pp_ebm.utils.errors import UserError
 
 
 class GradientContrast(ObjectTerm):
-    """The mean cosine between the outline's normal and the image's gradient: -1 for a perfect object.
+    """A data term that favours an outline that follows the image's edges.
 
-    It reads the maps `slope_x` and `slope_y` by whole pixels. Slopes under `softness` count less, in proportion.
+    The energy is the mean cosine between the outline's normal and the image's gradient, signed by `polarity` to be -1
+    for a perfect object. It reads the maps `slope_x` and `slope_y` without interpolation. Gradients weaker than
+    `softness` count less, in proportion.
     """
 
     data = True
@@ -30,7 +32,7 @@ class GradientContrast(ObjectTerm):
 
 
 def oriented(brighter: Scalar, polarity: str) -> Scalar:
-    """A signed contrast, made positive for the objects that are wanted."""
+    """Turn a signed contrast into one that is positive for the wanted polarity: bright, dark or either."""
     if polarity not in ("bright", "dark", "either"):
-        raise UserError(f"polarity={polarity} does not suit a contrast term; give bright, dark or either.")
+        raise UserError(f"polarity={polarity} is not valid for a contrast term; give bright, dark or either.")
     return xp.abs(brighter) if polarity == "either" else brighter if polarity == "bright" else -brighter

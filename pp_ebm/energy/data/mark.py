@@ -1,4 +1,4 @@
-"""The mark term."""
+"""Defines the data term that compares an object's mark with the network's prediction."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Fixed, ObjectTerm
@@ -7,7 +7,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Mark(ObjectTerm):
-    """Minus the log density that the network gives one mark (2024, eq. 9 to 11)."""
+    """A data term equal to minus the log density that the network gives one mark (Mabon et al. 2024, eq. 9 to 11)."""
 
     data = True
     mark = Fixed("width")

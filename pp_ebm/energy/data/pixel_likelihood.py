@@ -1,4 +1,4 @@
-"""The likelihood of the 2003 and 2005 papers."""
+"""Defines the pixel likelihood of Perrin et al. (2003) and Perrin et al. (2005)."""
 
 from pp_ebm.energy.coverage import CoverageTerm
 from pp_ebm.energy.maps import Image
@@ -8,7 +8,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class PixelLikelihood(CoverageTerm):
-    """A pixel is of the objects' class if any covers it (2003, eq. 19). The map `log_odds` holds what that gains."""
+    """A data term that assigns each covered pixel to the objects' class (Perrin et al. 2003, eq. 19).
+
+    The map `log_odds` holds the log likelihood that a pixel gains by belonging to an object, not to the background.
+    """
 
     data = True
 

@@ -1,4 +1,4 @@
-"""The position term."""
+"""Defines the data term that compares an object's centre with the network's position map."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Learnable, ObjectTerm
@@ -7,7 +7,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Position(ObjectTerm):
-    """Minus the log probability of a centre here, with the logit lowered by `threshold` (2024, eq. 6)."""
+    """A data term equal to minus the log probability that a centre lies at this point (Mabon et al. 2024, eq. 6).
+
+    The logit comes from the map `position`, and is lowered by `threshold`.
+    """
 
     data = True
     sharpens = "position"

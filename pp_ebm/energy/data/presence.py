@@ -1,4 +1,4 @@
-"""The presence term."""
+"""Defines the data term that reads the network's presence map."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Learnable, ObjectTerm
@@ -7,7 +7,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Presence(ObjectTerm):
-    """A learned curve of the network's presence logit, with even knots from -6 to 6.
+    """A data term that is a learned curve of the network's presence logit, with evenly spaced knots from -6 to 6.
 
     The position map says where a centre is, given an object; this term sets the odds that there is one.
     """

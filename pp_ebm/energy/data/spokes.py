@@ -1,4 +1,4 @@
-"""The term for crowns whose fronds or branches radiate from their centre."""
+"""Defines the data term for crowns whose fronds or branches radiate from their centre."""
 
 import math
 
@@ -13,7 +13,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Spokes(ObjectTerm):
-    """0 where the map `spokes` is at `threshold`, falling to -1 above it and rising to 1 below."""
+    """A data term that favours a centre from which edges radiate.
+
+    The energy is 0 where the map `spokes` equals `threshold`. It falls toward -1 above that, and rises toward 1 below.
+    """
 
     data = True
     threshold = Learnable(0.1, positive=True)
@@ -24,7 +27,10 @@ class Spokes(ObjectTerm):
 
 
 def spokes_map(band: Tensor, valid: Tensor, radius: float) -> Tensor:
-    """(H, W): toward 1 where the edges within about `radius` point at the pixel, and -1 where they circle it."""
+    """Return a map (H, W) of how much the edges within about `radius` radiate from each pixel.
+
+    It tends to 1 where they point at the pixel, and to -1 where they circle it.
+    """
     slope = torch.view_as_complex(gradients(blurred_where(band, valid, 0.5))) * valid
     power = slope.abs().square()
     direction = slope.square() / (power + 0.3 * blurred(power, radius) + 1e-8)  # squared, so opposite slopes agree

@@ -1,4 +1,4 @@
-"""The t-test contrast (2024, Table 1)."""
+"""Defines the t-test contrast term (Mabon et al. 2024, Table 1)."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class TTest(ObjectTerm):
-    """Minus Welch's t between the map `band` inside an object and on a line `gap` pixels outside it.
+    """A data term equal to minus Welch's t between the inside of an object and a line `gap` pixels outside it.
 
-    The sizes of the two samples are the object's area and its perimeter. `floor` is the least standard deviation.
+    It reads the map `band`. The sizes of the two samples are the object's area and its perimeter. `floor` is added to
+    each standard deviation in quadrature, and `polarity` says whether objects are bright, dark or either.
     """
 
     data = True

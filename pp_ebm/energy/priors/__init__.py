@@ -1,1 +1,1 @@
-"""Terms that judge an object by its shape and its neighbours, one a file."""
+"""Holds the priors, which depend on an object's marks and its neighbours. Each kind has its own file."""

@@ -1,4 +1,4 @@
-"""The alignment prior."""
+"""Defines the prior on the angle between neighbours."""
 
 from pp_ebm.energy.term import Learnable, PairTerm
 from pp_ebm.shapes import xp
@@ -7,7 +7,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Alignment(PairTerm):
-    """Favour a neighbour that meets at `offset` radians: 0 is parallel, π/2 is square (2024, eq. 15)."""
+    """A prior that favours having a neighbour at an angle of `offset` radians (Mabon et al. 2024, eq. 15).
+
+    An offset of 0 is parallel, and π/2 is perpendicular.
+    """
 
     reduce = "min"
     offset = Learnable(0.0)

@@ -1,4 +1,4 @@
-"""The area prior."""
+"""Defines the prior on an object's area."""
 
 from pp_ebm.energy.term import Learnable, ObjectTerm
 from pp_ebm.shapes import Shape, xp
@@ -6,7 +6,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Area(ObjectTerm):
-    """Favour an area near `mean` square pixels (2024, eq. 12)."""
+    """A prior that favours an area near `mean` square pixels (Mabon et al. 2024, eq. 12)."""
 
     mean = Learnable(42.0, positive=True)
     spread = Learnable(20.0, positive=True)

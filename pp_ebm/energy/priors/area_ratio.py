@@ -1,4 +1,4 @@
-"""The joint area and ratio prior."""
+"""Defines the joint prior on an object's area and aspect ratio."""
 
 from pp_ebm.energy.term import Learnable, ObjectTerm
 from pp_ebm.shapes import xp
@@ -7,7 +7,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class AreaRatio(ObjectTerm):
-    """Favour one kind of object, by area and by width over length at once (2024, eq. 13)."""
+    """A prior that favours one combination of area and width-to-length ratio (Mabon et al. 2024, eq. 13)."""
 
     area = Learnable(42.0, positive=True)
     area_spread = Learnable(20.0, positive=True)

@@ -1,4 +1,4 @@
-"""The attraction prior."""
+"""Defines the prior that draws neighbours together."""
 
 from pp_ebm.energy.term import Learnable, PairTerm
 from pp_ebm.shapes import Shape, xp
@@ -6,7 +6,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Attraction(PairTerm):
-    """Penalise the nearest neighbour for being far (2024, eq. 17)."""
+    """A prior that penalises an object whose nearest neighbour within `reach` is far (Mabon et al. 2024, eq. 17)."""
 
     reduce = "min"
     threshold = Learnable(0.0)

@@ -1,11 +1,11 @@
-"""The cost of an object."""
+"""Defines the constant cost of an object."""
 
 from pp_ebm.energy.term import ObjectTerm
 from pp_ebm.shapes.xp import Scalar
 
 
 class Constant(ObjectTerm):
-    """The same energy for every object. Alone, it gives a Poisson process of intensity exp(-weight)."""
+    """A prior that gives every object the same energy. Alone, it gives a Poisson process of intensity exp(-weight)."""
 
     @staticmethod
     def energy() -> Scalar:

@@ -1,4 +1,4 @@
-"""The overlap prior of the 2010 paper."""
+"""Defines the overlap prior of Kulikova et al. (2010)."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.sample_points import pixel
@@ -8,10 +8,11 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class ContourOverlap(PairTerm):
-    """The share of the smaller of two evolved contours that the other covers, past `allowed` (the paper's H₂).
+    """A prior that penalises overlap between evolved contours (H₂ in Kulikova et al. 2010).
 
-    The map `contour` numbers the sites from the top down, so contours that meet have close numbers. The middle
-    column of row i of the table `overlaps` is contour i with itself, and k columns on it is i with i + k.
+    A pair's energy is the fraction of the smaller contour that the other covers, in excess of `allowed`. The map
+    `contour` numbers the sites from the top down, so contours that meet have close numbers. In row i of the table
+    `overlaps`, the middle column is contour i with itself, and the column k further on is contour i with i + k.
     """
 
     allowed = Learnable(0.0)

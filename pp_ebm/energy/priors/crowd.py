@@ -1,4 +1,4 @@
-"""The prior that objects come in groups."""
+"""Defines the learned prior that objects come in groups."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Fixed, Learnable, PairTerm
@@ -7,10 +7,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Crowd(PairTerm):
-    """A learned table over how many sure neighbours an object has, and how sure it is itself.
+    """A prior that is a learned table over an object's number of confident neighbours and its own confidence.
 
-    Each neighbour counts by its own evidence, so faint candidates cannot prop each other up. The rows are even in
-    log(1 + count) from 0 to 3, and the columns in the object's presence logit from -4 to 4.
+    Each neighbour is weighted by its own evidence, so weak candidates cannot support each other. The rows are evenly
+    spaced in log(1 + count) from 0 to 3, and the columns in the object's presence logit from -4 to 4.
     """
 
     reach = Fixed(40.0, positive=True)
@@ -23,5 +23,5 @@ class Crowd(PairTerm):
     @staticmethod
     def finish(total: Scalar, a: Shape, image: Image, table: Scalar) -> Scalar:
         rows, columns = table.shape
-        sureness = image.at("presence", a.x, a.y) / 8.0 + 0.5
-        return xp.interpolate(table, xp.log(1.0 + xp.relu(total)) * ((rows - 1) / 3), sureness * (columns - 1))
+        confidence = image.at("presence", a.x, a.y) / 8.0 + 0.5
+        return xp.interpolate(table, xp.log(1.0 + xp.relu(total)) * ((rows - 1) / 3), confidence * (columns - 1))

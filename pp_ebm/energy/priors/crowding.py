@@ -1,4 +1,4 @@
-"""The overlap prior of the 2007 paper."""
+"""Defines the overlap prior of Descombes et al. (2007)."""
 
 from pp_ebm.energy.term import PairTerm
 from pp_ebm.shapes import Shape
@@ -6,7 +6,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Crowding(PairTerm):
-    """Each neighbour costs from 1, at the same centre, down to 0 at `reach` (eq. 24, where it is one diameter)."""
+    """A prior that penalises each neighbour linearly, from 1 at the same centre down to 0 at `reach`.
+
+    See Descombes et al. (2007), eq. 24, where the reach is one diameter.
+    """
 
     @staticmethod
     def energy(a: Shape, b: Shape, reach: Scalar) -> Scalar:

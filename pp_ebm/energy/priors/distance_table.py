@@ -1,4 +1,4 @@
-"""A learned pair energy over distance."""
+"""Defines a learned pair energy that depends on distance."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Learnable, PairTerm
@@ -7,7 +7,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class DistanceTable(PairTerm):
-    """A curve with even knots from 0 to `reach`, summed over the neighbours, each times its own evidence."""
+    """A prior that sums a learned curve of distance over the neighbours, each weighted by its own evidence.
+
+    The curve's knots are evenly spaced from 0 to `reach`.
+    """
 
     curve = Learnable([0.0] * 7)
 

@@ -1,4 +1,4 @@
-"""Geyer's saturation interaction."""
+"""Defines Geyer's saturation interaction."""
 
 from pp_ebm.energy.term import Fixed, PairTerm
 from pp_ebm.shapes import xp
@@ -6,7 +6,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Geyer(PairTerm):
-    """The number of neighbours, up to `saturation`. The weight is -log γ."""
+    """A prior equal to an object's number of neighbours, capped at `saturation`. The weight is -log γ."""
 
     saturation = Fixed(1.0)
 

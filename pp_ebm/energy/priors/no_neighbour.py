@@ -1,4 +1,4 @@
-"""The prior on lone objects."""
+"""Defines the prior on isolated objects."""
 
 from pp_ebm.energy.term import PairTerm
 from pp_ebm.shapes import xp
@@ -6,7 +6,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class NoNeighbour(PairTerm):
-    """1 for an object with no neighbour within reach (2024, eq. 18)."""
+    """A prior equal to 1 for an object with no neighbour within `reach`, and else 0 (Mabon et al. 2024, eq. 18)."""
 
     @staticmethod
     def energy() -> Scalar:

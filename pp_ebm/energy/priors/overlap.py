@@ -1,4 +1,4 @@
-"""The overlap priors."""
+"""Defines the priors that penalise overlapping objects."""
 
 from typing import ClassVar
 
@@ -8,7 +8,10 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Overlap(PairTerm):
-    """Penalise the largest share of the smaller object that a neighbour covers, past `allowed` (2024, eq. 14)."""
+    """A prior that penalises an object's largest overlap with a neighbour (Mabon et al. 2024, eq. 14).
+
+    The overlap is the shared area as a fraction of the smaller object's, in excess of `allowed`.
+    """
 
     reduce: ClassVar[Reduction] = "max"
     allowed = Learnable(0.0)
@@ -23,6 +26,9 @@ class Overlap(PairTerm):
 
 
 class SummedOverlap(Overlap):
-    """The same over all neighbours (2005, eq. 9). A maximum saturates, and lets a strong peak collect a pile."""
+    """A prior that sums the overlap over all neighbours (Perrin et al. 2005, eq. 9).
+
+    The maximum in `Overlap` saturates, which lets many objects pile up on one strong peak of the data term.
+    """
 
     reduce = "sum"

@@ -1,4 +1,4 @@
-"""A learned pair energy over offset and angle."""
+"""Defines a learned pair energy that depends on offset and angle."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Fixed, Learnable, PairTerm
@@ -8,17 +8,18 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class PairTable(PairTerm):
-    """The best neighbour's entry in a table, times that neighbour's evidence and its likeness in length.
+    """A prior that is a learned table of a neighbour's relative position and angle, for the best neighbour.
 
-    The table's axes are the neighbour's offset along and across the object, from 0 to `reach`, and the angle
-    between them, from parallel to square.
+    Each entry is multiplied by the neighbour's evidence and its similarity in length, and the lowest result is kept.
+    The table's axes are the neighbour's offset along and across the object, from 0 to `reach`, and the angle between
+    them, from parallel to perpendicular.
     """
 
     reduce = "min"
     reach = Fixed(24.0, positive=True)
     table = Learnable([[[-0.3, -0.05, -0.05]] * 7] * 7)
     tolerance = Learnable(0.4, positive=True)
-    """Of the log ratio of the lengths."""
+    """The log ratio of the two lengths at which their similarity falls to one half."""
 
     @staticmethod
     def energy(a: Oriented, b: Oriented, image: Image, reach: Scalar, table: Scalar, tolerance: Scalar) -> Scalar:

@@ -1,4 +1,4 @@
-"""The ratio prior."""
+"""Defines the prior on an object's aspect ratio."""
 
 from pp_ebm.energy.term import Learnable, ObjectTerm
 from pp_ebm.shapes import xp
@@ -7,7 +7,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Ratio(ObjectTerm):
-    """Favour a width over length near `mean` (2024, eq. 12)."""
+    """A prior that favours a width-to-length ratio near `mean` (Mabon et al. 2024, eq. 12)."""
 
     mean = Learnable(0.46)
     spread = Learnable(0.1, positive=True)

@@ -1,4 +1,4 @@
-"""The repulsion prior."""
+"""Defines the prior that pushes neighbours apart."""
 
 from pp_ebm.energy.term import Learnable, PairTerm
 from pp_ebm.shapes import Shape, xp
@@ -6,7 +6,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class Repulsion(PairTerm):
-    """Penalise the nearest neighbour for being close (2024, eq. 16)."""
+    """A prior that penalises an object whose nearest neighbour is close (Mabon et al. 2024, eq. 16)."""
 
     reduce = "max"
     threshold = Learnable(0.0)

@@ -1,4 +1,4 @@
-"""The prior that neighbours share a class."""
+"""Defines the prior that neighbours share a class."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import PairTerm
@@ -8,7 +8,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class SameClass(PairTerm):
-    """Favour the class of the sure neighbours. The effect of many neighbours levels off at 1."""
+    """A prior that favours the class of an object's confident neighbours. Their total effect saturates at ±1."""
 
     @staticmethod
     def energy(a: Classed, b: Classed, image: Image) -> Scalar:

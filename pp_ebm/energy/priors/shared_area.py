@@ -1,4 +1,4 @@
-"""The three area interactions of the 2003 paper, in square pixels."""
+"""Defines the three area interactions of Perrin et al. (2003), in square pixels."""
 
 from pp_ebm.energy.coverage import CoverageTerm
 from pp_ebm.energy.term import PairTerm
@@ -7,7 +7,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class PairedArea(PairTerm):
-    """The area that each pair shares, once (eq. 15)."""
+    """A prior equal to the area that each pair shares, counted once (Perrin et al. 2003, eq. 15)."""
 
     @staticmethod
     def applies(a: Shape, b: Shape) -> Scalar:
@@ -19,7 +19,7 @@ class PairedArea(PairTerm):
 
 
 class LargestArea(PairedArea):
-    """For each object, the largest area that it shares with one neighbour (eq. 16)."""
+    """A prior equal to the largest area that an object shares with one neighbour (Perrin et al. 2003, eq. 16)."""
 
     reduce = "max"
 
@@ -29,7 +29,10 @@ class LargestArea(PairedArea):
 
 
 class CoveredArea(CoverageTerm):
-    """For each object, its area that any other covers (eq. 17), in whole pixels. The paper chooses this one."""
+    """A prior equal to the area of an object that any other covers, in whole pixels.
+
+    See Perrin et al. (2003), eq. 17. It is the interaction that the paper chooses.
+    """
 
     @staticmethod
     def energy(count: Scalar) -> Scalar:

@@ -1,4 +1,4 @@
-"""A learned prior on size."""
+"""Defines a learned prior on size."""
 
 from pp_ebm.energy.maps import Image
 from pp_ebm.energy.term import Fixed, Learnable, ObjectTerm
@@ -7,7 +7,7 @@ from pp_ebm.shapes.xp import Scalar
 
 
 class SizeTable(ObjectTerm):
-    """A table over one mark's range, and over the object's presence logit from -4 to 4."""
+    """A prior that is a learned table over one mark's range and the object's presence logit from -4 to 4."""
 
     mark = Fixed("length")
     table = Learnable([[0.0] * 2] * 7)
@@ -15,5 +15,5 @@ class SizeTable(ObjectTerm):
     @staticmethod
     def energy(a: Shape, image: Image, mark: str, table: Scalar) -> Scalar:
         rows, columns = table.shape
-        sureness = image.at("presence", a.x, a.y) / 8.0 + 0.5
-        return xp.interpolate(table, image.unit(mark, a) * (rows - 1), sureness * (columns - 1))
+        confidence = image.at("presence", a.x, a.y) / 8.0 + 0.5
+        return xp.interpolate(table, image.unit(mark, a) * (rows - 1), confidence * (columns - 1))

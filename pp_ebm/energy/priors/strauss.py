@@ -1,11 +1,11 @@
-"""The Strauss interaction."""
+"""Defines the Strauss interaction."""
 
 from pp_ebm.energy.term import PairTerm
 from pp_ebm.shapes.xp import Scalar
 
 
 class Strauss(PairTerm):
-    """1 for each pair closer than `reach`, shared by its two objects. The weight is -log γ."""
+    """A prior equal to 1 for each pair closer than `reach`, split between its two objects. The weight is -log γ."""
 
     @staticmethod
     def energy() -> Scalar:
