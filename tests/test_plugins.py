@@ -156,5 +156,5 @@ def test_the_check_fails_a_wrong_move_and_an_edit_is_never_stale(load):
     check("nudge", "point")
     load(source + "BIAS = 0.3")
     assert plugins_digest() != before
-    with pytest.raises(UserError, match=r"mine\.py:14: .*changes the law.*reports is not"):
+    with pytest.raises(UserError, match=r"mine\.py:14: .*changes the distribution.*reports is not"):
         check("nudge", "point")

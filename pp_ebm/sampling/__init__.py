@@ -1,4 +1,4 @@
-"""The parallel jump-diffusion sampler."""
+"""Provides the parallel jump-diffusion sampler, which draws configurations from an energy."""
 
 from pp_ebm.sampling.chains import Chains
 from pp_ebm.sampling.history import History

@@ -1,4 +1,4 @@
-"""Each chain's memory of its best state (2005, section 4.4)."""
+"""Remembers the state of lowest energy of each chain (Perrin et al. (2005), section 4.4)."""
 
 import torch
 from torch import Tensor
@@ -8,18 +8,22 @@ from pp_ebm.sampling.store import SLOT_ARRAYS, ObjectStore
 
 
 class BestState:
-    """Stays on the device: a chain's state is chosen by a mask, and never by a branch on the host."""
+    """A copy of the best state that each chain has had.
+
+    It stays on the device: a chain's state is chosen by a mask, never by a branch on the host.
+    """
 
     def __init__(self, store: ObjectStore, energy: Tensor) -> None:
         self.store = store
         self.kept = {name: values.clone() for name, values in self._current(energy).items()}
 
     def offer(self, energy: Tensor) -> None:
+        """Keep the current state of each chain whose `energy` (chains,) is its lowest so far."""
         better = energy[:, None] < self.kept["energy"]
         self.kept = {name: torch.where(better, now, self.kept[name]) for name, now in self._current(energy).items()}
 
     def widen(self) -> None:
-        """Follow the store, after its buckets have grown."""
+        """Pad the kept states to the store's capacity, after its buckets have grown."""
         for name in SLOT_ARRAYS:
             buckets = self.kept[name].view(self.store.mass.numel(), -1)
             missing = self.store.fields[name].numel() // len(buckets) - buckets.shape[1]

@@ -1,4 +1,4 @@
-"""Running Markov chains."""
+"""Runs a batch of Markov chains, sweep by sweep."""
 
 from collections.abc import Mapping
 
@@ -16,15 +16,21 @@ from pp_ebm.sampling.schedules import Constant, Schedule
 from pp_ebm.sampling.store import ObjectStore
 
 LEAST_MOVES = 0.5
-"""Moves a sweep in a cell of no birth mass, so that it can lose what the start state put there."""
+"""Moves per sweep in a cell of no birth mass, so that it can lose what the start state put there."""
 SWEEPS_PER_CHECK = 32
 """The host waits for the device only this often, to see whether a bucket overflowed."""
 STEP_RANGE = 30.0
+"""Tuning keeps a move's size within this factor of the size that it was given."""
 CACHE_LINE = 8
+"""Rows of padding after each thread's tallies, so that two threads never write to one cache line."""
 
 
 class Chains:
-    """Made by `Sampler.start`. A sweep visits each cell once, in four launches of one colour each."""
+    """A batch of independent Markov chains, made by `Sampler.start`.
+
+    A sweep visits each cell once, in four kernel launches of one colour each. Chain `k` of image `i` has the index `i *
+    chains + k` in every result.
+    """
 
     def __init__(
         self, store: ObjectStore, moves: Mapping[str, Move], moves_per_object: float, adaptive: bool, seed: int
@@ -38,23 +44,38 @@ class Chains:
         self.thresholds = torch.cat([weights.new_zeros(1), weights.cumsum(0)[:-1] / weights.sum(), weights.new_ones(1)])
         self.cooling = (self.targets > 0) * (0.5 if adaptive else 0.0)
         self.sizes = self.given_sizes.repeat(store.items, 1)
-        """(chains, moves): each move's size at temperature 1, as tuned so far."""
+        """The size (chains, moves) of each move at temperature 1, as tuned so far."""
         self.energy = self.moves_per_cell.new_zeros(store.items, dtype=torch.float64)
-        """(chains,): the current energy."""
+        """The current energy (chains,) of each chain."""
         self._temperature, self._sizes = self.moves_per_cell.new_ones(store.items), self.sizes.clone()
         tallies = (self.checkerboard.lanes, store.items + CACHE_LINE, 2 * len(moves) + 2)
         self._tally = self.energy.new_zeros(tallies, dtype=torch.int64)
 
     def objects(self) -> Configuration:
+        """Return the current state of the chains.
+
+        Returns:
+            A configuration with one set of objects for each chain.
+        """
         return self.store.objects()
 
     def run(
         self, sweeps: int, schedule: Schedule | None = None, tune: bool = False, keep_best: bool = False
     ) -> History:
-        """Advance every chain, at temperature 1 unless a schedule is given.
+        """Advance every chain by a number of sweeps.
 
-        `tune` adapts the steps, which suits burn-in and annealing but not sampling. `keep_best` ends each chain in
-        the state of lowest energy that it had after any sweep.
+        Args:
+            sweeps: The number of sweeps.
+            schedule: The temperature of each sweep. By default it is always 1.
+            tune: Whether to adapt the step sizes. That suits burn-in and annealing, but not sampling.
+            keep_best: Whether to end each chain in the state of lowest energy that it had at the start or after any
+                sweep.
+
+        Returns:
+            The history of these sweeps.
+
+        Raises:
+            UserError: If objects pile up without limit, as they do when the energy is unbounded below.
         """
         history = History.blank(list(self.moves), sweeps, self.store.items, self.store.device)
         best = BestState(self.store, self.energy) if keep_best else None
@@ -67,6 +88,7 @@ class Chains:
         return history
 
     def _advance(self, steps: range, schedule: Schedule, history: History, tune: bool, best: BestState | None) -> None:
+        """Run some sweeps, and repeat them with larger buckets if one overflows."""
         sizes, energy, kept = self.sizes, self.energy, best and best.kept
 
         def attempt() -> None:
@@ -98,7 +120,7 @@ class Chains:
         history.energy[step], history.count[step] = self.energy, count + tally[:, -1]
 
     def _tune(self, tried: Tensor, accepted: Tensor) -> None:
-        """A Robbins-Monro step on the log size. Few tries say little, so they move it less."""
+        """Take a Robbins-Monro step on the log of each size. A sweep with few tries says little, so it moves less."""
         excess = (accepted - self.targets * tried) / (tried + 20) * (self.targets > 0)
         self.sizes = (self.sizes * excess.exp()).clamp(self.given_sizes / STEP_RANGE, self.given_sizes * STEP_RANGE)
 

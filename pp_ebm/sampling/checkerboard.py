@@ -1,4 +1,4 @@
-"""What both optimisers do in a sweep: launch the colours of one tiling, and start again if a bucket overflows."""
+"""Runs one sweep, colour by colour, for both the sampler and multiple birth and death."""
 
 import itertools
 from collections.abc import Callable
@@ -12,13 +12,13 @@ from pp_ebm.sampling.launcher import Launcher, lane_count, shares
 from pp_ebm.sampling.store import ObjectStore
 
 Result = TypeVar("Result")
-COLOURS_A_SWEEP = 4
+COLOURS_PER_SWEEP = 4
 
 
 class CheckerboardSweep:
-    """Kernel code `(first, lane, turn, state, plan)` over a store's cells, one colour at a turn.
+    """A runner of kernel code `(first, lane, turn, state, plan)` over a store's cells, one colour in each turn.
 
-    `work` gives the energy evaluations of cells from their birth masses, so that threads get equal shares.
+    `work` estimates the cells' numbers of energy evaluations from their birth masses, so that threads get equal shares.
     """
 
     def __init__(self, store: ObjectStore, code: DeviceFunction, work: Callable[[Tensor], Tensor]) -> None:
@@ -34,14 +34,21 @@ class CheckerboardSweep:
         self._packed: tuple[object, Launcher] | None = None
 
     def sweep(self, number: int, plan: Callable[[], Any]) -> None:
-        """`plan` makes the kernel's last argument. It is asked again only when the store has grown."""
+        """Launch the four colours of sweep `number`.
+
+        `plan` builds the kernel's last argument. It is called again only when the store has grown.
+        """
         if self._packed is None or self._packed[0] is not self.store.state:
             self._packed = self.store.state, self._launcher(plan())
-        for turn in range(COLOURS_A_SWEEP * number, COLOURS_A_SWEEP * (number + 1)):
+        for turn in range(COLOURS_PER_SWEEP * number, COLOURS_PER_SWEEP * (number + 1)):
             self._packed[1](self.bounds[turn % len(self.bounds)], turn)
 
     def with_room(self, attempt: Callable[[], Result], undo: Callable[[], None] = lambda: None) -> Result:
-        """Repeat sweeps, on the same random numbers, until no bucket overflows. `undo` resets the caller's state."""
+        """Call `attempt` until no bucket overflows, and return its result.
+
+        After an overflow the store is restored with twice the capacity, and `undo` resets the caller's state. The
+        repeated sweeps use the same random numbers.
+        """
         while True:
             saved, result = self.store.snapshot(), attempt()
             if not self.store.fields["overflow"].item():

@@ -25,10 +25,13 @@ MARKS = {
 LIMITS = {
     "energy": (1e-3, "the kernels and torch give different energies; it must be the same arithmetic in every call"),
     "gradient": (1e-2, "the kernels and torch give different gradients, as when neighbours tie for a min or a max"),
-    "drift": (4.5, "it changes the law that it must keep; check its ratio, and that its reverse is as likely"),
+    "drift": (4.5, "it changes the distribution that it must keep; check its ratio, and that its reverse is as likely"),
     "cache": (1e-3, "the energy that it reports is not that of its changes; return what try_... gives"),
 }
+"""For each measured error, its limit and the advice given when it is exceeded."""
 CHAINS, SIDE, SWEEPS = 2000, 20, 8
+CLOSE = 5.0
+"""Two centres nearer than this many pixels count as a close pair."""
 
 
 def check(
@@ -38,11 +41,28 @@ def check(
     device: str = "auto",
     **settings: Any,
 ) -> dict[str, float]:
-    """Test a term or a move on random maps. Gives the measured errors, or raises a `UserError` at its line.
+    """Test a term or a move on random maps.
 
-    `part` is an instance, or a class or a name with its `settings`. `shape` and `marks` are as in an energy's config.
+    A term must give the same energy and gradient in the kernels as in torch. A move must leave a known Poisson process
+    unchanged, and report its changes of energy correctly.
+
+    Args:
+        part: The term or move, as an instance, a class or a config name.
+        shape: The objects' shape, as in an energy's config.
+        marks: Ranges of marks, as in an energy's config. They override the default ranges.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+        **settings: The settings of `part`, if it is a class or a name.
+
+    Returns:
+        The measured errors: `energy` and `gradient` for a term, or `drift` and `cache` for a move.
+
+    Raises:
+        UserError: If an error exceeds its limit. The message names the file and line of the code.
     """
-    part, space = _made(part, settings), ObjectSpace.from_config({"shape": shape, "marks": MARKS | dict(marks or {})})
+    part, space = (
+        _resolve_part(part, settings),
+        ObjectSpace.from_config({"shape": shape, "marks": MARKS | dict(marks or {})}),
+    )
     if isinstance(part, Term):
         function, errors = part.energy, _term_errors(part, space, pick_device(device))
     else:
@@ -54,7 +74,7 @@ def check(
 
 
 def rough_maps(images: int, width: int, height: int, marks: int) -> Maps:
-    """Random maps of the kinds that a network gives."""
+    """Return random maps of the kinds that a network gives."""
     generator = torch.Generator().manual_seed(2)
 
     def smooth() -> Tensor:
@@ -67,7 +87,7 @@ def rough_maps(images: int, width: int, height: int, marks: int) -> Maps:
     return Maps(0.02 * position.sigmoid(), {"position": position, "presence": 3 * smooth()}, histograms)
 
 
-def _made(part: Any, settings: Mapping[str, Any]) -> Term | Move:
+def _resolve_part(part: Any, settings: Mapping[str, Any]) -> Term | Move:
     if isinstance(part, str):
         if part not in TERMS.classes and part not in MOVES.classes:
             raise UnknownPart(f"There is no term or move '{part}'; call load_plugins on its file first.")
@@ -107,7 +127,10 @@ def _move_errors(move: Move, space: ObjectSpace, device: torch.device) -> dict[s
 
 
 def _known_energy(space: ObjectSpace, interaction: float) -> Energy:
-    """A Poisson process that is uneven in place and in every mark, unless `interaction` weighs its pair terms."""
+    """Return the energy of a Poisson process that is non-uniform in position and in every mark.
+
+    `interaction` is the weight of two pair terms; the process is Poisson only if it is 0.
+    """
     terms: dict[str, dict] = {"constant": {"weight": 3.3}, "position": {"weight": 0.8}}
     terms |= {name: {"type": "mark", "mark": name, "weight": 0.8} for name in space.marks}
     terms |= {name: {"weight": interaction, "reach": 6} for name in ("strauss", "repulsion")}
@@ -124,16 +147,16 @@ def _failure(part: Term | Move, function: Any, problem: str) -> CodeError:
 
 
 class Disagreement(NamedTuple):
-    """Errors (N,) for each object, relative to 1 plus the size of the true value."""
+    """The errors (N,) of the kernels for each object, relative to 1 plus the size of the true value."""
 
     energy: Tensor
     gradient: Tensor
 
 
 def disagreement(energy: Energy, maps: Maps, objects: Configuration, added: Configuration) -> Disagreement:
-    """Compare the change in energy, and its gradient, when each added object joins the others.
+    """Compare the kernels with torch on the change in energy, and its gradient, when each added object is inserted.
 
-    Every second one takes the place of an object of its set, as in a local move.
+    Every second added object replaces an object of its set, as in a local move.
     """
     store = Sampler().start(energy, maps, objects.batch // len(maps.birth)).store
     slots = store.load(objects)
@@ -154,11 +177,11 @@ def disagreement(energy: Energy, maps: Maps, objects: Configuration, added: Conf
     )
 
 
-CLOSE = 5.0
-
-
 def poisson_sample(energy: Energy, maps: Maps, sets: int) -> Configuration:
-    """Of an energy whose objects do not interact, on one image: by thinning an even process, with no Markov chain."""
+    """Draw exact samples, on one image, of an energy whose objects do not interact.
+
+    They come from thinning a uniform process, with no Markov chain.
+    """
     generator, (width, height), ceiling = torch.Generator().manual_seed(0), maps.size, 0.1
     while True:
         counts = torch.poisson(torch.full((sets,), ceiling * width * height), generator).long()
@@ -170,14 +193,21 @@ def poisson_sample(energy: Energy, maps: Maps, sets: int) -> Configuration:
 
 
 def drift(energy: Energy, maps: Maps, start: Configuration, end: Configuration) -> float:
-    """The largest mean change of a statistic, in standard errors. Each has a mean of 0 if the law is kept."""
+    """Return the largest mean change of a statistic from `start` to `end`, in standard errors.
+
+    Each change has a mean of 0 if the move keeps the distribution.
+    """
     change = _statistics(energy, maps, end) - _statistics(energy, maps, start)
-    # The floor is for a statistic that the move leaves alone, but for rounding.
+    # The floor is for a statistic that the move changes only by rounding.
     return float((change.mean(0).abs() / (change.std(0) / len(change) ** 0.5).clamp(min=1e-5)).max())
 
 
 def _statistics(energy: Energy, maps: Maps, objects: Configuration) -> Tensor:
-    """(sets, statistics): counts, close pairs, and the mean of each term and of waves of each coordinate."""
+    """Return summary statistics (sets, statistics) of each set.
+
+    They are the count and its square, the share of close pairs, and the means of each term, each coordinate, and each
+    coordinate's cosine and sine.
+    """
     units = energy.space.to_unit(objects.rows)
     units[:, :2] /= units.new_tensor(maps.size)
     each = [units, (2 * torch.pi * units).cos(), (2 * torch.pi * units).sin(), energy.per_object(objects, maps)]

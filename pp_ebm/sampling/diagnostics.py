@@ -1,4 +1,7 @@
-"""Whether chains agree, and how many independent draws they are worth (Vehtari et al. 2021, without ranks)."""
+"""Measures whether chains agree, and how many independent draws they are worth.
+
+The estimators are those of Vehtari et al. (2021), without rank normalisation.
+"""
 
 import math
 
@@ -11,7 +14,21 @@ FEWEST_DRAWS = 4
 
 
 def r_hat(draws: Tensor) -> float:
-    """The split R-hat of draws (sweeps, chains): near 1 once the chains have mixed. NaN if nothing varies."""
+    """Return the split R-hat of a statistic, which is near 1 once the chains have mixed.
+
+    Args:
+        draws: The statistic (sweeps, chains), such as `history.count`.
+
+    Returns:
+        R-hat, or NaN if nothing varies or there are fewer than four sweeps.
+
+    Example:
+        >>> draws = torch.randn(1000, 4, generator=torch.Generator().manual_seed(0))
+        >>> r_hat(draws) < 1.01
+        True
+        >>> r_hat(draws + torch.arange(4)) > 1.1  # each chain has its own mean
+        True
+    """
     if len(draws) < FEWEST_DRAWS:
         return math.nan
     within, pooled = _variances(_halves(draws))
@@ -19,7 +36,19 @@ def r_hat(draws: Tensor) -> float:
 
 
 def effective_sample_size(draws: Tensor) -> float:
-    """Over all chains of draws (sweeps, chains), by Geyer's initial monotone sequence."""
+    """Estimate how many independent draws all chains are worth together, by Geyer's initial monotone sequence.
+
+    Args:
+        draws: A statistic (sweeps, chains), such as `history.energy`.
+
+    Returns:
+        The effective sample size, or NaN if nothing varies or there are fewer than four sweeps.
+
+    Example:
+        >>> draws = torch.randn(1000, 4, generator=torch.Generator().manual_seed(0))
+        >>> 3000 < effective_sample_size(draws) < 5000
+        True
+    """
     if len(draws) < FEWEST_DRAWS:
         return math.nan
     halves = _halves(draws)
@@ -34,7 +63,15 @@ def effective_sample_size(draws: Tensor) -> float:
 
 
 def summarise(history: History) -> dict[str, float]:
-    """R-hat and effective sample size over the second half of a run, and each move's acceptance over all of it."""
+    """Return the convergence diagnostics of a run.
+
+    Args:
+        history: The result of `Chains.run`.
+
+    Returns:
+        `count_r_hat`, `count_ess`, `energy_r_hat` and `energy_ess` over the second half of the run, and
+            `<move>_acceptance` for each move over all of it.
+    """
     summary: dict[str, float] = {}
     for name in ("count", "energy"):
         draws = getattr(history, name)[len(history.count) // 2 :]

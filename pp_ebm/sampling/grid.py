@@ -1,4 +1,4 @@
-"""The buckets of a window, and its cells, colour by colour."""
+"""Divides a window into buckets, and groups them into cells of colours that can be updated in parallel."""
 
 import itertools
 from dataclasses import dataclass
@@ -8,22 +8,22 @@ from torch import Tensor
 from torch.nn import functional
 
 LEAST_BIRTH = 1e-7
-"""Each pixel's least birth mass. An object where no birth could be proposed could never die."""
+"""The least birth mass per pixel. An object where no birth could be proposed could never die."""
 COLOURS = [
     (dx + 2 * i, dy + 2 * j)
     for dx, dy in ((1, 1), (0, 0), (1, 0), (0, 1))
     for i, j in itertools.product((0, 1), (0, 1))
 ]
-"""Where each colour's first cell begins, in buckets. Each four in a row tile the window: one sweep.
+"""The offset of each colour's first cell, in buckets. Four consecutive colours tile the window, and make one sweep.
 
-Cells of one colour are two buckets apart, so no object is in reach of two of them. The four tilings are shifted
-against each other, so every border lies inside a cell of some tiling, and objects cross it there.
+Cells of one colour are two buckets apart, so no object is in reach of two of them. The four tilings are shifted against
+each other, so every border lies inside a cell of some tiling, and objects cross it there.
 """
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Square buckets over a window, with a border of empty ones."""
+    """A grid of square buckets over a window, with a border of empty ones."""
 
     width: int
     height: int
@@ -38,10 +38,11 @@ class Grid:
         return -(-self.height // self.bucket_size) + 2
 
     def bucket(self, item: Tensor, x: Tensor, y: Tensor) -> Tensor:
+        """Return the flat index of the bucket that holds each position of an item of the batch."""
         return (item * self.rows + y.long() // self.bucket_size + 1) * self.columns + x.long() // self.bucket_size + 1
 
     def birth_cdf(self, birth: Tensor) -> Tensor:
-        """The running sum of birth maps (B, H, W), bucket by bucket, from 0."""
+        """Return the cumulative sum of birth maps (B, H, W), taken bucket by bucket and starting at 0."""
         size = self.bucket_size
         border = (size, (self.columns - 1) * size - self.width, size, (self.rows - 1) * size - self.height)
         padded = functional.pad(birth.clamp(min=LEAST_BIRTH), border)
@@ -51,11 +52,11 @@ class Grid:
         return cdf.cumsum_(0)
 
     def bucket_mass(self, cdf: Tensor) -> Tensor:
-        """(B, rows, columns)."""
+        """Return the birth mass (B, rows, columns) of each bucket, from the result of `birth_cdf`."""
         return cdf[:: self.bucket_size**2].diff().view(-1, self.rows, self.columns).float()
 
     def cells(self, mass: Tensor) -> list[tuple[Tensor, Tensor]]:
-        """For each colour, its cells' top-left buckets and birth masses, from each item's bucket masses."""
+        """Return, for each colour, its cells' top-left buckets and birth masses, given each item's bucket masses."""
         number = torch.arange(mass.numel(), dtype=torch.int32, device=mass.device).view_as(mass)[:, :-1, :-1]
         total = mass[:, :-1, :-1] + mass[:, :-1, 1:] + mass[:, 1:, :-1] + mass[:, 1:, 1:]
         return [(number[:, y::4, x::4].flatten(), total[:, y::4, x::4].flatten()) for x, y in COLOURS]

@@ -1,4 +1,4 @@
-"""All that a user's own move may import. Kernel code must import each name itself, not `kit`."""
+"""Exports everything that a user's own move needs. Kernel code must import each name itself, not `kit`."""
 
 from pp_ebm.sampling.kernels.acceptance import REJECTED, SKIPPED, Outcome, try_birth, try_death, try_replace
 from pp_ebm.sampling.kernels.buckets import Cell, coordinates, holds, make_row, member, population, wrapped

@@ -18,7 +18,7 @@ SMALLEST_SHARE = 256
 
 
 def pick_device(name: str | torch.device = "auto") -> torch.device:
-    """`auto` takes CUDA when there is one."""
+    """Return the device of a name, after checking that it exists. `auto` takes CUDA if it is available."""
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() else "cpu"
     kind, _, index = str(name).partition(":")
@@ -30,12 +30,15 @@ def pick_device(name: str | torch.device = "auto") -> torch.device:
 
 
 def lane_count(device: torch.device) -> int:
-    """The CPU follows `torch.set_num_threads`."""
+    """Return the number of lanes, or host threads, that launch a kernel: torch's thread count on the CPU, else 1."""
     return torch.get_num_threads() if device.type == "cpu" else 1
 
 
 def shares(work: Tensor, lanes: int) -> list[int]:
-    """Bounds that cut tasks into runs of equal work. Runs keep a thread's memory apart from the others'."""
+    """Return bounds that cut tasks into at most `lanes` contiguous runs of about equal work.
+
+    Contiguous runs keep each thread's memory apart from the others'.
+    """
     if lanes == 1 or len(work) == 0:
         return [0, len(work)]
     total = work.cumsum(0)
@@ -44,7 +47,10 @@ def shares(work: Tensor, lanes: int) -> list[int]:
 
 
 class Launcher:
-    """A kernel with its arguments packed. Its first two are `first`, the lane's first task, and `lane`."""
+    """A kernel with its arguments packed, ready to be launched many times.
+
+    The kernel's first two arguments are `first`, the index of the lane's first task, and `lane`.
+    """
 
     def __init__(self, kernel: wp.Kernel, arguments: Sequence[Any], device: torch.device, lanes: int) -> None:
         # Sharing torch's stream orders the kernel with tensor operations, with no wait on the host.
@@ -63,7 +69,7 @@ class Launcher:
         ]
 
     def __call__(self, bounds: Sequence[int], *leading: int) -> None:
-        """Run the tasks between each two bounds on a lane, with new values for the leading arguments."""
+        """Run the tasks between consecutive bounds on one lane each. `leading` replaces the arguments after `lane`."""
         ready = []
         for command, (start, end) in zip(self.commands, itertools.pairwise(bounds), strict=False):
             if end > start:
@@ -81,12 +87,12 @@ class Launcher:
 
 
 def launch(kernel: wp.Kernel, tasks: int, arguments: Sequence[Any], device: torch.device, cost: float = 1.0) -> None:
-    """Run a kernel once over tasks that each cost about as many energy evaluations."""
+    """Run a kernel once over `tasks` tasks, each of which costs about `cost` energy evaluations."""
     bounds = shares(torch.full((tasks,), float(cost)), lane_count(device))
     Launcher(kernel, arguments, device, len(bounds) - 1)(bounds)
 
 
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process: threads do not survive a fork. A CPU launch releases the GIL."""
+    """Return the thread pool of a process, since threads do not survive a fork. A CPU launch releases the GIL."""
     return ThreadPoolExecutor(thread_name_prefix="pp_ebm")

@@ -1,4 +1,4 @@
-"""Multiple birth and death (2007): the second optimiser, for any energy."""
+"""Minimises any energy by the multiple birth and death algorithm of Descombes et al. (2007)."""
 
 from dataclasses import dataclass
 
@@ -16,16 +16,16 @@ from pp_ebm.sampling.store import ObjectStore
 from pp_ebm.utils.errors import UserError
 
 QUIET_ROUNDS = 4
-"""One for each tiling of the window into cells."""
+"""The rounds in a row without change that end a run: one for each tiling of the window into cells."""
 
 
 @dataclass(frozen=True)
 class Cooling:
-    """Both the births and the temperature fall geometrically, from the first value to the second."""
+    """The schedule of a run: the birth rate and the temperature go geometrically from a first value to a second."""
 
     rounds: int = 40
     births: tuple[float, float] = (4.0, 1.0)
-    """Births a round for each object that the birth map expects: the paper's δz."""
+    """Births per round for each object that the birth map expects: the paper's δz."""
     temperature: tuple[float, float] = (1.0, 0.01)
 
     def __post_init__(self) -> None:
@@ -33,12 +33,16 @@ class Cooling:
             raise UserError("Multiple birth and death needs rounds, births and temperature above 0; check them.")
 
     def pace(self, number: int) -> list[float]:
+        """Return the birth rate and the temperature of round `number`."""
         share = number / max(self.rounds - 1, 1)
         return [cooled(start, end, share) for start, end in (self.births, self.temperature)]
 
 
 class Generations:
-    """A round adds many objects at once and then culls, cell by cell; the cells of one colour run in parallel."""
+    """The running state of multiple birth and death.
+
+    A round adds many objects at once and then culls them, cell by cell. The cells of one colour run in parallel.
+    """
 
     def __init__(self, energy: Energy, maps: Maps, chains: int = 1, seed: int = 0) -> None:
         self.store = store = ObjectStore(energy, maps, [renew], chains, Sampler().bucket_size(energy))
@@ -52,7 +56,11 @@ class Generations:
         )
 
     def run(self, cooling: Cooling) -> History:
-        """Stop early once the newborns, and only they, have died in several rounds running (the convergence test)."""
+        """Run the rounds of a schedule, and return their history.
+
+        The run stops early once the newborns, and only they, have died in several rounds in a row (the convergence
+        test).
+        """
         history = History.blank(["multiple_birth_death"], cooling.rounds, self.store.items, self.store.device)
         quiet = 0
         for number in range(cooling.rounds):
@@ -62,11 +70,14 @@ class Generations:
             history.tried[number, :, 0], history.accepted[number, :, 0] = report[:, BORN], report[:, SURVIVED]
             quiet = 0 if report[:, [SURVIVED, DISPLACED]].any() else quiet + 1
             if quiet == QUIET_ROUNDS:
-                return _held(history, number)
+                return _padded(history, number)
         return history
 
     def step(self, births: float, temperature: float) -> Tensor:
-        """One round, and each chain's report (chains, 4). It is run again, on the same numbers, if a bucket fills."""
+        """Run one round, and return each chain's report (chains, 4).
+
+        If a bucket overflows, the round is repeated on the same random numbers.
+        """
         self._pace.copy_(torch.tensor([births, temperature]))
         self.checkerboard.with_room(self._round)
         report = self.energy.new_zeros(self.store.items, 4).index_add(0, self.item, self._report.double())
@@ -90,8 +101,8 @@ class Generations:
         return plan
 
 
-def _held(history: History, last: int) -> History:
-    """The rounds that were not needed repeat the last state, so that all runs have one length."""
+def _padded(history: History, last: int) -> History:
+    """Repeat the last state in the rounds that were not needed, so that all histories have the same length."""
     for column in (history.temperature, history.energy, history.count):
         column[last + 1 :] = column[last]
     return history

@@ -1,4 +1,4 @@
-"""Looks for NaN in a user's terms before the kernels run them: there it would only reject moves, in silence."""
+"""Looks for NaN in a user's terms before the kernels run them, where it would silently reject moves."""
 
 import torch
 
@@ -11,7 +11,10 @@ PAIRS = 256
 
 @torch.no_grad()
 def screen(energy: Energy, maps: Maps) -> None:
-    """Torch, which names the line, evaluates them on random objects that each have a neighbour."""
+    """Evaluate an energy that has a user's term on random pairs of nearby objects.
+
+    This runs in torch, where a NaN raises an error that names the line of the term.
+    """
     if all(is_built_in(type(term)) for term in energy.terms.values()):
         return
     generator, images = torch.Generator().manual_seed(0), len(maps.birth)

@@ -1,4 +1,4 @@
-"""Defines the cooling schedules of Perrin, Descombes and Zerubia (2005), sections 4 and 5."""
+"""Defines the cooling schedules of Perrin et al. (2005), sections 4 and 5."""
 
 import dataclasses
 import math
@@ -13,11 +13,15 @@ from pp_ebm.utils.registry import Registry, config_name
 from pp_ebm.utils.validation import is_number
 
 SCHEDULES: Registry["Schedule"] = Registry("schedule")
+"""The schedules by config name. `SCHEDULES.create({"type": "plateaus", "length": 10})` builds one."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Holds no state: all that it needs is in the history, so sweeps can be run again."""
+    """The base class of the rules that give each sweep its temperature.
+
+    A schedule holds no state. All that it needs is in the history, so sweeps can be run again.
+    """
 
     start: float = 1.0
 
@@ -32,27 +36,54 @@ class Schedule:
                 )
 
     def temperature(self, sweep: int, history: History) -> Tensor | float:
-        """For all chains, or one for each. The history has a row for every sweep, filled up to this one."""
+        """Return the temperature of a sweep.
+
+        Args:
+            sweep: The index of the sweep in this run, from 0.
+            history: The run's history. It has a row for every sweep, and those before `sweep` are filled.
+
+        Returns:
+            One temperature for all chains, or a tensor (chains,).
+        """
         raise NotImplementedError
 
 
 def progress(sweep: int, history: History) -> float:
-    """0 at the first sweep and 1 at the last."""
+    """Return how far a run has come: 0 at the first sweep and 1 at the last."""
     return sweep / max(len(history.energy) - 1, 1)
 
 
 def cooled(start: float, end: float, share: float) -> float:
+    """Interpolate geometrically from `start`, at a share of 0, to `end`, at a share of 1."""
     return start * (end / start) ** share
 
 
 @dataclass(frozen=True)
 class Constant(Schedule):
+    """A schedule that keeps one temperature.
+
+    Args:
+        start: The temperature. At 1, the chains sample the energy's own distribution.
+    """
+
     def temperature(self, sweep: int, history: History) -> float:
         return self.start
 
 
 @dataclass(frozen=True)
 class Geometric(Schedule):
+    """A schedule that multiplies the temperature by the same factor at every sweep.
+
+    Args:
+        start: The temperature of the first sweep.
+        end: The temperature of the last sweep.
+
+    Example:
+        >>> history = History.blank([], sweeps=3, chains=1, device=torch.device("cpu"))
+        >>> [Geometric(start=4.0, end=1.0).temperature(sweep, history) for sweep in range(3)]
+        [4.0, 2.0, 1.0]
+    """
+
     end: float = 0.01
 
     def temperature(self, sweep: int, history: History) -> float:
@@ -61,12 +92,16 @@ class Geometric(Schedule):
 
 @dataclass(frozen=True)
 class Logarithmic(Schedule):
+    """A schedule whose temperature is `start / log2(sweep + 2)`."""
+
     def temperature(self, sweep: int, history: History) -> float:
         return self.start / math.log2(sweep + 2)
 
 
 @dataclass(frozen=True)
 class Plateaus(Schedule):
+    """A geometric schedule that holds each temperature for several sweeps."""
+
     end: float = 0.01
     length: int = 5
     """Sweeps at each temperature."""
@@ -78,6 +113,8 @@ class Plateaus(Schedule):
 
 @dataclass(frozen=True)
 class Piecewise(Schedule):
+    """A schedule of three geometric pieces, which spends a given share of the sweeps in a critical zone."""
+
     end: float = 0.01
     critical_start: float = 0.7
     critical_end: float = 0.1
@@ -104,10 +141,13 @@ class Piecewise(Schedule):
 
 @dataclass(frozen=True)
 class Adaptive(Schedule):
-    """Each sweep of a plateau is a sub-plateau. It is *settled* if its energy is no lower than the mean of the
-    plateau before, as in eq. 22; eq. 24 has that inequality the wrong way round.
+    """A schedule of plateaus that cools or reheats each chain according to the course of its energy.
 
-    With none settled the energy is still falling: reheat, and slow down. With half or more, cool and speed up.
+    Each sweep of a plateau is a sub-plateau. It is *settled* if its energy is no lower than the mean of the plateau
+    before, as in eq. 22; eq. 24 has that inequality the wrong way round.
+
+    If none is settled, the energy is still falling, so the schedule reheats and slows down. Otherwise it cools, and it
+    speeds up if half or more are settled.
     """
 
     end: float = 0.01

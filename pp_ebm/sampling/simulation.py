@@ -1,4 +1,4 @@
-"""Patterns drawn from an energy with no image."""
+"""Draws point patterns from an energy, with no image."""
 
 import logging
 from dataclasses import dataclass
@@ -13,16 +13,19 @@ from pp_ebm.sampling.temperature import random_objects
 
 log = logging.getLogger(__name__)
 
-PIXELS_A_BATCH = 2**24
+PIXELS_PER_BATCH = 2**24
 PILOT_CHAINS, PILOT_SWEEPS, LONGEST_BURN_IN = 16, 16, 2048
 MIXED = 1.05
+"""The largest R-hat at which the pilot chains count as mixed."""
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """The samples of a simulation, with a history by which to judge their convergence."""
+
     samples: Configuration
     history: History
-    """Of the first few chains."""
+    """The history of the first few chains."""
 
 
 @torch.no_grad()
@@ -35,14 +38,14 @@ def simulate(
     seed: int = 0,
     device: torch.device | str = "cpu",
 ) -> Simulation:
-    """Each sample is the end of a chain of its own, so the samples are independent. `window` is width, height.
+    """Draw independent samples in a `window` (width, height). Each is the last state of its own chain.
 
     Unless `sweeps` is given, pilot chains find a length after which the count and the energy have mixed.
     """
     energy = energy.to(device)
     intensity, mixing_time = _pilot(energy, sampler, window, seed, device, measure_time=sweeps is None)
     sweeps, maps = sweeps or mixing_time, Maps.blank(*window, intensity, device)
-    batch = max(PIXELS_A_BATCH // max(window[0] * window[1], 4096), 1)
+    batch = max(PIXELS_PER_BATCH // max(window[0] * window[1], 4096), 1)
     sets, histories = [], []
     for start in range(0, samples, batch):
         chains = sampler.start(energy, maps, min(batch, samples - start), seed=seed * 2**32 + 2**16 + start)
@@ -55,7 +58,7 @@ def simulate(
 def _pilot(
     energy: Energy, sampler: Sampler, window: tuple[int, int], seed: int, device: torch.device | str, measure_time: bool
 ) -> tuple[float, int]:
-    """The intensity, which sets the effort, and a number of sweeps that forgets the empty start."""
+    """Estimate the intensity, which sets the moves per sweep, and the number of sweeps that forgets the empty start."""
     area, maps = window[0] * window[1], Maps.blank(*window, 1.0, device)
     lone = random_objects(energy, maps, torch.ones(64, dtype=torch.long), torch.Generator().manual_seed(0))
     intensity, sweeps = min(float(energy(lone, maps).neg().exp().mean()), 0.02), PILOT_SWEEPS

@@ -1,4 +1,4 @@
-"""The objects of a batch of chains, in the memory that the kernels work on."""
+"""Holds the objects of a batch of chains in the memory that the kernels work on."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,11 @@ SLOT_ARRAYS = ("rows", "totals", "seconds")
 
 
 class ObjectStore:
-    """Item `image * chains + chain` of the batch is one chain on one image."""
+    """The objects of a batch of chains, sorted into buckets, with the maps and kernels that act on them.
+
+    Item `image * chains + chain` of the batch is one chain on one image. Each bucket has `capacity` slots, and a slot
+    holds one object.
+    """
 
     def __init__(
         self, energy: Energy, maps: Maps, moves: Sequence[DeviceFunction], chains: int, bucket_size: int
@@ -69,7 +73,7 @@ class ObjectStore:
         return self.fields["capacity"]
 
     def reserve(self, capacity: int) -> None:
-        """Give each bucket more slots."""
+        """Grow each bucket to `capacity` slots, keeping its objects."""
         buckets = self.mass.numel()
         if capacity > MOST_PER_BUCKET or buckets * capacity > MOST_SLOTS:
             raise UserError(
@@ -104,16 +108,18 @@ class ObjectStore:
         return slots
 
     def slots(self) -> Tensor:
-        """The slot of each object, in the order of `objects`."""
+        """Return the slot of each object, in the order of `objects`."""
         taken = torch.arange(self.capacity, device=self.device) < self.fields["count"][:, None]
         return taken.flatten().nonzero()[:, 0]
 
     def objects(self, slots: Tensor | None = None) -> Configuration:
+        """Return the objects in the given slots, or by default all of them."""
         rows = self.fields["rows"][self.slots() if slots is None else slots]
         dimension = self.space.dimension
         return Configuration(self.space.from_unit(rows[:, :dimension]), rows[:, dimension].long(), self.items)
 
     def counts(self) -> Tensor:
+        """Return the number of objects (items,) of each chain."""
         return self.fields["count"].view(self.items, -1).sum(1)
 
     def snapshot(self) -> dict[str, Tensor]:
@@ -124,7 +130,10 @@ class ObjectStore:
             self.fields[name].copy_(saved)
 
     def insertion(self, added: Configuration, skips: Tensor) -> tuple[Tensor, Tensor]:
-        """The kernels' version of `Energy.insertion`, summed over terms, and its gradient in unit coordinates."""
+        """Compute `Energy.insertion` in the kernels, summed over terms, and its gradient in unit coordinates.
+
+        `skips` (N,) gives, for each added object, the slot of an object to treat as absent, or -1.
+        """
         rows = self.space.to_unit(added.rows.detach().float())
         changes, gradients = rows.new_zeros(len(rows)), torch.zeros_like(rows)
         self.launch(probe, len(rows), rows, added.item.int(), skips.int(), changes, gradients)

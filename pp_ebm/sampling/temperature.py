@@ -1,4 +1,4 @@
-"""The energy's scale, and from it a starting temperature (2005, section 5.1)."""
+"""Estimates an energy's scale, and from it a starting temperature (Perrin et al. (2005), section 5.1)."""
 
 import torch
 from torch import Tensor
@@ -7,7 +7,7 @@ from pp_ebm.energy import Configuration, Energy, Maps
 
 
 def random_objects(energy: Energy, maps: Maps, counts: Tensor, generator: torch.Generator) -> Configuration:
-    """Sets of uniform objects, as at infinite temperature. `counts` gives the size of each."""
+    """Draw sets of uniform objects, as at infinite temperature. `counts` gives the size of each set."""
     units = torch.rand(int(counts.sum()), energy.space.dimension, generator=generator)
     units[:, :2] *= torch.tensor(maps.size) - 1e-3
     item = torch.repeat_interleave(counts.cpu())
@@ -16,7 +16,7 @@ def random_objects(energy: Energy, maps: Maps, counts: Tensor, generator: torch.
 
 @torch.no_grad()
 def energy_scale(energy: Energy, maps: Maps, samples: int = 1000, seed: int = 0) -> float:
-    """The standard deviation of the energy of a lone uniform object.
+    """Estimate the standard deviation of the energy of a single uniform object.
 
     The papers take it over whole configurations, where it grows with the image although no move's energy does.
     """
@@ -27,5 +27,5 @@ def energy_scale(energy: Energy, maps: Maps, samples: int = 1000, seed: int = 0)
 
 
 def starting_temperature(energy: Energy, maps: Maps, seed: int = 0) -> float:
-    """Twice the energy's scale; 1 for an energy that is the same for every lone object."""
+    """Return twice the energy's scale, or 1 if every single object has the same energy."""
     return 2 * energy_scale(energy, maps, seed=seed) or 1.0

@@ -1,4 +1,4 @@
-"""Reverse-mode derivatives of recorded arithmetic.
+"""Computes reverse-mode derivatives of recorded arithmetic.
 
 Warp can differentiate too, but it would stop at the values stored with each object and double the compile time.
 """
@@ -32,7 +32,10 @@ RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
 
 
 def gradient(output: Symbol, variables: Sequence[Symbol]) -> list[Symbol]:
-    """The derivatives of `output`. Operations without a rule (floor, lookups, conditions) are flat."""
+    """Return the derivative of `output` in each variable.
+
+    Operations without a rule (floor, lookups, conditions) have a derivative of 0.
+    """
     order, varying = ancestors([output]), set(variables)
     for symbol in order:
         if symbol.operation in RULES and varying.intersection(symbol.inputs):

@@ -12,7 +12,7 @@ Block = tuple[Symbol | None, Sequence[tuple[str, Symbol]]]
 
 
 def function_source(signature: str, start: str, blocks: Sequence[Block], known: Mapping[Symbol, str]) -> str:
-    """A function that sets `result = start`, runs the blocks and returns `result`.
+    """Return the source of a function that sets `result = start`, runs the blocks and returns `result`.
 
     `known` gives the code of symbols that need no computing.
     """

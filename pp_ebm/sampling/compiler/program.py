@@ -1,4 +1,4 @@
-"""The kernels of one energy and one set of moves."""
+"""Builds and caches the kernels of one energy and one set of moves."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,10 @@ _named: dict[str, "Program"] = {}
 
 
 class Program:
-    """Depends on which terms and moves there are, and not on their numbers."""
+    """The linked kernels of an energy and its moves.
+
+    It depends on which terms and moves there are, but not on their weights or other numeric settings.
+    """
 
     def __init__(self, name: str, sources: Mapping[str, str], layout: Mapping[str, Any], moves: Sequence[Any]) -> None:
         self.row_size, self.channels = layout["row_size"], len(layout["empty"])
@@ -56,11 +59,11 @@ class Program:
         return self.kernels[code]
 
     def compiling(self) -> AbstractContextManager[None]:
-        """Errors in this block are traced to the user's move."""
+        """Return a context in which Warp's errors are traced to the user's move."""
         return user_code.compiling(self.moves)
 
     def pack(self, values: Mapping[str, Any]) -> Any:
-        """A `State` that shares memory with the given tensors."""
+        """Return a `State` that shares memory with the given tensors."""
         state = self.state()
         for name, kind in self.fields.items():
             value = values[name]
@@ -69,7 +72,10 @@ class Program:
 
 
 def _dispatcher(moves: Sequence[DeviceFunction]) -> DeviceFunction:
-    """Written out, since a `wp.static` in a loop makes Warp build the whole kernel just to look it up in its cache."""
+    """Generate `apply_move`, with one branch for each move.
+
+    A `wp.static` in a loop would make Warp build the whole kernel just to look it up in its cache.
+    """
     lines = ["def apply_move(number: int, state: State, cell: Cell, key: wp.uint64, size: float):"]
     for k in range(len(moves)):
         lines += [f"if number == {k}:", f"    return move_{k}(state, cell, key, size)"]
@@ -78,7 +84,7 @@ def _dispatcher(moves: Sequence[DeviceFunction]) -> DeviceFunction:
 
 
 def compile_energy(energy: Energy, maps: Maps, moves: Sequence[DeviceFunction]) -> tuple[Program, Tensor]:
-    """The program, which is built once a process, and the energy's current numbers."""
+    """Return the program, which is built once per process, and the energy's current numbers for `state.values`."""
     values = numbers(energy)
     reaches = [term.fixed.get("reach") for term in energy.terms.values()]
     structure = (

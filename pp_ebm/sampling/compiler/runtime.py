@@ -11,6 +11,7 @@ STANDARD_ERROR = 2
 
 @functools.cache
 def start_warp() -> None:
+    """Initialise Warp once, hiding its banner and, on a machine without CUDA, its warning about the driver."""
     wp.config.log_level = max(wp.config.log_level, wp.LOG_WARNING)
     if torch.cuda.is_available():
         wp.init()

@@ -21,7 +21,7 @@ Key = tuple[str, str, str]
 
 
 def numbers(energy: Energy) -> dict[Key, Tensor]:
-    """All that the kernels take as arguments, in the order of `state.values`."""
+    """Return the mark scales and term settings that the kernels read at run time, in the order of `state.values`."""
     values = {
         ("mark", name, part): getattr(scale, part)
         for name, scale in energy.space.scales.items()
@@ -33,10 +33,10 @@ def numbers(energy: Energy) -> dict[Key, Tensor]:
 
 
 class Trace:
-    """An energy as symbols. Its `numbers` are arguments, so that new weights compile nothing.
+    """An energy recorded as symbols. Its `numbers` are arguments, so new weights need no compilation.
 
-    An object is a `Row`: its unit coordinates, its item of the batch, then its *features*. Those are the costly
-    values that pair terms take from one object alone, such as a cosine or a map's value; they are computed once.
+    An object is a `Row`: its unit coordinates, its item of the batch, then its *features*. Those are the costly values
+    that pair terms take from one object alone, such as a cosine or a map's value; they are computed once.
     """
 
     def __init__(self, energy: Energy, maps: Maps) -> None:
@@ -74,7 +74,7 @@ class Trace:
             pairs.append((term.is_neighbour(given | objects), self.graph.number(term.signed_energy(given | objects))))
 
     def sources(self) -> dict[str, str]:
-        """The source of each function that `kernels.model` declares."""
+        """Return the source of each energy function that `kernels.model` declares."""
         first = len(self.a) + 1
         swap = dict(zip(self.a, self.b, strict=True))
         stored = {feature: f"a[{first + k}]" for k, feature in enumerate(self.features)}
@@ -114,7 +114,7 @@ class Trace:
         }
 
     def _pair_gradient(self) -> list[Block]:
-        """The gradient in `a` of the pair energies, in each direction, times the weights that the caller gives."""
+        """Return blocks for the gradient in `a` of the pair energies in both directions, with the caller's weights."""
         sums: dict[Symbol, Symbol] = {}
         for name, pairs in (("outward", self.outward), ("inward", self.inward)):
             for k, (condition, value) in enumerate(pairs):
@@ -125,6 +125,8 @@ class Trace:
         ]
 
     def _features(self, outputs: list[Symbol]) -> list[Symbol]:
+        """Return the costly values of `a` alone that the outputs use, which are stored with each object."""
+
         def worth_storing(symbol: Symbol) -> bool:
             return (
                 symbol.owners == {"a"}
@@ -171,7 +173,7 @@ class Trace:
 
     def _array(self, name: str, dimensions: int) -> Table:
         shape = tuple(self.graph.source(f"float(state.{name}.shape[{k}])") for k in range(dimensions))
-        # Clamped, so that not even a coordinate that is not a number reads outside the array.
+        # The index is clamped, so that not even a NaN coordinate reads outside the array.
         index = ", ".join(f"wp.clamp(int({{}}), 0, state.{name}.shape[{k}] - 1)" for k in range(dimensions))
         return Table(self.graph, f"float(state.{name}[{index}])", shape)
 

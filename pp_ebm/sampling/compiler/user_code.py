@@ -1,4 +1,4 @@
-"""Kernel code that users wrote: what tells its versions apart, and where Warp's errors lie in it."""
+"""Checks the kernel code that users write, tells its versions apart, and traces Warp's errors to its lines."""
 
 import ast
 import inspect
@@ -16,7 +16,11 @@ SIGNATURE = "(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome"
 
 
 def version(code: DeviceFunction) -> tuple:
-    """Equal in every process for the same code, and different once it, a helper or a constant has been edited."""
+    """Return a cache key for kernel code.
+
+    It is equal in every process for the same code, and changes when a user edits the code, a function that it calls or
+    a constant.
+    """
     parts: list[Any] = [code.function.__module__, code.function.__qualname__]
     for function in _own_functions([code]):
         parts += [_source(function), *map(_value, _globals(function))]
@@ -24,7 +28,7 @@ def version(code: DeviceFunction) -> tuple:
 
 
 def check_move(code: DeviceFunction) -> None:
-    """Mistakes that Warp would report far from their cause, or not at all."""
+    """Raise a `CodeError` for the mistakes in a move that Warp would report far from their cause, or not at all."""
     if len(inspect.signature(code.function).parameters) != 4:
         raise CodeError(f"{defined_at(code.function)}: a move's code must be declared as {SIGNATURE}.")
     for function in _own_functions([code]):
@@ -39,7 +43,10 @@ def check_move(code: DeviceFunction) -> None:
 
 @contextmanager
 def compiling(moves: Iterable[DeviceFunction]) -> Iterator[None]:
-    """The built-in moves compile, so an error is that of a user's move if there is one."""
+    """Turn an error in the block into a `CodeError` at the line of a user's move, if there is such a move.
+
+    The built-in moves are known to compile, so they cannot be the cause.
+    """
     try:
         yield
     except (UserError, OSError):
@@ -55,7 +62,7 @@ def compiling(moves: Iterable[DeviceFunction]) -> Iterator[None]:
 
 
 def _own_functions(codes: Iterable[Any]) -> list[Any]:
-    """The user's functions among some kernel code and all that it calls."""
+    """Return the user's functions among some kernel code and all that it calls."""
     found, pending = [], list(codes)
     while pending:
         code = pending.pop(0)
@@ -71,7 +78,10 @@ def _globals(function: Any) -> list[Any]:
 
 
 def _value(value: Any) -> str:
-    """Addresses differ between processes, and what has one is a function, whose source counts instead."""
+    """Return a value as text without memory addresses, which differ between processes.
+
+    A value that shows an address is a function, and its source is counted instead.
+    """
     return re.sub(r" at 0x\w+", "", str(value))
 
 
@@ -83,6 +93,7 @@ def _source(function: Any) -> str:
 
 
 def _returns(body: list[ast.stmt]) -> bool:
+    """Return whether every path through the statements ends by returning a value."""
     last = body[-1] if body else None
     if isinstance(last, ast.If):
         return _returns(last.body) and _returns(last.orelse)

@@ -1,1 +1,1 @@
-"""Kernel code: Python that Warp compiles for CUDA and for the CPU."""
+"""Holds the kernel code: Python that Warp compiles for CUDA and for the CPU."""

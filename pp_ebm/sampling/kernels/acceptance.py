@@ -1,6 +1,5 @@
-"""The one acceptance test, and the three changes that moves are made of.
+"""Implements the acceptance test, and the three changes that moves are made of: birth, death and replacement.
 
-A move returns an outcome: whether it was tried, whether it was accepted, and the change in energy.
 Densities are per square pixel and per unit of each mark.
 """
 
@@ -16,15 +15,21 @@ from pp_ebm.sampling.kernels.random import uniform
 from pp_ebm.sampling.kernels.totals import add, remove
 
 Outcome: Any = wp.vec3
+"""The result of a move: whether it was tried, whether it was accepted, and the change in energy."""
 SKIPPED = wp.vec3(0.0, 0.0, 0.0)
+"""The outcome of a move that had nothing to propose. It does not count in the acceptance rate."""
 REJECTED = wp.vec3(1.0, 0.0, 0.0)
+"""The outcome of a move that was tried and changed nothing."""
 ACCEPTANCE_DRAW = 1000
 """The index of the random number that `accepts` takes. Moves count theirs from 0."""
 
 
 @device
 def accepts(cell: Cell, key: wp.uint64, change: float, ratio: float) -> bool:
-    """Metropolis-Hastings-Green. `ratio` is the reverse proposal's density over this one's, with any Jacobian."""
+    """Apply the Metropolis-Hastings-Green test to a change in energy.
+
+    `ratio` is the density of the reverse proposal over that of this one, with any Jacobian.
+    """
     return change < cell.temperature * wp.log(ratio / uniform(key, ACCEPTANCE_DRAW))
 
 
@@ -35,7 +40,18 @@ def accepted(change: float) -> Outcome:
 
 @device
 def try_birth(state: State, cell: Cell, key: wp.uint64, z: Coordinates, density: float) -> Outcome:
-    """Add an object proposed with `density`. The reverse move picks evenly among the cell's objects."""
+    """Add an object if the acceptance test passes. The reverse move must pick uniformly among the cell's objects.
+
+    Args:
+        state: The chains' state.
+        cell: The cell of the move. An object outside it is rejected.
+        key: The move's random key.
+        z: The coordinates of the new object.
+        density: The density with which `z` was proposed, per square pixel and per unit of each mark.
+
+    Returns:
+        The outcome, which the move must return.
+    """
     if not holds(cell, z):
         return REJECTED
     a = make_row(state, cell.item, z)
@@ -48,7 +64,18 @@ def try_birth(state: State, cell: Cell, key: wp.uint64, z: Coordinates, density:
 
 @device
 def try_death(state: State, cell: Cell, key: wp.uint64, slot: int, density: float) -> Outcome:
-    """Remove an evenly picked object, which the reverse birth would propose with `density`."""
+    """Remove an object if the acceptance test passes.
+
+    Args:
+        state: The chains' state.
+        cell: The cell of the move.
+        key: The move's random key.
+        slot: The object, picked uniformly among those of the cell.
+        density: The density with which the reverse birth would propose it.
+
+    Returns:
+        The outcome, which the move must return.
+    """
     change = -holding(state, slot)
     if not accepts(cell, key, change, density * float(population(state, cell))):
         return REJECTED
@@ -58,7 +85,19 @@ def try_death(state: State, cell: Cell, key: wp.uint64, slot: int, density: floa
 
 @device
 def try_replace(state: State, cell: Cell, key: wp.uint64, slot: int, a: Row, ratio: float) -> Outcome:
-    """Put an object that the cell holds in place of an evenly picked one."""
+    """Replace an object with another if the acceptance test passes.
+
+    Args:
+        state: The chains' state.
+        cell: The cell of the move.
+        key: The move's random key.
+        slot: The old object, picked uniformly among those of the cell.
+        a: The new object, from `make_row`. The caller must have checked it with `holds`.
+        ratio: The density of the reverse proposal over that of this one, with any Jacobian.
+
+    Returns:
+        The outcome, which the move must return.
+    """
     change = insertion(state, a, slot) - holding(state, slot)
     if not accepts(cell, key, change, ratio):
         return REJECTED

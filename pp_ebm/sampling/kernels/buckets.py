@@ -1,14 +1,21 @@
-"""Where objects are stored, and the cell that a move is confined to."""
+"""Finds objects in their buckets, and defines the cell that a move is confined to."""
 
 import warp as wp
 
 from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import DIMENSION, PERIODIC, Coordinates, Row, State, describe
 
+BEFORE_FIRST = wp.vec2i(0, -1)
+"""The cursor from which `next_neighbour` starts."""
+
 
 @wp.struct
 class Cell:
-    """Two by two buckets, clipped to the window."""
+    """The region that a move may change: two by two buckets, clipped to the window.
+
+    `left`, `top`, `right` and `bottom` are its edges in pixels, and `bucket` is its top-left bucket. `item` is the
+    index of its chain in the batch, and `temperature` is that chain's.
+    """
 
     bucket: int
     item: int
@@ -21,7 +28,7 @@ class Cell:
 
 @device
 def make_cell(state: State, bucket: int) -> Cell:
-    """The cell whose top-left bucket is given."""
+    """Return the cell whose top-left bucket is given."""
     cell = Cell()
     cell.bucket = bucket
     cell.item = bucket // (state.grid_width * state.grid_height)
@@ -36,13 +43,23 @@ def make_cell(state: State, bucket: int) -> Cell:
 
 @device
 def population(state: State, cell: Cell) -> int:
+    """Return the number of objects whose centres are in `cell`."""
     lower = cell.bucket + state.grid_width
     return state.count[cell.bucket] + state.count[cell.bucket + 1] + state.count[lower] + state.count[lower + 1]
 
 
 @device
 def member(state: State, cell: Cell, rank: int) -> int:
-    """The slot of one of a cell's objects; `rank` is below its population."""
+    """Return the slot of one of a cell's objects.
+
+    Args:
+        state: The chains' state.
+        cell: The cell.
+        rank: Which object, from 0 to `population(state, cell) - 1`.
+
+    Returns:
+        The object's index in `state.rows`.
+    """
     rest = rank
     slot = 0
     for k in range(4):
@@ -55,7 +72,7 @@ def member(state: State, cell: Cell, rank: int) -> int:
 
 @device
 def holds(cell: Cell, z: Coordinates) -> bool:
-    """Whether the centre is in the cell and each mark in its range. False for what is not a number."""
+    """Return whether the centre of `z` is in `cell` and each mark is in [0, 1]. A NaN gives False."""
     inside = z[0] >= cell.left and z[0] < cell.right and z[1] >= cell.top and z[1] < cell.bottom
     for k in range(2, DIMENSION):
         inside = inside and z[k] >= 0.0 and z[k] <= 1.0
@@ -64,6 +81,7 @@ def holds(cell: Cell, z: Coordinates) -> bool:
 
 @device
 def wrapped(z: Coordinates) -> Coordinates:
+    """Return `z` with each periodic mark, such as an angle, wrapped into its unit range."""
     result = Coordinates(z)
     for k in range(2, DIMENSION):
         result[k] = z[k] - PERIODIC[k] * wp.floor(z[k])
@@ -72,6 +90,7 @@ def wrapped(z: Coordinates) -> Coordinates:
 
 @device
 def coordinates(a: Row) -> Coordinates:
+    """Return the coordinates of a stored object `a`, such as `state.rows[slot]`."""
     z = Coordinates()
     for k in range(DIMENSION):
         z[k] = a[k]
@@ -80,6 +99,16 @@ def coordinates(a: Row) -> Coordinates:
 
 @shared_device
 def make_row(state: State, item: int, z: Coordinates) -> Row:
+    """Build the stored form of an object, with its features computed.
+
+    Args:
+        state: The chains' state.
+        item: The index of the chain in the batch, usually `cell.item`.
+        z: The object's coordinates.
+
+    Returns:
+        The row, as `try_replace` takes it.
+    """
     a = Row()
     for k in range(DIMENSION):
         a[k] = z[k]
@@ -107,9 +136,10 @@ def in_reach(state: State, a: Row, b: Row) -> bool:
 
 @device
 def next_neighbour(state: State, a: Row, home: int, cursor: wp.vec2i, skip: int) -> wp.vec2i:
-    """Step through the objects in reach of `a`, whose bucket is `home`, passing over the slot `skip`.
+    """Advance a cursor to the next object in reach of `a`, whose bucket is `home`, skipping the slot `skip`.
 
-    Start from BEFORE_FIRST. The cursor holds which of the nine buckets it is in, and the slot: -1 past the last.
+    Start from BEFORE_FIRST. The cursor holds which of the nine buckets it is in, and the slot, which is -1 after the
+    last neighbour.
     """
     around = cursor[0]
     slot = cursor[1] + 1
@@ -121,6 +151,3 @@ def next_neighbour(state: State, a: Row, home: int, cursor: wp.vec2i, skip: int)
                 return wp.vec2i(around, candidate)
         around += 1
     return wp.vec2i(9, -1)
-
-
-BEFORE_FIRST = wp.vec2i(0, -1)

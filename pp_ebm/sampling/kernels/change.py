@@ -1,4 +1,4 @@
-"""The change in energy that one object brings, and its gradient."""
+"""Computes the change in energy that one object brings, and its gradient."""
 
 import warp as wp
 
@@ -26,7 +26,7 @@ from pp_ebm.sampling.kernels.totals import joined, totals_without
 
 @shared_device
 def insertion(state: State, a: Row, skip: int) -> float:
-    """U(y ∪ a) - U(y), where y is the current objects without the one in slot `skip`; -1 skips none."""
+    """Return U(y ∪ a) - U(y), where y is the current objects without the one in slot `skip`; -1 skips none."""
     change = unary(state, a)
     if wp.static(COVERS):
         change += coverage_change(state, a, skip)
@@ -46,13 +46,13 @@ def insertion(state: State, a: Row, skip: int) -> float:
 
 @device
 def holding(state: State, slot: int) -> float:
-    """The energy that a stored object brings: minus the log of its Papangelou intensity."""
+    """Return the energy that a stored object adds to the others: minus the log of its Papangelou intensity."""
     return insertion(state, state.rows[slot], slot)
 
 
 @shared_device
 def insertion_gradient(state: State, a: Row, skip: int) -> Coordinates:
-    """The gradient of `insertion` in a's coordinates."""
+    """Return the gradient of `insertion` with respect to the coordinates of `a`."""
     own = Totals(EMPTY)
     home = bucket_of(state, a)
     cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)
@@ -75,7 +75,7 @@ def insertion_gradient(state: State, a: Row, skip: int) -> Coordinates:
 
 @device
 def where_counted(slopes: Totals, values: Totals, totals: Totals) -> Totals:
-    """A maximum passes its slope only to the pair that attains it."""
+    """Return the slopes that reach one pair: a maximum passes its slope only to the pair that attains it."""
     result = Totals()
     for k in range(CHANNELS):
         result[k] = wp.where(EMPTY[k] < 0.0 and values[k] < totals[k], 0.0, slopes[k])

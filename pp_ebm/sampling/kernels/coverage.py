@@ -1,6 +1,6 @@
-"""The change in the coverage terms that one object brings.
+"""Computes the change in the coverage terms that one object brings.
 
-The counts are rebuilt from the neighbours, a run of pixels at a time, so there is no raster to keep true.
+The counts are rebuilt from the neighbours, a run of pixels at a time, so there is no raster to keep up to date.
 """
 
 import warp as wp
@@ -15,6 +15,7 @@ Steps = wp.types.vector(RUN + 1, wp.int32)
 
 @device
 def run_change(state: State, a: Row, skip: int, y: float, first: int, end: int) -> float:
+    """Return the change over the pixels from column `first` to `end` - 1 of line `y`, which are at most RUN."""
     steps = Steps()  # how the count changes from each pixel to the next
     home = bucket_of(state, a)
     cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)

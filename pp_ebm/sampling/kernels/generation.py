@@ -1,4 +1,4 @@
-"""One round of multiple births and deaths in each cell of one colour (2007, section 6.2)."""
+"""Runs one round of multiple birth and death in each cell of one colour (Descombes et al. (2007), section 6.2)."""
 
 import warp as wp
 
@@ -12,7 +12,7 @@ from pp_ebm.sampling.kernels.totals import add, remove
 
 JUDGED = -3.0e38
 BORN, SURVIVED, DISPLACED, ENERGY = range(4)
-"""What a cell reports: births, newborns that lived, older objects that died, and the change in energy."""
+"""The indices of a cell's report: births, newborns that lived, older objects that died, and the change in energy."""
 
 
 @wp.struct
@@ -49,6 +49,7 @@ def give_birth(state: State, cell: Cell, plan: Round, key: wp.uint64, expected: 
 
 @device
 def birth_rate(state: State, item: int, plan: Round, z: Coordinates) -> float:
+    """Return the intensity with which this round gives birth at `z`."""
     return plan.pace[0] * float(pixel_mass(state, item, z)) * marks_density(state, item, z)
 
 
@@ -65,9 +66,9 @@ def next_to_judge(state: State, cell: Cell, plan: Round) -> int:
 
 @device
 def cull(state: State, cell: Cell, plan: Round, key: wp.uint64) -> wp.vec4:
-    """Judge each object once, from the worst fit to the best (eq. 32 and 33).
+    """Let each object die or survive, from the worst fit to the best (eq. 32 and 33).
 
-    The odds of death carry the birth rate, so the birth map changes the speed and not the law.
+    The odds of death include the birth rate, so the birth map changes the speed and not the distribution.
     """
     report = wp.vec4()
     count = population(state, cell)
@@ -85,7 +86,7 @@ def cull(state: State, cell: Cell, plan: Round, key: wp.uint64) -> wp.vec4:
             report[DISPLACED] += float(1 - plan.newborn[slot])
             report[ENERGY] -= energy
             remove(state, slot)
-            last = slot - slot % state.capacity + state.count[slot // state.capacity]  # it has moved into the slot
+            last = slot - slot % state.capacity + state.count[slot // state.capacity]  # this object moved into `slot`
             plan.turn_to_die[slot] = plan.turn_to_die[last]
             plan.newborn[slot] = plan.newborn[last]
             plan.newborn[last] = 0
@@ -98,6 +99,7 @@ def cull(state: State, cell: Cell, plan: Round, key: wp.uint64) -> wp.vec4:
 
 @device
 def renew(first: int, lane: int, turn: int, state: State, plan: Round) -> None:
+    """Run the births and then the deaths of one cell, and write its report."""
     index = first + wp.tid()
     key = fork(fork(fork(plan.seed, 1), turn), plan.cells[index])
     cell = make_cell(state, plan.cells[index])

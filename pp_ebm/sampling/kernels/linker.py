@@ -1,4 +1,4 @@
-"""Kernel code is written once, against names that each model binds later."""
+"""Links kernel code, which is written once, to the types, constants and functions of each model."""
 
 import inspect
 import linecache
@@ -13,29 +13,39 @@ import warp as wp
 
 @dataclass(frozen=True)
 class Late:
-    """A type, constant or function that depends on the model."""
+    """A placeholder for a type, constant or function that depends on the model."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class DeviceFunction:
+    """A Python function that is marked as kernel code, and is not yet linked to a model."""
+
     function: Callable[..., Any]
     inline: bool | None = None
 
 
 def device(function: Callable[..., Any]) -> Any:
-    """Mark a function as kernel code: the part of Python that Warp compiles."""
+    """Mark a function as kernel code, which is written in the subset of Python that Warp compiles.
+
+    Args:
+        function: A function with a type annotation on every argument. It may read global names, but not those of an
+            enclosing function.
+
+    Returns:
+        An object that other kernel code can call, and that can be a move's `apply`. Python cannot call it.
+    """
     return DeviceFunction(function)
 
 
 def shared_device(function: Callable[..., Any]) -> Any:
-    """Kernel code that is large and has many callers. Not inlining it keeps compile times short."""
+    """Mark a large function with many callers as kernel code. It is not inlined, which keeps compile times short."""
     return DeviceFunction(function, inline=False)
 
 
 def from_source(source: str, name: str, scope: Mapping[str, Any]) -> DeviceFunction:
-    """Kernel code from text that the tracer wrote."""
+    """Return the function `name` of generated source text as kernel code, with `scope` as its globals."""
     filename = f"<pp_ebm {name} {hash(source)}>"
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)  # Warp reads it
     namespace = dict(scope)
@@ -51,7 +61,7 @@ class Linker:
         self.linked: dict[DeviceFunction, Any] = {}
 
     def kernel(self, code: DeviceFunction) -> wp.Kernel:
-        """Each kernel has a Warp module of its own, so only those that run are compiled."""
+        """Link a kernel in a Warp module of its own, so that only the kernels that run are compiled."""
         module = wp.get_module(f"{self.module}_{code.function.__name__}")
         # Without fused multiply-adds a pair's energy has the same bits wherever it is computed; the caches need that.
         wp.set_module_options({"enable_backward": False, "fuse_fp": False}, module)

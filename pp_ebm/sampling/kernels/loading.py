@@ -1,4 +1,4 @@
-"""Kernels that fill in what objects from outside lack, and one that reports energy changes."""
+"""Holds the kernels that complete objects loaded from torch, and that report changes of energy to it."""
 
 import warp as wp
 
@@ -11,7 +11,10 @@ from pp_ebm.sampling.kernels.totals import recompute
 
 @device
 def complete(first: int, lane: int, state: State, slots: wp.array[int], described: bool) -> None:
-    """Two passes: every object's features, and then its totals, which read its neighbours' features."""
+    """Fill in each object's features or, once `described`, its totals.
+
+    It takes two passes because an object's totals read its neighbours' features.
+    """
     slot = slots[first + wp.tid()]
     if described:
         recompute(state, slot)
@@ -30,6 +33,7 @@ def probe(
     changes: wp.array[float],
     gradients: wp.array2d[float],
 ) -> None:
+    """Write the change in energy, and its gradient, that each of `rows` would bring. The state is not changed."""
     index = first + wp.tid()
     z = Coordinates()
     for k in range(DIMENSION):

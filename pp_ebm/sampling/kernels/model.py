@@ -1,4 +1,4 @@
-"""The names that kernel code takes from the model. `compiler.program` binds them."""
+"""Declares the names that kernel code takes from the model. `compiler.program` binds them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,13 +14,16 @@ Row: Any = Late("Row")
 Totals: Any = Late("Totals")
 """A vector of CHANNELS: one signed value for each pair term."""
 Tally: Any = Late("Tally")
-"""Tries, then acceptances, for each move."""
+"""A vector of counts: the tries of each move, then the acceptances of each."""
 State: Any = Late("State")
-"""A struct of `state_fields`."""
+"""The struct that holds the chains' objects and maps; see `state_fields`."""
 
 DIMENSION: Any = Late("DIMENSION")
+"""The number of coordinates of an object: 2 plus the number of marks."""
 CHANNELS: Any = Late("CHANNELS")
+"""The number of pair terms, or 1 if there is none."""
 INTERACTS: Any = Late("INTERACTS")
+"""Whether the energy has a pair term."""
 COVERS: Any = Late("COVERS")
 """Whether a term counts the objects over each pixel."""
 CACHED: Any = Late("CACHED")
@@ -28,35 +31,44 @@ CACHED: Any = Late("CACHED")
 EMPTY: Any = Late("EMPTY")
 """The totals over no neighbours: 0 for a sum, and hugely negative for a maximum."""
 PERIODIC: Any = Late("PERIODIC")
-"""1 for each coordinate that wraps around, else 0."""
+"""A vector that is 1 for each coordinate that wraps around, and 0 for the others."""
 MOVE_COUNT: Any = Late("MOVE_COUNT")
 
 apply_move: Any = Late("apply_move")
-"""(number, state, cell, key, size) -> the outcome of that move."""
+"""`apply_move(number, state, cell, key, size)` runs that move and returns its outcome."""
 describe: Any = Late("describe")
-"""(state, row) -> the row with its features filled in."""
+"""`describe(state, row)` returns the row with its features filled in."""
 unary: Any = Late("unary")
-"""(state, a) -> the energy of the object terms."""
+"""`unary(state, a)` returns the energy of the object terms."""
 pair: Any = Late("pair")
-"""(state, a, b) -> what b adds to a's totals."""
+"""`pair(state, a, b)` returns what b adds to a's totals."""
 settle: Any = Late("settle")
-"""(state, a, totals) -> the energy of a's pair terms."""
+"""`settle(state, a, totals)` returns the energy of a's pair terms."""
 settle_slopes: Any = Late("settle_slopes")
-"""(state, a, totals) -> the gradient of `settle` in the totals."""
+"""`settle_slopes(state, a, totals)` returns the gradient of `settle` in the totals."""
 own_gradient: Any = Late("own_gradient")
-"""(state, a, totals) -> the gradient of `unary + settle` in a's coordinates, at fixed totals."""
+"""`own_gradient(state, a, totals)` returns the gradient of `unary + settle` in a's coordinates, at fixed totals."""
 pair_gradient: Any = Late("pair_gradient")
-"""(state, a, b, outward, inward) -> the gradient of outward·pair(a, b) + inward·pair(b, a) in a's coordinates."""
+"""`pair_gradient(state, a, b, outward, inward)` returns a gradient in a's coordinates.
+
+It is that of outward·pair(a, b) + inward·pair(b, a).
+"""
 half_height: Any = Late("half_height")
-"""(state, a) -> how far a reaches above and below its centre."""
+"""`half_height(state, a)` returns how far a reaches above and below its centre."""
 chord: Any = Late("chord")
-"""(state, a, y) -> the first column that a covers on a line, and the one after the last."""
+"""`chord(state, a, y)` returns the first column that a covers on a line, and the one after the last."""
 pixel_rise: Any = Late("pixel_rise")
-"""(state, a, x, y, count) -> the change in the coverage terms when a covers a pixel that `count` others do."""
+"""`pixel_rise(state, a, x, y, count)` returns the change in the coverage terms when a covers one pixel.
+
+`count` is the number of other objects that cover it.
+"""
 
 
 def state_fields(row: Any, totals: Any, layer_dimensions: Sequence[int]) -> dict[str, Any]:
-    """Objects lie in square buckets of `capacity` slots. Each item's grid has a border of empty buckets."""
+    """Return the fields of `State` and their Warp types.
+
+    Objects lie in square buckets of `capacity` slots. Each item's grid has a border of empty buckets.
+    """
     layers = {f"layer_{k}": wp.array(dtype=float, ndim=n) for k, n in enumerate(layer_dimensions)}
     sizes = (
         "capacity",

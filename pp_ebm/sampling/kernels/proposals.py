@@ -1,4 +1,4 @@
-"""Drawing objects from the birth map and the mark maps, and the densities of those draws."""
+"""Draws objects from the birth map and the mark maps, and computes the densities of those draws."""
 
 import warp as wp
 
@@ -13,7 +13,7 @@ EVEN_SHARE = 0.02
 
 @device
 def search(cdf: wp.array[wp.float64], start: int, end: int, target: wp.float64) -> int:
-    """The last index from `start` to `end` - 1 at which the distribution function is at most the target."""
+    """Return the last index from `start` to `end` - 1 at which the distribution function is at most the target."""
     low = int(start)
     count = end - start
     while count > 1:
@@ -25,21 +25,21 @@ def search(cdf: wp.array[wp.float64], start: int, end: int, target: wp.float64) 
 
 @device
 def first_pixel(state: State, item: int, bucket: int) -> int:
-    """Where a bucket begins in the birth map, which the chains of one image share."""
+    """Return the index at which a bucket begins in `birth_cdf`, which the chains of one image share."""
     own = bucket + (item // state.chains - item) * state.grid_width * state.grid_height
     return own * state.bucket_size * state.bucket_size
 
 
 @device
 def half_mass(state: State, cell: Cell, half: int) -> wp.float64:
-    """The birth mass of a cell's upper or lower two buckets."""
+    """Return the birth mass of a cell's upper (`half` is 0) or lower (1) two buckets."""
     start = first_pixel(state, cell.item, cell.bucket + half * state.grid_width)
     return state.birth_cdf[start + 2 * state.bucket_size * state.bucket_size] - state.birth_cdf[start]
 
 
 @device
 def draw_pixel(state: State, cell: Cell, chance: wp.float64) -> wp.vec2:
-    """The top-left corner of one of the cell's pixels, drawn from the birth map."""
+    """Draw one of the cell's pixels from the birth map, and return its top-left corner."""
     size = state.bucket_size
     upper = half_mass(state, cell, 0)
     target = chance * (upper + half_mass(state, cell, 1))
@@ -79,7 +79,7 @@ def bin_chance(state: State, row: int, mark: int, which: int) -> float:
 
 @device
 def with_marks(state: State, item: int, x: float, y: float, chances: Coordinates) -> Coordinates:
-    """An object at (x, y) whose marks are the given quantiles of the mark maps there."""
+    """Return an object at (x, y) whose marks are the quantiles `chances` of the mark maps there."""
     z = Coordinates()
     z[0] = x
     z[1] = y
@@ -97,6 +97,7 @@ def with_marks(state: State, item: int, x: float, y: float, chances: Coordinates
 
 @device
 def marks_density(state: State, item: int, z: Coordinates) -> float:
+    """Return the density with which `with_marks` gives the marks of `z`."""
     row = mark_row(state, item, z[0], z[1])
     bins = state.mark_table.shape[2]
     density = float(1.0)
@@ -107,7 +108,7 @@ def marks_density(state: State, item: int, z: Coordinates) -> float:
 
 @device
 def draw_object(state: State, cell: Cell, key: wp.uint64) -> Coordinates:
-    """From the birth map and the mark maps. It takes the key's random numbers 1 and 2."""
+    """Draw an object in the cell from the birth map and the mark maps. It uses the key's random numbers 1 and 2."""
     chances = uniforms(key, 1)
     pixel = draw_pixel(state, cell, fine_uniform(key, 2))
     return with_marks(state, cell.item, pixel[0] + chances[0], pixel[1] + chances[1], chances)
@@ -115,5 +116,5 @@ def draw_object(state: State, cell: Cell, key: wp.uint64) -> Coordinates:
 
 @device
 def birth_density(state: State, cell: Cell, z: Coordinates) -> float:
-    """The density of `draw_object`."""
+    """Return the density with which `draw_object` gives `z`."""
     return position_density(state, cell, z) * marks_density(state, cell.item, z)

@@ -1,4 +1,7 @@
-"""Counter-based random numbers: a draw is a pure function of a 64-bit key and an index (SplitMix64)."""
+"""Generates counter-based random numbers: a draw is a pure function of a 64-bit key and an index (SplitMix64).
+
+The same key and index always give the same bits, so each draw of a move needs an index of its own.
+"""
 
 import warp as wp
 
@@ -12,7 +15,7 @@ SECOND_MIX = wp.uint64(0x94D049BB133111EB)
 
 @device
 def fork(key: wp.uint64, index: int) -> wp.uint64:
-    """An independent key for each index."""
+    """Derive an independent key for each index."""
     z = key + (wp.uint64(index) + wp.uint64(1)) * GOLDEN
     z = (z ^ (z >> wp.uint64(30))) * FIRST_MIX
     z = (z ^ (z >> wp.uint64(27))) * SECOND_MIX
@@ -21,31 +24,32 @@ def fork(key: wp.uint64, index: int) -> wp.uint64:
 
 @device
 def uniform(key: wp.uint64, index: int) -> float:
-    """On (0, 1), never at an end."""
+    """Return draw number `index` of `key`, uniform on (0, 1) and never at either end."""
     return (float(int(fork(key, index) >> wp.uint64(41))) + 0.5) * (1.0 / 8388608.0)
 
 
 @device
 def fine_uniform(key: wp.uint64, index: int) -> wp.float64:
-    """On [0, 1) with 53 bits, to reach pixels of tiny birth mass."""
+    """Return a uniform number on [0, 1) with 53 bits, enough to reach pixels of tiny birth mass."""
     return wp.float64(wp.int64(fork(key, index) >> wp.uint64(11))) / wp.float64(9007199254740992.0)
 
 
 @device
 def below(key: wp.uint64, index: int, count: int) -> int:
-    """A whole number from 0 to count - 1."""
+    """Return draw number `index` of `key`, as a uniform integer from 0 to `count` - 1."""
     return int(((fork(key, index) >> wp.uint64(32)) * wp.uint64(count)) >> wp.uint64(32))
 
 
 @device
 def normal(key: wp.uint64, index: int) -> float:
+    """Return draw number `index` of `key`, from the standard normal distribution."""
     own = fork(key, index)
     return wp.sqrt(-2.0 * wp.log(uniform(own, 0))) * wp.cos(2.0 * wp.pi * uniform(own, 1))
 
 
 @device
 def uniforms(key: wp.uint64, index: int) -> Coordinates:
-    """One uniform number for each coordinate."""
+    """Return draw number `index` of `key`, as one uniform number on (0, 1) for each coordinate."""
     own = fork(key, index)
     result = Coordinates()
     for k in range(DIMENSION):

@@ -1,4 +1,4 @@
-"""The kernel that runs many moves in each cell of one colour."""
+"""Holds the kernel that runs many moves in each cell of one colour."""
 
 import warp as wp
 
@@ -24,6 +24,7 @@ class Plan:
 
 @device
 def visit(first: int, lane: int, turn: int, state: State, plan: Plan) -> None:
+    """Run randomly chosen moves in one cell, and add their outcomes to the tally."""
     index = first + wp.tid()
     key = fork(fork(fork(plan.seed, 0), turn), plan.cells[index])
     steps = int(plan.moves_per_cell[index] + uniform(key, 0))

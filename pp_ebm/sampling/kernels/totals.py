@@ -1,4 +1,4 @@
-"""Each object's cached sums and maxima over its neighbours, kept true as objects come and go."""
+"""Adds and removes objects, and keeps each object's cached sums and maxima over its neighbours up to date."""
 
 import warp as wp
 
@@ -9,7 +9,7 @@ from pp_ebm.sampling.kernels.model import CACHED, CHANNELS, EMPTY, Row, State, T
 
 @device
 def joined(totals: Totals, values: Totals) -> Totals:
-    """Totals with one more neighbour."""
+    """Return the totals with one more neighbour, whose pair values are `values`."""
     result = Totals()
     for k in range(CHANNELS):
         result[k] = wp.where(EMPTY[k] < 0.0, wp.max(totals[k], values[k]), totals[k] + values[k])
@@ -18,7 +18,7 @@ def joined(totals: Totals, values: Totals) -> Totals:
 
 @device
 def parted(totals: Totals, seconds: Totals, values: Totals) -> Totals:
-    """Totals with one neighbour fewer."""
+    """Return the totals with one neighbour fewer. `seconds` holds the runner-up of each maximum."""
     result = Totals()
     for k in range(CHANNELS):
         without = wp.where(values[k] >= totals[k], seconds[k], totals[k])
@@ -28,7 +28,10 @@ def parted(totals: Totals, seconds: Totals, values: Totals) -> Totals:
 
 @device
 def totals_without(state: State, slot: int, skip: int) -> Totals:
-    """An object's totals, were the one in `skip` absent. Without caches only differences count, so 0 serves."""
+    """Return an object's totals as if the one in slot `skip` were absent.
+
+    Without caches only differences of totals matter, so it returns 0.
+    """
     if wp.static(not CACHED):
         return Totals()
     if skip < 0:
@@ -40,6 +43,7 @@ def totals_without(state: State, slot: int, skip: int) -> Totals:
 
 @device
 def include(state: State, slot: int, values: Totals) -> None:
+    """Update an object's cached totals for a new neighbour."""
     totals = state.totals[slot]
     state.seconds[slot] = wp.max(state.seconds[slot], wp.min(totals, values))
     state.totals[slot] = joined(totals, values)
@@ -47,6 +51,7 @@ def include(state: State, slot: int, values: Totals) -> None:
 
 @shared_device
 def recompute(state: State, slot: int) -> None:
+    """Rebuild an object's cached totals from all its neighbours."""
     a = state.rows[slot]
     home = bucket_of(state, a)
     state.totals[slot] = EMPTY
@@ -59,7 +64,7 @@ def recompute(state: State, slot: int) -> None:
 
 @shared_device
 def add(state: State, a: Row) -> int:
-    """Store an object and return its slot. A full bucket gives -1 and raises the flag that voids the run."""
+    """Store an object and return its slot. If the bucket is full, return -1 and set the overflow flag."""
     home = bucket_of(state, a)
     if state.count[home] == state.capacity:
         state.overflow[0] = 1
@@ -78,7 +83,7 @@ def add(state: State, a: Row) -> int:
 
 @shared_device
 def remove(state: State, slot: int) -> None:
-    """Take an object out. The last of its bucket moves into its slot."""
+    """Remove an object. The last object of its bucket moves into its slot."""
     if slot < 0:
         return
     a = state.rows[slot]
@@ -97,6 +102,7 @@ def remove(state: State, slot: int) -> None:
 
 @device
 def exclude(state: State, slot: int, values: Totals) -> None:
+    """Update an object's cached totals for a removed neighbour, rebuilding them if it held a maximum or runner-up."""
     seconds = state.seconds[slot]
     was_leading = False
     for k in range(CHANNELS):

@@ -1,4 +1,4 @@
-"""The symmetric step that translation, dilation and rotation share."""
+"""Implements the symmetric step that translation, dilation and rotation share."""
 
 import warp as wp
 
@@ -11,7 +11,17 @@ from pp_ebm.sampling.kernels.random import below, uniforms
 
 @device
 def try_walk(state: State, cell: Cell, key: wp.uint64, steps: Coordinates) -> Outcome:
-    """Shift each coordinate of one object by up to its step, either way."""
+    """Pick one of the cell's objects, and shift its coordinates at random if the acceptance test passes.
+
+    Args:
+        state: The chains' state.
+        cell: The cell of the move.
+        key: The move's random key. Its draws 0 and 1 are used.
+        steps: The longest shift of each coordinate, either way. The shift is uniform.
+
+    Returns:
+        The outcome, which the move must return. It is `SKIPPED` if the cell is empty.
+    """
     count = population(state, cell)
     if count == 0:
         return SKIPPED

@@ -1,4 +1,4 @@
-"""The sampler's moves, one a file."""
+"""Holds the sampler's moves, one in each file."""
 
 from pp_ebm.sampling.moves.base import MOVES, Move
 from pp_ebm.utils.registry import import_all

@@ -1,4 +1,4 @@
-"""What a move is."""
+"""Defines the base class and the registry of moves."""
 
 from typing import Any, ClassVar
 
@@ -13,13 +13,25 @@ MOVES: Registry["Move"] = Registry("move")
 
 
 class Move:
-    """A step inside one cell that leaves the law unchanged. A jump and its reverse make one move."""
+    """The base class of moves: steps inside one cell that leave the target distribution unchanged.
+
+    A jump and its reverse, such as a birth and a death, make one move. A subclass sets `apply`, and is registered under
+    its name in snake case.
+
+    Args:
+        weight: How often the move is chosen, relative to the other moves.
+        size: The scale that is passed to `apply`. By default it is `default_size`.
+
+    Raises:
+        UserError: If `weight` or `size` is not a positive number.
+    """
 
     apply: ClassVar[Any]
-    """Kernel code: `(state, cell, key, size) -> Outcome`."""
+    """The move's kernel code, a `@device` function `(state, cell, key, size) -> Outcome`."""
     default_size: ClassVar[float] = 1.0
+    """The size that is used when none is given."""
     target_acceptance: ClassVar[float | None] = None
-    """If set, `size` is a step: it shrinks with the temperature, and burn-in tunes it toward this rate."""
+    """The acceptance rate toward which burn-in tunes `size`. If it is set, `size` also shrinks with the temperature."""
 
     def __init_subclass__(cls) -> None:
         code = getattr(cls, "apply", None)
@@ -38,5 +50,12 @@ class Move:
             )
 
     def suits(self, space: ObjectSpace) -> bool:
-        """Whether the move does anything to this shape. The sampler leaves out those that do not."""
+        """Return whether the move applies to a kind of object. The sampler leaves out moves that do not.
+
+        Args:
+            space: The objects' shape and the ranges of their marks.
+
+        Returns:
+            True, unless a subclass overrides it.
+        """
         return True

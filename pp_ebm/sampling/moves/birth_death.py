@@ -1,4 +1,4 @@
-"""Births from the birth map and the mark maps, and deaths (2024, eq. 21 and 24)."""
+"""Proposes births from the birth map and the mark maps, and deaths (Mabon et al. (2024), eq. 21 and 24)."""
 
 import warp as wp
 
@@ -26,4 +26,6 @@ def birth_death(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcom
 
 
 class BirthDeath(Move):
+    """A move that adds an object drawn from the maps, or removes one, with equal probability."""
+
     apply = birth_death

@@ -1,4 +1,4 @@
-"""A random step of one object's sizes."""
+"""Proposes a random change to the sizes of one object."""
 
 import warp as wp
 
@@ -20,7 +20,7 @@ def dilation(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
 
 
 class Dilation(Move):
-    """`size` is the longest step, as a share of each size's range."""
+    """A move that resizes one object. `size` is the longest step, as a share of each mark's range."""
 
     apply = dilation
     default_size = 0.1

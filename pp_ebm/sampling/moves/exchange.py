@@ -1,4 +1,4 @@
-"""A birth from the maps that takes the place of the nearest object.
+"""Proposes a new object from the maps in place of the nearest existing one.
 
 Where overlaps are costly, a better rival could otherwise enter only after a death.
 """
@@ -15,7 +15,7 @@ from pp_ebm.sampling.moves.base import Move
 
 @device
 def nearest(state: State, cell: Cell, z: Coordinates, within: float, skip: int) -> int:
-    """The slot of the cell's object nearest to z, other than `skip`; -1 if none is closer than `within`."""
+    """Return the slot of the cell's object nearest to z, other than `skip`, or -1 if none is closer than `within`."""
     found = int(-1)
     least = float(within * within)
     for rank in range(population(state, cell)):
@@ -41,7 +41,7 @@ def exchange(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
 
 
 class Exchange(Move):
-    """`size` is the longest distance between the two centres, in pixels."""
+    """A move that replaces one object. `size` is the longest distance between the two centres, in pixels."""
 
     apply = exchange
     default_size = 8.0

@@ -1,4 +1,7 @@
-"""Metropolis-adjusted Langevin diffusion of one object (2024, eq. 25, with the correction that it lacks)."""
+"""Moves one object by Metropolis-adjusted Langevin diffusion.
+
+This is eq. 25 of Mabon et al. (2024), with the Metropolis correction that it lacks.
+"""
 
 import warp as wp
 
@@ -13,12 +16,12 @@ from pp_ebm.sampling.moves.base import Move
 MARK_STEP = 0.05
 """How far a unit mark moves for each pixel that the centre moves."""
 LONGEST_DRIFT = 2.0
-"""In standard deviations of the noise: a steep wall would otherwise throw every proposal too far."""
+"""The cap on the drift, in standard deviations of the noise. A steep wall would throw every proposal too far."""
 
 
 @device
 def drift(gradient: Coordinates, steps: Coordinates, temperature: float) -> Coordinates:
-    """The proposal's mean, in standard deviations of its noise."""
+    """Return the proposal's mean shift, in standard deviations of its noise."""
     free = wp.cw_mul(steps, gradient) * (-0.5 / temperature)
     return wp.max(wp.min(free, Coordinates(LONGEST_DRIFT)), Coordinates(-LONGEST_DRIFT))
 
@@ -44,7 +47,7 @@ def langevin(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
 
 
 class Langevin(Move):
-    """`size` is the noise's standard deviation for the centre, in pixels."""
+    """A noisy step down the energy's gradient. `size` is the noise's standard deviation for the centre, in pixels."""
 
     apply = langevin
     default_size = 0.6

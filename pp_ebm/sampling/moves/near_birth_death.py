@@ -1,4 +1,4 @@
-"""Births near one of the cell's objects, and deaths of objects that have such a neighbour (2005)."""
+"""Proposes births near one of the cell's objects, and deaths of objects with such a neighbour (Perrin et al., 2005)."""
 
 import warp as wp
 
@@ -13,7 +13,10 @@ from pp_ebm.sampling.moves.base import Move
 
 @device
 def near_density(state: State, cell: Cell, z: Coordinates, radius: float, skip: int) -> float:
-    """The density of a birth at z, among the cell's objects less the one in `skip`. Any in range may be the parent."""
+    """Return the density of a birth at z, given the cell's objects other than the one in slot `skip`.
+
+    Any object within `radius` may be the parent.
+    """
     parents = int(0)
     in_range = int(0)
     for rank in range(population(state, cell)):
@@ -47,7 +50,7 @@ def near_birth_death(state: State, cell: Cell, key: wp.uint64, size: float) -> O
 
 
 class NearBirthDeath(Move):
-    """`size` is the radius around the parent, in pixels."""
+    """A move that adds or removes an object near another. `size` is the radius around that parent, in pixels."""
 
     apply = near_birth_death
     default_size = 10.0

@@ -1,4 +1,7 @@
-"""New marks for one object, from the mark maps. A sure object almost never dies, so rebirth cannot renew it."""
+"""Proposes new marks for one object, from the mark maps.
+
+A confident object almost never dies, so death and rebirth cannot renew its marks.
+"""
 
 import warp as wp
 
@@ -29,7 +32,7 @@ def redraw(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
 
 
 class Redraw(Move):
-    """The centre also moves, by up to `size` pixels along each axis."""
+    """A move that redraws one object's marks, and shifts its centre by up to `size` pixels along each axis."""
 
     apply = redraw
 

@@ -1,4 +1,4 @@
-"""A random turn of one object."""
+"""Proposes a random rotation of one object."""
 
 import warp as wp
 
@@ -17,7 +17,7 @@ def rotation(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcome:
 
 
 class Rotation(Move):
-    """`size` is the largest turn, as a share of π."""
+    """A move that rotates one object. `size` is the largest turn, as a share of π."""
 
     apply = rotation
     default_size = 0.1

@@ -1,7 +1,7 @@
-"""One object splits into two smaller ones, or two merge (2003 and 2005).
+"""Splits one object into two smaller ones, or merges two (Perrin et al., 2003 and 2005).
 
-The children of z are z - shrink ± v. The offset v is uniform in a box: `size` pixels for the centre and MARK_SPREAD
-for each unit mark. The map from (z, v) to the children has Jacobian 2^DIMENSION.
+The children of z are z - shrink ± v. The offset v is uniform in a box: `size` pixels for the centre and MARK_SPREAD for
+each unit mark. The map from (z, v) to the children has Jacobian 2^DIMENSION.
 """
 
 import warp as wp
@@ -29,7 +29,7 @@ def per_coordinate(centre: float, marks: Coordinates) -> Coordinates:
 
 @device
 def half_gap(first: Coordinates, second: Coordinates) -> Coordinates:
-    """The offset v that gives these two children; angles go the short way round."""
+    """Return the offset v that gives these two children. Angles go the short way round."""
     gap = first - second
     for k in range(2, DIMENSION):
         gap[k] = gap[k] - PERIODIC[k] * wp.round(gap[k])
@@ -38,12 +38,14 @@ def half_gap(first: Coordinates, second: Coordinates) -> Coordinates:
 
 @device
 def are_siblings(state: State, slot: int, other: int, box: Coordinates) -> bool:
+    """Return whether one split could have given the objects in these two slots."""
     offset = half_gap(coordinates(state.rows[slot]), coordinates(state.rows[other]))
     return slot != other and wp.max(wp.abs(offset) - box) < 0.0
 
 
 @device
 def siblings(state: State, cell: Cell, slot: int, box: Coordinates) -> int:
+    """Count the cell's objects with which the one in `slot` could merge."""
     count = int(0)
     for rank in range(population(state, cell)):
         if are_siblings(state, slot, member(state, cell, rank), box):
@@ -53,7 +55,7 @@ def siblings(state: State, cell: Cell, slot: int, box: Coordinates) -> int:
 
 @device
 def split_ratio(state: State, cell: Cell, first: int, second: int, box: Coordinates) -> float:
-    """The ratio of the split that gives these two stored objects. A merge may pick either of them first."""
+    """Return the proposal ratio of the split that gives these two stored objects. A merge may pick either first."""
     count = float(population(state, cell))
     merge = (1.0 / float(siblings(state, cell, first, box)) + 1.0 / float(siblings(state, cell, second, box))) / count
     split = 2.0 / (count - 1.0)  # v and -v give the same pair
@@ -138,7 +140,10 @@ def split_merge(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcom
 
 
 class SplitMerge(Move):
-    """`size` is how far a child's centre may lie from its parent's along each axis, in pixels."""
+    """A move that splits one object or merges two.
+
+    `size` is how far a child's centre may lie from its parent's along each axis, in pixels.
+    """
 
     apply = split_merge
     default_size = 4.0

@@ -1,4 +1,4 @@
-"""A random step of one centre."""
+"""Proposes a random shift of one object's centre."""
 
 import warp as wp
 
@@ -19,7 +19,7 @@ def translation(state: State, cell: Cell, key: wp.uint64, size: float) -> Outcom
 
 
 class Translation(Move):
-    """`size` is the longest step along each axis, in pixels."""
+    """A move that shifts one object. `size` is the longest step along each axis, in pixels."""
 
     apply = translation
     default_size = 1.5

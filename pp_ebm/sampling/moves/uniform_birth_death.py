@@ -1,4 +1,4 @@
-"""Births anywhere in the cell with uniform marks, and deaths."""
+"""Proposes births with uniform positions and marks, and deaths."""
 
 import warp as wp
 
@@ -30,4 +30,6 @@ def uniform_birth_death(state: State, cell: Cell, key: wp.uint64, size: float) -
 
 
 class UniformBirthDeath(Move):
+    """A move that adds a uniform object to the cell, or removes one, with equal probability."""
+
     apply = uniform_birth_death
