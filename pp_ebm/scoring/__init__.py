@@ -1,4 +1,4 @@
-"""From an energy to scored objects: one method a file."""
+"""Turns an energy into scored objects. Each scoring method has its own file."""
 
 from pp_ebm.scoring.base import METHODS, Method, ScoredObjects
 from pp_ebm.scoring.localmax import Localmax

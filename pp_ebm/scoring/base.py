@@ -1,4 +1,4 @@
-"""What a scoring method is."""
+"""Defines the base class of scoring methods, their registry and their result."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -15,10 +15,12 @@ METHODS: Registry["Method"] = Registry("method")
 
 @dataclass(frozen=True)
 class ScoredObjects:
+    """The objects that a method found in a batch of images, each with a score."""
+
     objects: Configuration
-    """One set for each image."""
+    """The objects, with one set for each image."""
     scores: Tensor
-    """(N,), in [0, 1]."""
+    """The score (N,) of each object, in [0, 1]."""
     history: History | None = None
 
     def select(self, index: Tensor) -> "ScoredObjects":
@@ -30,6 +32,8 @@ class ScoredObjects:
 
 
 class Method:
+    """The base class of scoring methods. A subclass is registered under its name in snake case."""
+
     calibrated: ClassVar[bool] = True
     """Whether training rescales the scores into probabilities."""
 
@@ -39,5 +43,5 @@ class Method:
     def __call__(
         self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
     ) -> ScoredObjects:
-        """Find the objects of each image. `effort` multiplies the length of the run."""
+        """Find and score the objects of each image. `effort` multiplies the length of the run."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""What turns a method's raw scores into probabilities, and where to cut them."""
+"""Turns a method's raw scores into probabilities, and holds the other values that are fitted with them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,10 @@ from torch import Tensor
 
 @dataclass(frozen=True)
 class Calibration:
-    """A line on the logit scale, so it never changes the order of the scores."""
+    """A linear map on the logit scale, with the score threshold and the parameters of count and position errors.
+
+    Calling it on raw scores gives probabilities, and never changes their order.
+    """
 
     threshold: float = 0.5
     slope: float = 1.0

@@ -1,4 +1,4 @@
-"""Each object's class, from the energy that it would have in each one."""
+"""Assigns each object a class, from the energy that it would have in each class."""
 
 import torch
 from torch import Tensor
@@ -9,9 +9,10 @@ from pp_ebm.shapes.classed import with_class
 
 
 def classify(energy: Energy, maps: Maps, candidates: Configuration, present: Tensor) -> tuple[Configuration, Tensor]:
-    """The candidates in their likeliest classes, given the others that are `present` (N,), and those chances.
+    """Return the candidates in their likeliest classes, and the probabilities (N,) of those classes.
 
-    The data terms choose first, so that the priors meet neighbours that have a class.
+    Each is judged given the other candidates that are `present` (N,). The data terms choose first, so that the priors
+    see neighbours that already have a class.
     """
     itself = places_among(present)
     for judge in (energy.data_part(), energy):
@@ -21,9 +22,12 @@ def classify(energy: Energy, maps: Maps, candidates: Configuration, present: Ten
 
 
 def class_logits(energy: Energy, maps: Maps, added: Configuration, objects: Configuration, without: Tensor) -> Tensor:
-    """The log Papangelou intensity (N, classes) of each added object in each class; see `Energy.insertion`."""
+    """Return the log Papangelou intensity (N, classes) of each added object in each class, relative to class 0.
+
+    `without` is as in `Energy.insertion`.
+    """
     count = energy.space.class_count
     rows = torch.cat([with_class(added.rows[:, :-1], index) for index in range(count)])
     every = Configuration(rows, added.item.repeat(count), added.batch)
-    shares = energy.insertion(every, objects, maps, without.repeat(count)).view(count, len(added), len(energy.terms))
-    return (shares[:1] - shares).sum(2).T  # term by term, so that a hard core's size costs no precision
+    changes = energy.insertion(every, objects, maps, without.repeat(count)).view(count, len(added), len(energy.terms))
+    return (changes[:1] - changes).sum(2).T  # term by term, so that a hard core's huge energy costs no precision

@@ -1,4 +1,4 @@
-"""The baseline: the network's peaks, with no point process."""
+"""Implements the baseline method, which takes the network's peaks and uses no point process."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,17 @@ from pp_ebm.scoring.suppression import nms_groups
 
 @dataclass(frozen=True)
 class Localmax(Method):
-    """Each peak's centre and marks are means over its basin, so they are finer than pixels and bins."""
+    """A method that makes an object of each peak of the birth map, then applies non-maximum suppression.
+
+    An object's centre and marks are means over the peak's basin, so they are finer than pixels and bins.
+    """
 
     least_mass: float = 0.004
+    """The least birth mass of a peak's basin."""
     presence_share: float = 0.6
-    """The score is a weighted geometric mean of the presence map and the peak's height."""
+    """The weight of the presence map in the score, which is a geometric mean of it and the peak's height."""
     overlap: float = 0.55
+    """The share of the smaller object above which two objects count as one."""
 
     def __call__(
         self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0

@@ -1,4 +1,4 @@
-"""Posterior marginals: how often each object is there at temperature 1, and its mean shape."""
+"""Scores objects by their posterior marginals: how often each is present at temperature 1."""
 
 import math
 from dataclasses import dataclass
@@ -17,19 +17,22 @@ from pp_ebm.shapes import ObjectSpace
 
 @dataclass(frozen=True)
 class Marginal(Method):
-    """Each draw adds a site's probability given the other objects, not a 0 or a 1 (Rao-Blackwellisation).
+    """A method that gives each site its posterior probability of holding an object, and that object's mean shape.
 
-    The mean is the same frequency, and a few draws rank faint and sure objects as well as thousands of counts.
+    Each draw adds the site's probability given the other objects, not a 0 or a 1 (Rao-Blackwellisation). The mean is
+    the same, but a few such draws rank faint and confident objects as well as thousands of plain counts would.
     """
 
     burn_in: int = 3
     draws: int = 6
     tries: int = 2
-    """Importance samples of each site at each draw; `lone_tries` are those for its object terms."""
+    """The number of importance samples of each site at each draw."""
     lone_tries: int = 48
+    """The number of importance samples of each site for its object terms, which are integrated only once."""
     least_mass: float = 0.004
+    """The least birth mass of a site."""
     overlap: float = 0.55
-    """Sites whose mean objects share more than this are one object."""
+    """Sites whose mean objects share more than this part of the smaller one are one object."""
     caution: float = 6.0
     """A shift of a mean shape is dropped while its square is under this many times its variance."""
 
@@ -53,7 +56,7 @@ class Marginal(Method):
         return ScoredObjects(objects, scores, History.join(histories)).select(leader.unique())
 
     def _mean_shift(self, chances: Tensor, shifts: Tensor) -> Tensor:
-        """The draws' mean shift, shrunk toward 0 by its own Monte Carlo error, which a longer run lowers."""
+        """Return the draws' mean shift, shrunk toward 0 by its own Monte Carlo error, which a longer run lowers."""
         weights = (chances / chances.sum(0)).float()[..., None]
         mean = (weights * shifts).sum(0)
         variance = (weights * (shifts - mean)).square().sum(0)
@@ -61,7 +64,7 @@ class Marginal(Method):
 
 
 def _summary(draw: SiteDraw, means: Tensor, space: ObjectSpace) -> tuple[Tensor, Tensor]:
-    """Each site's probability, and how far the energy moves its object from the mean of the proposals.
+    """Return each site's probability, and how far the energy moves its object from the mean of the proposals.
 
     That mean is known exactly, so only the difference between weighted and unweighted tries is sampled.
     """

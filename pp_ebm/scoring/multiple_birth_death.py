@@ -1,4 +1,4 @@
-"""The 2007 paper's optimiser, with the 2024 paper's scores."""
+"""Combines the optimiser of Descombes et al. (2007) with the scores of Mabon et al. (2024)."""
 
 import math
 from dataclasses import dataclass
@@ -13,13 +13,19 @@ from pp_ebm.scoring.papangelou import pruning_scores
 
 @dataclass(frozen=True)
 class MultipleBirthDeath(Method):
-    """The settings are those of `Cooling`."""
+    """A method that finds one configuration by multiple birth and death, and scores it by its pruning sequence.
+
+    `rounds`, `births` and `temperature` are those of `Cooling`.
+    """
 
     rounds: int = Cooling.rounds
     births: tuple[float, float] = Cooling.births
     temperature: tuple[float, float] = Cooling.temperature
     sweeps: int = 0
-    """Of annealing from the result, with the sampler's moves. Culling from the worst up never trades one for two."""
+    """Sweeps of annealing from the result, with the sampler's moves.
+
+    They help because culling from the worst object up never trades one object for two.
+    """
 
     def __call__(
         self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0

@@ -1,4 +1,4 @@
-"""The 2024 paper's method: anneal to one configuration, then score it by its pruning sequence."""
+"""Implements the method of Mabon et al. (2024): anneal to one configuration, then score it by its pruning sequence."""
 
 import math
 from collections.abc import Mapping
@@ -22,16 +22,16 @@ from pp_ebm.scoring.pruning_kernel import prune
 
 @dataclass(frozen=True)
 class Papangelou(Method):
-    """A score is λ / (1 + λ)."""
+    """A method that anneals, and scores each object by λ / (1 + λ), where λ is its Papangelou intensity when pruned."""
 
     calibrated = False
     sweeps: int = 40
     schedule: Mapping[str, Any] = field(default_factory=lambda: {"type": "geometric", "start": 1.0, "end": 0.05})
-    """A `start` of "auto" is estimated from the energy."""
+    """The config of the cooling schedule. A `start` of "auto" is estimated from the energy."""
     bonus: float = 0.0
-    """Lowers each object's energy while annealing, so that faint ones stay to be scored. Scores leave it out."""
+    """An amount taken off each object's energy while annealing, so that faint ones stay. Scores leave it out."""
     moves: Mapping[str, Any] | None = None
-    """In place of the sampler's. One configuration must place its objects well, which takes more local moves."""
+    """Moves to use in place of the sampler's. A single configuration needs more local moves to place objects well."""
 
     def __call__(
         self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
@@ -49,6 +49,7 @@ class Papangelou(Method):
 
 
 def pruning_scores(store: ObjectStore, history: History, bonus: float = 0.0) -> ScoredObjects:
+    """Score the store's objects by their pruning sequence, without the annealing `bonus`. This empties the store."""
     objects, log_intensity = pruning_sequence(store)
     # With the running maximum, every threshold leaves one of the sequence's configurations.
     rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
@@ -56,7 +57,10 @@ def pruning_scores(store: ObjectStore, history: History, bonus: float = 0.0) -> 
 
 
 def pruning_sequence(store: ObjectStore) -> tuple[Configuration, Tensor]:
-    """Remove the object of least Papangelou intensity until none is left. Gives them in that order, with log λ."""
+    """Remove the object of least Papangelou intensity λ until the store is empty.
+
+    Return the objects in that order, and the log λ (N,) that each had when it was removed.
+    """
     counts = store.counts()
     starts = functional.pad(counts.cumsum(0), (1, 0)).int()
     rows = store.fields["rows"]

@@ -1,4 +1,7 @@
-"""The kernel of the pruning sequence (2024, eq. 34 and 35). It is sequential, so each image has one thread."""
+"""Holds the kernel of the pruning sequence (Mabon et al. (2024), eq. 34 and 35).
+
+Pruning is sequential, so each image has one thread.
+"""
 
 import warp as wp
 
@@ -12,6 +15,7 @@ NOTHING = -1.0e30
 
 @device
 def find_weakest(state: State, bucket: int, energies: wp.array[float], weakest: wp.array[float]) -> None:
+    """Record the highest energy in a bucket, which is that of its object of least Papangelou intensity."""
     weakest[bucket] = NOTHING
     for slot in range(bucket * state.capacity, bucket * state.capacity + state.count[bucket]):
         weakest[bucket] = wp.max(weakest[bucket], energies[slot])
@@ -19,6 +23,7 @@ def find_weakest(state: State, bucket: int, energies: wp.array[float], weakest: 
 
 @device
 def rescore(state: State, bucket: int, around: wp.vec2, radius: float, energies: wp.array[float]) -> None:
+    """Recompute the energy of the bucket's objects that lie within `radius` of `around`."""
     for slot in range(bucket * state.capacity, bucket * state.capacity + state.count[bucket]):
         if wp.length(wp.vec2(state.rows[slot][0], state.rows[slot][1]) - around) < radius:
             energies[slot] = holding(state, slot)

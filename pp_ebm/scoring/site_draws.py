@@ -1,4 +1,4 @@
-"""The odds that a site holds an object, given all the objects outside it."""
+"""Estimates the odds that a site holds an object, given all the objects outside it."""
 
 import math
 from dataclasses import dataclass
@@ -17,35 +17,36 @@ class SiteDraw:
     """Importance samples of each site's object, in one state of the chains."""
 
     units: Tensor
-    """(S, tries, 2 + marks), in unit coordinates."""
+    """The samples (S, tries, 2 + marks), in unit coordinates."""
     log_weights: Tensor
-    """(S, tries). Their exponentials sum to the odds of one object against none."""
+    """Their log weights (S, tries). The weights sum to the odds of one object against none."""
     occupant: Tensor
-    """(S,): the index of the site's object among the chains' objects, or -1."""
+    """The index (S,) of each site's object among the chains' objects, or -1."""
     crowded: Tensor
-    """(S,): whether the site holds several."""
+    """Whether (S,) each site holds several objects."""
 
 
 class SiteSampler:
-    """The odds are the Papangelou intensity integrated over the site, in two factors.
+    """An importance sampler of each site's odds, which are the Papangelou intensity integrated over the site.
 
-    That of the object terms is the same in every state, so it is integrated once, from many cheap tries. That of
-    the neighbours varies little within a site, so a few tries in each state suffice.
+    The odds have two factors. That of the object terms is the same in every state, so it is integrated once, from many
+    cheap tries. That of the neighbours varies little within a site, so a few tries in each state suffice.
     """
 
     def __init__(self, sites: Sites, chains: Chains, sharpness: float, lone_tries: int) -> None:
-        """Centres are proposed from the birth map to the power `sharpness`."""
+        """Integrate the object terms. Centres are proposed from the birth map raised to the power `sharpness`."""
         self.sites, self.chains, self.sharpness = sites, chains, sharpness
         self.starts = functional.pad(torch.bincount(sites.site, minlength=len(sites)).cumsum(0), (1, 0)).int()
         self.cdf = functional.pad((sites.birth.double() ** sharpness).cumsum(0), (1, 0))
         self.pixels = sites.pixels.int().contiguous()
         self.means = sites.means(sharpness, chains.store.proposals, chains.store.space)
-        """(S, 2 + marks): the mean of each site's proposals, in unit coordinates."""
+        """The mean (S, 2 + marks) of each site's proposals, in unit coordinates."""
         _, lone_weights, _ = self._weigh(0, lone_tries, torch.full_like(self.starts[1:], ALONE))
         self.lone_odds = lone_weights.logsumexp(1, keepdim=True) - math.log(lone_tries)
-        """(S, 1): the log odds under the object terms alone."""
+        """The log odds (S, 1) under the object terms alone."""
 
     def draw(self, number: int, tries: int) -> SiteDraw:
+        """Weigh `tries` samples of each site against the chains' current state. `number` picks the random numbers."""
         store, count = self.chains.store, len(self.sites)
         slots = store.slots()
         place = self.sites.containing(store.objects(slots)) + 1
@@ -56,7 +57,7 @@ class SiteSampler:
         return SiteDraw(units, self.lone_odds + lone_weights.log_softmax(1) - pair_energy, occupant, crowded)
 
     def _weigh(self, number: int, tries: int, occupants: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The tries, their log weights under the object terms, and the energy of their pair terms."""
+        """Return the samples, their log weights under the object terms, and the energy of their pair terms."""
         store = self.chains.store
         samples = torch.zeros(len(self.sites), tries, store.space.dimension + 3, device=store.device)
         arguments = (self.chains.seed % 2**63, number, self.sharpness, self.starts, self.pixels, self.cdf)

@@ -1,4 +1,4 @@
-"""The kernel that weighs objects drawn in each site against the rest of the configuration."""
+"""Holds the kernel that weighs objects drawn in each site against the rest of the configuration."""
 
 import warp as wp
 
@@ -11,14 +11,14 @@ from pp_ebm.sampling.kernels.random import fork, uniform
 
 STEPS = wp.types.vector(6, wp.float32)(0.618034, 0.414214, 0.732051, 0.302776, 0.645751, 0.566381)
 LAST = 0.9995
-"""Keeps a position inside its pixel after rounding."""
+"""The largest offset within a pixel, which keeps a position inside it after rounding."""
 ALONE = -2
-"""In place of an occupant: weigh the object terms only."""
+"""A value in place of an occupant that asks for the object terms only."""
 
 
 @device
 def chance(key: wp.uint64, k: int, number: int) -> float:
-    """Uniform for each number, and evenly spread over the numbers: a rotation by an irrational step."""
+    """Return a uniform number that is evenly spread over successive `number`s, by a rotation of irrational step."""
     return wp.frac(uniform(key, k) + float(number) * STEPS[k % 6])
 
 
@@ -36,10 +36,11 @@ def weigh(
     occupants: wp.array[int],
     samples: wp.array3d[float],
 ) -> None:
-    """Fill `samples` (sites, tries, DIMENSION + 3): coordinates, log proposal density, and the energy that each
-    would add by its object terms and by all terms, with the site's occupant absent.
+    """Draw one try of one site, and write it to `samples` (sites, tries, DIMENSION + 3).
 
-    Tries come in mirrored pairs within one pixel, which cancels the maps' slopes.
+    A try holds its coordinates, its log proposal density, and the energy that it would add by its object terms and by
+    all terms, with the site's occupant absent. Tries come in mirrored pairs within one pixel, which cancels the maps'
+    slopes.
     """
     site = (first + wp.tid()) // samples.shape[1]
     attempt = (first + wp.tid()) % samples.shape[1]

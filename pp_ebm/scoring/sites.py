@@ -1,4 +1,4 @@
-"""Sites: the basins of the birth map's peaks. Each is a place where about one object may stand."""
+"""Finds sites, the basins of the birth map's peaks. Each is a place where about one object may stand."""
 
 import itertools
 from dataclasses import dataclass
@@ -12,24 +12,27 @@ from pp_ebm.energy import Configuration, MarkMaps
 from pp_ebm.shapes import ObjectSpace
 
 LEAST_PIXEL = 6e-4
+"""The birth mass that a pixel must exceed to belong to a site."""
 
 
 @dataclass(frozen=True)
 class Sites:
+    """The S sites of a batch of birth maps, and the P pixels that belong to them."""
+
     owner: Tensor
-    """int32 (B, H, W): each pixel's site, or -1."""
+    """The site of each pixel, or -1, as int32 (B, H, W)."""
     pixels: Tensor
-    """(P, 3): image, row and column of the sites' pixels, site by site."""
+    """The image, row and column (P, 3) of the sites' pixels, site by site."""
     birth: Tensor
-    """(P,): their birth mass."""
+    """The birth mass (P,) of those pixels."""
     site: Tensor
-    """(P,): their site."""
+    """The site (P,) of those pixels."""
     peaks: Tensor
-    """(S, 3): image, row and column of each site's highest pixel."""
+    """The image, row and column (S, 3) of each site's highest pixel."""
 
     @classmethod
     def of(cls, birth: Tensor, least_mass: float) -> Self:
-        """The sites of birth maps (B, H, W) that expect at least `least_mass` objects."""
+        """Find the sites of birth maps (B, H, W) that expect at least `least_mass` objects."""
         pixels = (birth > LEAST_PIXEL).nonzero()
         values, summit = birth[pixels.unbind(1)], _summits(birth, pixels)
         is_site = torch.zeros_like(values).index_add(0, summit, values) >= least_mass
@@ -47,7 +50,7 @@ class Sites:
         return values.new_zeros(len(self), *values.shape[1:]).index_add(0, self.site, values)
 
     def means(self, sharpness: float, marks: MarkMaps | None, space: ObjectSpace) -> Tensor:
-        """Each site's mean object (S, 2 + marks) in unit coordinates, under a power of the birth map."""
+        """Return each site's mean object (S, 2 + marks) in unit coordinates, weighted by a power of the birth map."""
         weight = self.birth**sharpness
         weight = weight / self.total(weight)[self.site]
         image, row, column = self.pixels.unbind(1)
@@ -62,12 +65,12 @@ class Sites:
         return torch.cat([centres, torch.where(space.periodic.to(centres.device)[2:], on_circle, plain)], 1)
 
     def containing(self, objects: Configuration) -> Tensor:
-        """Each object's site, or -1. There is one set for each image."""
+        """Return the site of each object, or -1. `objects` must have one set for each image."""
         return self.owner[objects.item, objects.rows[:, 1].long(), objects.rows[:, 0].long()].long()
 
 
 def _summits(birth: Tensor, pixels: Tensor) -> Tensor:
-    """For each pixel, the index of the one that steepest ascent ends on. Equal pixels lead to the first."""
+    """Return, for each pixel, the index of the pixel on which steepest ascent ends. A tie leads to the first."""
     padded = functional.pad(birth, (1, 1, 1, 1))
     flat = ((pixels + pixels.new_tensor([0, 1, 1])) * pixels.new_tensor(padded.stride())).sum(1)
     steps = pixels.new_tensor([dy * padded.stride(1) + dx for dy, dx in itertools.product((-1, 0, 1), repeat=2)])

@@ -1,4 +1,4 @@
-"""How tightly the image holds each object's position and marks."""
+"""Measures how tightly the image constrains each object's position and marks."""
 
 import torch
 from torch import Tensor
@@ -8,12 +8,12 @@ from pp_ebm.energy.configuration import places_among
 
 SHIFTS = torch.tensor([-6.0, -2.5, -1.0, 0.0, 1.0, 2.5, 6.0])
 POSITION_STEP, MARK_STEP = 0.4, 0.03
-"""In pixels, and in shares of a mark's range."""
+"""The units of SHIFTS: pixels for the position, and a share of its range for a mark."""
 OBJECTS_AT_ONCE = 2048
 
 
 def spreads(energy: Energy, maps: Maps, candidates: Configuration, present: Tensor) -> Tensor:
-    """Root mean square shifts (N, 2 + marks) under the data terms, of one coordinate at a time.
+    """Return the root mean square shifts (N, 2 + marks) under the data terms, of one coordinate at a time.
 
     They are in the rows' own units. The other candidates that are `present` (N,) stay where they are.
     """
@@ -35,6 +35,6 @@ def _spreads(energy: Energy, maps: Maps, objects: Configuration, context: Config
     widths = torch.gradient(shifts)[0]
     along = moved.diagonal(dim1=1, dim2=3).mT
     along = along - along[..., len(shifts) // 2, None]
-    # Each shift stands for an interval, whose own variance is the least that this grid can tell.
+    # Each shift stands for an interval, whose own variance is the least that this grid can resolve.
     variances = along.square() + torch.gradient(along, dim=2)[0].square() / 12
     return ((widths.log() - cost).softmax(2) * variances).sum(2).sqrt()

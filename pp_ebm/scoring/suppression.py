@@ -1,4 +1,4 @@
-"""Of detections that claim the same object, the best one stays."""
+"""Groups detections of the same object by non-maximum suppression."""
 
 import shapely
 import torch
@@ -8,12 +8,14 @@ from pp_ebm.energy import Configuration
 from pp_ebm.shapes import Shape
 
 SAME_CENTRE = 2.0
+"""Centres closer than this many pixels belong to one object, whatever the overlap."""
 
 
 def nms_groups(objects: Configuration, scores: Tensor, shape: type[Shape], overlap: float) -> Tensor:
-    """For each object, the index of the better one that suppresses it, or its own.
+    """Return, for each object, the index of the better one that suppresses it, or its own index if it is kept.
 
-    Greedy, from the best down. Two clash if they share more than `overlap` of the smaller, or nearly a centre.
+    Suppression is greedy, from the best score down. Two objects conflict if they share more than `overlap` of the
+    smaller one's area, or have nearly the same centre.
     """
     i, j = _within_reach(objects, shape)
     touching = (a := shape.from_rows(objects.rows[i])).may_touch(b := shape.from_rows(objects.rows[j]))
@@ -32,7 +34,7 @@ def nms_groups(objects: Configuration, scores: Tensor, shape: type[Shape], overl
 
 
 def _within_reach(objects: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
-    """Each pair of one set, once, whose bounding boxes meet."""
+    """Return the indices of each pair within a set whose padded bounding boxes meet, once per pair."""
     outlines = shape.from_rows(objects.rows).outline()
     bounds = torch.cat([outlines.amin(1) - SAME_CENTRE / 2, outlines.amax(1) + SAME_CENTRE / 2], 1)
     boxes = shapely.box(*bounds.cpu().numpy().T)

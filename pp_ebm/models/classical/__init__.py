@@ -1,1 +1,1 @@
-"""Holds the models of the four older papers. They need no training, only a radius range and a polarity."""
+"""Holds the classical models. They need no training, only a radius range and a polarity."""

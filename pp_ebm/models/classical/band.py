@@ -1,4 +1,4 @@
-"""The one band that a classical model sees, in which its objects are bright."""
+"""Reduces an image to the one band that a classical model sees, in which its objects are bright."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,13 +8,15 @@ import numpy as np
 from pp_ebm.io.rasters import Raster
 
 DARKEST = 0.05
-"""Added to the sums that indices divide by, so that the noise of deep shadows is not blown up."""
+"""A constant added to the denominators of the indices, so that the noise of deep shadows is not amplified."""
 
 
 class Index(NamedTuple):
+    """A vegetation index: the bands that it reads, and its formula."""
+
     bands: tuple[str, ...]
     value: Callable[..., np.ndarray]
-    """From those bands to [0, 1]."""
+    """The function from those bands to a value in [0, 1]."""
 
 
 EXCESS_GREEN = Index(("red", "green", "blue"), lambda r, g, b: (1 + (2 * g - r - b) / (r + g + b + DARKEST)) / 3)
@@ -26,7 +28,7 @@ INDICES = {
 
 
 class OneBand(Raster):
-    """An index of a raster's bands, or else their mean; turned over if the objects are dark."""
+    """A raster of one band: an index of the source's bands, or else their mean, inverted if the objects are dark."""
 
     band_count = 1
 

@@ -1,4 +1,4 @@
-"""What the classical models share: their options, their band and their working scale."""
+"""Defines what the classical models share: their options, their band and their working scale."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -26,20 +26,23 @@ SMALLEST_RADIUS, WIDEST_RANGE = 1.0, 12.0
 
 @dataclass(frozen=True)
 class Classical:
-    """An option left at None is estimated from each image."""
+    """The base class of the models that need no training. An option left at None is estimated from each image."""
 
     radius: Any = None
-    """The smallest and the largest, each a `Length`."""
+    """The smallest and the largest radius of the objects, each a `Length`."""
     polarity: str = "bright"
     band: str | int | None = None
-    """A band's name or number, or an index; by default the mean of the colours."""
+    """A band's name or number, or an index such as `ndvi`. By default it is the mean of the colours."""
     noise: float | None = None
     """The standard deviation of the band's noise, on its scale of 0 to 1."""
 
     classes: ClassVar[tuple[str, ...]] = ("object",)
     tile_side: ClassVar[int] = 1024
     working_radius: ClassVar[float] = 5.0
-    """An image is reduced until the smallest radius is no more than this, as finer pixels only cost time."""
+    """The smallest radius in pixels at the working scale, as finer pixels only cost time.
+
+    An image is reduced to it only if its smallest radius is over 1.25 times this.
+    """
     methods: ClassVar[Mapping[str, Mapping[str, Any]]]
     """The settings of each method that suits the model. The first is the default."""
 
@@ -56,13 +59,14 @@ class Classical:
         check_estimated("noise", self.noise)
 
     def build_method(self, name: str | None) -> tuple[Method, Calibration]:
+        """Return the named scoring method, or the model's default, with a calibration that leaves scores unchanged."""
         name = name or next(iter(self.methods))
         if name not in self.methods:
             raise UserError(f"method={name} does not suit this model; choose one of {', '.join(self.methods)}.")
         return METHODS.create(self.methods[name], name), Calibration()
 
     def select_bands(self, asked: Bands) -> Bands:
-        """For an index, `bands=` says which bands hold its inputs."""
+        """Return the bands to read, given the user's `bands=`. For an index, that says which bands hold its inputs."""
         if index := INDICES.get(str(self.band).lower()):
             if asked is not None and (isinstance(asked, int | str) or len(asked) != len(index.bands)):
                 raise UserError(f"model.band={self.band} reads {', '.join(index.bands)}; give those as bands=.")
@@ -73,19 +77,21 @@ class Classical:
 
     @torch.no_grad()
     def prepare(self, raster: Raster, device: torch.device) -> Pipeline:
+        """Choose the working scale, estimate the unset options from the image, and return its pipeline."""
         low, high = self._radii(raster.frame)
         scale = 1.0 if low <= 1.25 * self.working_radius else self.working_radius / low
         band = OneBand(raster, INDICES.get(str(self.band).lower()), self.polarity == "dark")
         sample = ImageSample(band, (low, high), scale, self.noise, device)
         pipeline = self.configure(sample)
-        settings, maps = sample.settings | pipeline.settings, one_thread()(pipeline.maps)  # its FFTs are long sums
+        settings, maps = sample.settings | pipeline.settings, one_thread()(pipeline.maps)  # FFT sums vary with threads
         return replace(pipeline, energy=pipeline.energy.to(device), settings=settings, maps=maps)
 
     def configure(self, sample: ImageSample) -> Pipeline:
-        """The model's shape, terms, moves and maps for this image."""
+        """Return the pipeline for one image: the model's shape, terms, moves and maps."""
         raise NotImplementedError
 
     def _radii(self, frame: Frame) -> tuple[float, float]:
+        """Return the radius range in the input image's pixels, after checking that it suits the image."""
         lengths: list[Length] = self.radius
         low, high = (in_pixels("radius", length, frame) for length in lengths)
         given = f"{frame.name}: model.radius={self._typed_radius}"
@@ -110,6 +116,10 @@ def make_pipeline(
     maps: Callable[[Tensor, Tensor], Maps],
     **rest: Any,
 ) -> Pipeline:
-    """From configs, and from the maps of one band (H, W) and where it is valid. `rest` is the other fields."""
+    """Build a pipeline from the configs of an energy and its moves.
+
+    `maps` computes the maps from one band (H, W) and its mask of valid pixels. `rest` holds the pipeline's other
+    fields.
+    """
     parts = Energy.from_config(energy), Sampler.from_config({"moves": moves})
     return Pipeline(sample.working_raster, *parts, lambda pixels, valid: maps(pixels[0, 0], valid[0]), **rest)

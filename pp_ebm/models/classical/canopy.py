@@ -1,4 +1,4 @@
-"""The contrast of crowns, which holds in a closed canopy and under uneven light."""
+"""Measures the contrast of crowns in a way that holds in a closed canopy and under uneven light."""
 
 import math
 
@@ -15,17 +15,21 @@ from pp_ebm.models.classical.peaks import Peaks, birth_map, find_peaks, size_pro
 
 DATA_WEIGHT, RIM_WEIGHT = 10.0, 3.0
 FLOOR_SHARE = 2.0
-"""Of the local standard deviation of the band."""
+"""The floor of the contrast's standard deviations, as a share of the band's local standard deviation."""
 BLUR_SHARE = 0.2
 THRESHOLD_SHARE = 0.55
-"""Of the typical crown's contrast."""
+"""The threshold, as a share of the typical crown's contrast."""
 EDGE = 0.1
 SPOKES_WEIGHT, SPOKES_SHARE, SPOKES_REACH = 30.0, 0.95, 0.9
 FEWEST_CROWNS = 8
 
 
 class ContrastEvidence:
-    """The Bhattacharyya term says whether a crown stands here, and the gradient term gives it its axes."""
+    """The plantation model's contrast terms and their maps, with thresholds estimated from an image sample.
+
+    The Bhattacharyya term says whether a crown stands at a place, and the gradient term gives it its axes. The spokes
+    term rewards fronds that point at its centre.
+    """
 
     def __init__(self, sample: ImageSample, contrast: float | None, spokes: float | None, ordered: bool) -> None:
         (low, high), self.sizes = sample.radii, radii(*sample.radii)
@@ -57,10 +61,10 @@ class ContrastEvidence:
         return Maps(birth_map(1.3 * strength, self.low)[None], layers, size_proposals(stack, 3, 2))
 
     def _spokes(self, band: Tensor, valid: Tensor) -> Tensor:
-        return spokes_map(band, valid, SPOKES_REACH * math.sqrt(self.low * self.high)) * self._inland(valid)
+        return spokes_map(band, valid, SPOKES_REACH * math.sqrt(self.low * self.high)) * self._edge_fade(valid)
 
     def _typical_spokes(self, sample: ImageSample, found: list[Peaks]) -> float:
-        """The spokes at the peaks of contrast; 0 unless they stand out there."""
+        """Return the median of the spokes map at the peaks of contrast, or 0 if it does not stand out there."""
         values, spreads = [], []
         for window, peaks in zip(sample.windows, found, strict=True):
             spokes = self._spokes(*window).cpu().numpy()
@@ -71,14 +75,14 @@ class ContrastEvidence:
         return typical if typical > 0.5 * np.mean(spreads) else 0.0
 
     def _stack(self, band: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
-        """The contrast (radii, H, W), and the local standard deviation that it is measured against."""
+        """Return the contrast (radii, H, W), and the local standard deviation that it is measured against."""
         detail = band - blurred_where(band, valid, self.high)
         local = (blurred_where(detail.square(), valid, 1.5 * self.high) + (0.15 * self.spread) ** 2).sqrt()
         stack = blurred(contrast_stack(band, valid, self.sizes, self.noise, FLOOR_SHARE * local), BLUR_SHARE * self.low)
-        return stack * self._inland(valid), local
+        return stack * self._edge_fade(valid), local
 
-    def _inland(self, valid: Tensor) -> Tensor:
-        """Fades to 0 at the edge of the valid ground, where a crown that stands outside would otherwise peak."""
+    def _edge_fade(self, valid: Tensor) -> Tensor:
+        """Return weights that fade to 0 at nodata and at the border, where a crown that stands outside would peak."""
         reach = max(round(EDGE * self.low), 1)
         inside = valid.float()
         inside[[0, -1]], inside[:, [0, -1]] = 0, 0

@@ -1,7 +1,7 @@
-"""The contours that circles evolve into on one tile, and the maps through which the sampler sees them.
+"""Evolves circles into the candidate contours of one tile, and builds the maps through which the sampler sees them.
 
 Births depend on neither the temperature nor the current objects, so all can be evolved ahead, in one batch. Many
-circles end as the same contour, and what remains is a small discrete set (2010, section 2).
+circles end as the same contour, and what remains is a small discrete set (Kulikova et al. (2010), section 2).
 """
 
 from dataclasses import dataclass
@@ -18,9 +18,12 @@ from pp_ebm.energy.filters import blurred, blurred_where, box_maximum
 from pp_ebm.energy.snakes import MARGIN, VERTICES, Snakes, Weights, area, circles
 
 STAGES, STIFF_STAGES = (15, 20, 45), (8, 12, 25)
-"""Steps of descent. Each curve's brightness is measured anew after a stage, and all stages but the first are kept."""
+"""The steps of descent in each stage.
+
+Brightness is measured again after a stage; all results but the first are kept.
+"""
 PACE, BLUR = 0.1, 0.15
-"""As shares of the typical radius."""
+"""The step of descent and the blur of the band, as shares of the typical radius."""
 SMALLEST_AREA = 8.0
 BATCH = 4096
 NO_SITE = 100.0
@@ -28,7 +31,7 @@ NO_SITE = 100.0
 
 @dataclass(frozen=True)
 class Pool:
-    """Simple curves (N, K) of negative energy, with what judges each."""
+    """The candidate contours (N, K), which are simple curves of negative energy, with the features that score them."""
 
     curves: Tensor
     area: Tensor
@@ -36,12 +39,15 @@ class Pool:
     rim: Tensor
     """The band along the curve, as a share of its mean inside."""
     cut: Tensor
-    """The share of the curve that follows the edge of the valid ground."""
+    """The share of the curve that follows nodata or the tile's border."""
     concavity: Tensor
+    """The share of the curve's convex hull that it leaves empty."""
 
 
 @dataclass(frozen=True)
 class Evolution:
+    """The settings by which circles are born and evolved. Calling it on a band gives that band's candidates."""
+
     sizes: list[float]
     """The radii at birth."""
     typical_radius: float
@@ -50,7 +56,7 @@ class Evolution:
     weights: Weights
 
     def __call__(self, band: Tensor, valid: Tensor) -> Pool:
-        """Each circle evolves twice: to its end, and briefly and stiffly, which parts objects that touch."""
+        """Evolve each circle twice: to its end, and briefly and stiffly, which separates objects that touch."""
         born, blur = self._circles(band, valid), max(BLUR * self.typical_radius, 1.0)
         band, own = _foreground(band, valid, self.sizes[-1]), self.weights
         stiff = Weights(1.35 * own.smoothness, 1.75 * own.gradient, 0.75 * own.level)
@@ -59,10 +65,10 @@ class Evolution:
             snakes = Snakes(band, blur, weights)
             curves = torch.cat([self._evolved(snakes, batch, stages) for batch in born.split(BATCH)])
             found.append(curves[_distinct(curves, snakes.edge(curves, snakes.brightness(curves)), self.typical_radius)])
-        return _judged(torch.cat(found), snakes, valid)
+        return _measured_pool(torch.cat(found), snakes, valid)
 
     def _circles(self, band: Tensor, valid: Tensor) -> Tensor:
-        """One wherever a disc of one of the radii stands out best."""
+        """Return a starting circle wherever a disc of one of the radii is a local peak of contrast."""
         stack = step_stack(band, valid, self.sizes, self.noise)
         tops = torch.stack(
             [box_maximum(layer, max(round(r / 3), 1)) for layer, r in zip(stack, self.sizes, strict=True)]
@@ -71,7 +77,7 @@ class Evolution:
         return circles(torch.stack([x, y], 1) + 0.5, band.new_tensor(self.sizes)[which])
 
     def _evolved(self, snakes: Snakes, curves: Tensor, stages: tuple[int, ...]) -> Tensor:
-        """The curves of negative energy that are bright enough."""
+        """Evolve curves through the stages, and return those of negative energy that are bright enough."""
         kept = []
         for steps in stages:
             if len(curves):
@@ -84,7 +90,8 @@ class Evolution:
         return curves[(snakes.energy(curves, brightness) < 0) & (brightness > self.least_step)]
 
 
-def _judged(curves: Tensor, snakes: Snakes, valid: Tensor) -> Pool:
+def _measured_pool(curves: Tensor, snakes: Snakes, valid: Tensor) -> Pool:
+    """Drop the curves that cross themselves, and measure the features of the others."""
     polygons = _polygons(curves)
     simple = shapely.is_valid(polygons)
     curves, hulls = curves[torch.from_numpy(simple)], shapely.area(shapely.convex_hull(polygons[simple]))
@@ -95,7 +102,10 @@ def _judged(curves: Tensor, snakes: Snakes, valid: Tensor) -> Pool:
 
 
 def site_maps(curves: Tensor, energies: Tensor, valid: Tensor) -> Maps:
-    """Give each contour of negative energy the pixel of its centroid as its site; of two there, the better."""
+    """Build maps in which each contour of negative energy has the pixel of its centroid as its site.
+
+    Of two contours on one pixel, the one of lower energy is kept.
+    """
     height, width = valid.shape
     order = energies.argsort(stable=True)[: int((energies < 0).sum())].cpu().numpy()
     polygons = _polygons(curves[order])
@@ -119,13 +129,13 @@ def site_maps(curves: Tensor, energies: Tensor, valid: Tensor) -> Maps:
 
 
 def contour_rows(sites: Tensor, maps: Maps) -> Tensor:
-    """The rows of `Contour` for sampled points (N, 2)."""
+    """Return the rows of `Contour` that sampled points (N, 2) stand for."""
     x, y = sites.long().T
     return maps.layers["rows"][0, maps.layers["contour"][0, y, x].long()]
 
 
 def _banded_overlaps(polygons: np.ndarray) -> np.ndarray:
-    """The table that `ContourOverlap` reads. Row 0 stands for no contour."""
+    """Return the banded table of pairwise overlaps that `ContourOverlap` reads. Row 0 stands for no contour."""
     i, j = shapely.STRtree(polygons).query(polygons)
     i, j, areas = i[i < j], j[i < j], shapely.area(polygons)
     shares = shapely.area(shapely.intersection(polygons[i], polygons[j])) / np.minimum(areas[i], areas[j])
@@ -136,7 +146,7 @@ def _banded_overlaps(polygons: np.ndarray) -> np.ndarray:
 
 
 def _foreground(band: Tensor, valid: Tensor, largest: float) -> Tensor:
-    """The band above its background, which is what is left of it when all that is as small as an object is shaved."""
+    """Subtract the band's background, which is a smoothed morphological opening wider than any object."""
     reach = round(3 * largest)
     lowest = -box_maximum(torch.where(valid, -blurred_where(band, valid, 2.0), -1.0), reach)
     background = blurred(box_maximum(torch.where(valid, lowest, 0.0), reach), 2.0)
@@ -144,7 +154,7 @@ def _foreground(band: Tensor, valid: Tensor, largest: float) -> Tensor:
 
 
 def _distinct(curves: Tensor, merit: Tensor, radius: float) -> Tensor:
-    """The index of the best of each group of curves with about one centre and one area."""
+    """Return the index of the best curve in each group that has about the same centre and area."""
     order = merit.argsort(descending=True, stable=True)
     keys = torch.cat([torch.view_as_real(curves.mean(1)) / radius, area(curves).log()[:, None]], 1)[order]
     return order[np.unique((4 * keys).round().cpu().numpy(), axis=0, return_index=True)[1]]

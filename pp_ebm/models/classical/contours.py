@@ -1,4 +1,4 @@
-"""`model=contours`: free-form outlines, born as circles and evolved as active contours (2010)."""
+"""Defines `model=contours`, after Kulikova et al. (2010)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -22,10 +22,10 @@ from pp_ebm.utils.validation import check_number
 
 FIT_WEIGHT, OVERLAP_WEIGHT, ALLOWED_OVERLAP = 60.0, 150.0, 0.17
 STEP_SHARE = 0.22
-"""The faintest object, as a share of the typical step in brightness."""
+"""The step in brightness of the faintest object, as a share of the typical step."""
 LEAST_EDGE, CONCAVITY_COST, CUT_COST, SIZE_COST, RIM_GAIN = 0.55, 3.0, 0.4, 0.03, 0.2
 QUALITY_POWER, SIZE_POWER = 2.2, 0.55
-"""Through these a sharp whole beats its blunt halves, and two sharp objects beat their union."""
+"""The exponents by which a sharp whole beats its blunt halves, and two sharp objects beat their union."""
 CLEAR_EDGE = 0.85
 OUTGROWN = 1.25
 """Contours that end this many times larger than the largest circle set the typical radius themselves."""
@@ -33,6 +33,8 @@ OUTGROWN = 1.25
 
 @dataclass(frozen=True)
 class Contours(Classical):
+    """A model of free-form outlines, which are born as circles and evolved as active contours."""
+
     size: Length | None = None
     """The typical radius."""
     step: float | None = None
@@ -61,16 +63,16 @@ class Contours(Classical):
     def configure(self, sample: ImageSample) -> Pipeline:
         evolution, high = self._evolution(sample), sample.radii[1]
         pools = [evolution(*window) for window in sample.windows[:2]]
-        if self.size is None and (grown := _usual(pools, "area", 0.5) / math.pi) > (OUTGROWN * high) ** 2:
+        if self.size is None and (grown := _area_quantile(pools, "area", 0.5) / math.pi) > (OUTGROWN * high) ** 2:
             evolution = replace(evolution, typical_radius=math.sqrt(grown))
             pools = [evolution(*window) for window in sample.windows[:2]]
         # Among round objects a waist marks two that touch; among lobed ones it does not.
-        concavity = 2.5 * _usual(pools, "concavity", 0.35) if self.concavity is None else self.concavity
+        concavity = 2.5 * _area_quantile(pools, "concavity", 0.35) if self.concavity is None else self.concavity
 
         def maps(band: Tensor, valid: Tensor) -> Maps:
-            surveyed = torch.equal(band, sample.windows[0].band)  # a small image is its own survey
-            pool = pools[0] if surveyed else evolution(band, valid)
-            return site_maps(pool.curves, -_worth(pool, evolution.typical_radius, concavity), valid)
+            is_sample = torch.equal(band, sample.windows[0].band)  # a small image is its own sample
+            pool = pools[0] if is_sample else evolution(band, valid)
+            return site_maps(pool.curves, -_merit(pool, evolution.typical_radius, concavity), valid)
 
         overlap = {"weight": OVERLAP_WEIGHT, "allowed": ALLOWED_OVERLAP, "reach": 4 * high}
         terms = {"contour_fit": {"weight": FIT_WEIGHT}, "contour_overlap": overlap}
@@ -96,16 +98,19 @@ class Contours(Classical):
         )
 
 
-def _worth(pool: Pool, radius: float, concavity: float) -> Tensor:
-    """The gradient energy with its scale taken out, so that dim and bright objects compare, less the shape's costs."""
+def _merit(pool: Pool, radius: float, concavity: float) -> Tensor:
+    """Score each contour by the strength of its edge, less the costs of its shape.
+
+    The edge is relative to the contour's brightness, so that dim and bright objects are comparable.
+    """
     size = pool.area / (math.pi * radius**2)
     quality = pool.edge - LEAST_EDGE - CUT_COST * pool.cut + RIM_GAIN * (pool.rim - Weights.level)
     quality -= CONCAVITY_COST * (pool.concavity - concavity).clamp(min=0) + SIZE_COST * size.log().square()
     return quality.clamp(min=0) ** QUALITY_POWER * size**SIZE_POWER
 
 
-def _usual(pools: list[Pool], feature: str, share: float) -> float:
-    """A quantile of a feature, over the ground that the contours with clear edges cover; 0 if there are none."""
+def _area_quantile(pools: list[Pool], feature: str, share: float) -> float:
+    """Return an area-weighted quantile of a feature over the contours with clear edges, or 0 if there are none."""
     clear = [torch.stack([getattr(pool, feature), pool.area])[:, pool.edge > CLEAR_EDGE] for pool in pools]
     values, areas = torch.cat(clear, 1).cpu().numpy()
     return max(float(np.quantile(values, share, weights=areas, method="inverted_cdf")), 0.0) if len(areas) else 0.0

@@ -1,4 +1,4 @@
-"""`model=crowns`: discs that together cover the pixels of one tone (2003)."""
+"""Defines `model=crowns`, after Perrin et al. (2003)."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -10,16 +10,19 @@ from pp_ebm.models.classical.pixel_classes import ToneEvidence, check_tones
 from pp_ebm.utils.validation import check_choice
 
 INTERACTIONS = {"covered": 0.5, "paired": 1.0, "largest": 0.5}
-"""How much of a shared pixel each interaction must weigh, as two objects count it or one pair does."""
+"""The weight of a shared pixel in each interaction: a half if both objects count it, and 1 if the pair does."""
 OVERLAP_SHARE = 0.1
-"""What a pixel that two crowns share costs, as a share of what covering it gains."""
+"""The cost of a pixel that two crowns share, as a share of what covering it gains."""
 
 
 @dataclass(frozen=True)
 class Crowns(Classical):
+    """A model of discs that together cover the pixels of one Gaussian class, such as tree crowns on bare ground."""
+
     inside: Any = None
     """The band's mean and standard deviation in the crowns."""
     outside: Any = None
+    """The band's mean and standard deviation outside the crowns."""
     interaction: str = "covered"
 
     classes: ClassVar[tuple[str, ...]] = ("tree",)

@@ -1,4 +1,4 @@
-"""`model=discs`: separate, roughly round objects that stand out from the ground around them (2007)."""
+"""Defines `model=discs`, after Descombes et al. (2007)."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -23,9 +23,15 @@ from pp_ebm.models.classical.peaks import (
 )
 
 FLOOR_SHARE = 0.6
-"""Of the objects' typical step in brightness. Without a floor, a faint speck on smooth ground outscores a bird."""
+"""The floor, as a share of the objects' typical step in brightness.
+
+Without a floor, a faint speck on smooth ground outscores a bird.
+"""
 BLUR_SHARE = 0.25
-"""Of the mean radius. Objects are not exact discs, and a narrow peak of contrast is more often clutter."""
+"""The blur of the contrast, as a share of the mean radius.
+
+Objects are not exact discs, and a narrow peak of contrast is more often clutter.
+"""
 DATA_WEIGHT, OVERLAP_WEIGHT, CROWDING_WEIGHT = 10.0, 10.0, 2.0
 CROWDED_SHARE = 0.6
 """The highest threshold, as a share of the typical contrast, where the spacing already keeps clutter out."""
@@ -36,8 +42,10 @@ UNREACHABLE = 1.0
 
 @dataclass(frozen=True)
 class Discs(Classical):
+    """A model of separate, roughly round objects that stand out from the ground around them."""
+
     floor: float | None = None
-    """Added to the standard deviations of the disc and of its ring."""
+    """An amount added to the standard deviations of the disc and of its ring."""
     contrast: float | None = None
     """The Bhattacharyya distance from which a disc counts as an object."""
     spacing: Length | None = None
@@ -88,7 +96,7 @@ class Discs(Classical):
         )
 
     def _spacing(self, sample: ImageSample, distances: np.ndarray) -> float:
-        """By default the usual distance from an object to its nearest neighbour.
+        """Return the spacing at the working scale: by default, the median distance between nearest neighbours.
 
         It pushes close centres apart a little, so it is left at 0 where no peak is near the threshold.
         """

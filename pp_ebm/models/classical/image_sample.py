@@ -1,4 +1,4 @@
-"""The sample of an image from which a model's settings are estimated, once for all tiles."""
+"""Takes the sample of an image from which a model's settings are estimated, once for all tiles."""
 
 import math
 from collections.abc import Sequence
@@ -15,10 +15,10 @@ from pp_ebm.io.rasters import Raster, rescaled
 from pp_ebm.models.classical.options import Length, in_pixels
 from pp_ebm.models.classical.peaks import Peaks, find_peaks
 
-WINDOW_SIDE, WINDOWS_KEPT, WINDOWS_A_SIDE = 384, 8, 12
+WINDOW_SIDE, WINDOWS_KEPT, WINDOWS_PER_SIDE = 384, 8, 12
 FINE_SIDE = 1024
 LEAST_NOISE = 0.4 / 255
-"""About the rounding error of 8 bits."""
+"""The lowest estimate of the noise, which is about the rounding error of 8 bits."""
 MEDIAN_DEVIATION = 0.6745
 
 
@@ -28,15 +28,16 @@ class Window(NamedTuple):
 
 
 class ImageSample:
-    """The whole view if it is small, and else the windows of a grid that show the most spots of the right size.
+    """Windows of an image at the working scale, with an estimate of its noise.
 
-    `radii` are in the view's pixels, and `scale` is the number of those in a pixel of the input image.
+    A small image is taken whole. Of a large one, the windows of a grid that show the most spots of the right size are
+    taken. `radii` are in working pixels, and `scale` is the number of those per pixel of the input image.
     """
 
     def __init__(
         self, band: Raster, radii: tuple[float, float], scale: float, noise: float | None, device: torch.device
     ) -> None:
-        """`band` is the input image's, and `radii` are given in its pixels."""
+        """Read the windows. `band` is at the input image's resolution, and `radii` are given in its pixels."""
         self.frame, self.scale, self.device = band.frame, scale, device
         self.radii = radii[0] * scale, radii[1] * scale
         stretch = math.sqrt(size[0] / size[1]) if (size := band.frame.pixel_size) else 1.0
@@ -44,24 +45,24 @@ class ImageSample:
         boxes = self._boxes()
         self.windows = [self._read(self.working_raster, *box) for box in boxes]
         # Measured before any reduction, after which leaves and feathers would pass for noise.
-        noise = noise or noise_level([self._finely(band, *box) for box in boxes], radii[0])
+        noise = noise or noise_level([self._read_unreduced(band, *box) for box in boxes], radii[0])
         self.noise, self.settings = noise * scale, {"noise": noise}
 
     def length(self, option: str, value: Length) -> float:
-        """A user's length in the view's pixels."""
+        """Convert a user's length to working pixels."""
         return in_pixels(option, value, self.frame) * self.scale
 
     def step(self, option: str, value: Sequence[Length]) -> np.ndarray:
-        """A user's vector, along the image's x and y, in the view's pixels."""
+        """Convert a user's vector, along the image's x and y, to working pixels."""
         along = [in_pixels(option, length, self.frame, axis) for axis, length in enumerate(value)]
         return np.array(along) / self.working_raster.to_source.diagonal()
 
     def pixels(self) -> Tensor:
-        """The valid values, flat."""
+        """Return the valid values of all windows, as one flat tensor."""
         return torch.cat([band[valid] for band, valid in self.windows])
 
     def step_peaks(self, sizes: Sequence[float]) -> list[Peaks]:
-        """For each window, where a disc of one of the radii is brightest against its ring."""
+        """Find, in each window, the places where a disc of one of the radii is brightest against its ring."""
         return [find_peaks(step_stack(*window, sizes, self.noise), sizes) for window in self.windows]
 
     def _boxes(self) -> list[tuple[int, int, int, int]]:
@@ -76,8 +77,8 @@ class ImageSample:
         pixels, valid = raster.read(x, y, width, height)
         return Window(torch.from_numpy(pixels[0]).to(self.device), torch.from_numpy(valid).to(self.device))
 
-    def _finely(self, band: Raster, x: int, y: int, width: int, height: int) -> Window:
-        """The middle of a window of the view, in the input image's own pixels."""
+    def _read_unreduced(self, band: Raster, x: int, y: int, width: int, height: int) -> Window:
+        """Read the middle of a window of the working raster at the input image's own resolution."""
         middle, size = (
             np.array([[x + width / 2, y + height / 2], [width, height]]) * self.working_raster.to_source.diagonal()
         )
@@ -85,13 +86,14 @@ class ImageSample:
         return self._read(band, *(middle - size / 2).astype(int).tolist(), *size.astype(int).tolist())
 
     def _spottiness(self, window: Window) -> float:
+        """Score a window by how strongly it shows bright spots of the objects' size."""
         coarse, whole = _binned(window, max(round(math.sqrt(math.prod(self.radii))), 1))
         spots = (coarse - box_sum(coarse, 2) / 25).clamp(min=0)
         return float((spots**4)[box_sum(whole.float(), 2) == 25].sum())
 
 
 def noise_level(windows: list[Window], radius: float) -> float:
-    """The standard deviation of the white noise that would be as strong.
+    """Estimate the standard deviation of white noise that is as strong as the windows' noise.
 
     It is also measured on pixels binned in twos, since compression and resampling move noise to coarser scales.
     """
@@ -103,7 +105,7 @@ def noise_level(windows: list[Window], radius: float) -> float:
 
 
 def _details(band: Tensor, valid: Tensor) -> Tensor:
-    """Mixed differences, which slopes and straight rows leave at 0."""
+    """Return the mixed second differences of the valid pixels, which are 0 on slopes and on straight rows."""
     detail = band.diff(dim=0).diff(dim=1) / 2
     whole = valid[1:, 1:] & valid[1:, :-1] & valid[:-1, 1:] & valid[:-1, :-1]
     return detail[whole]
@@ -115,4 +117,4 @@ def _binned(window: Window, side: int) -> tuple[Tensor, Tensor]:
 
 
 def _starts(length: int, side: int) -> list[int]:
-    return np.linspace(0, length - side, min(math.ceil(length / side), WINDOWS_A_SIDE)).astype(int).tolist()
+    return np.linspace(0, length - side, min(math.ceil(length / side), WINDOWS_PER_SIDE)).astype(int).tolist()

@@ -1,4 +1,4 @@
-"""A plantation's lattice: found from the image's spectrum, and searched for gaps."""
+"""Finds a plantation's lattice from the image's spectrum, and searches it for gaps."""
 
 import itertools
 import math
@@ -25,7 +25,7 @@ BESIDE_SITES = np.array([[1.5, 0], [0, 1.5], [1.5, -1.5], [1.5, 1], [2, -0.5], [
 
 
 def find_lattice(windows: Sequence[Window], radii: tuple[float, float]) -> np.ndarray | None:
-    """The two shortest steps (2, 2) between sites, or None if the crowns have no order beyond their neighbours."""
+    """Return the two shortest steps (2, 2) between sites, or None if the crowns have no order beyond neighbours."""
     side = max(max(window.band.shape) for window in windows)
     reach = min(math.ceil(16 * radii[1]), side // 2)
     correlation, pixels = _autocorrelation(windows, radii, reach)
@@ -35,7 +35,7 @@ def find_lattice(windows: Sequence[Window], radii: tuple[float, float]) -> np.nd
         return ndimage.map_coordinates(correlation, offsets.T[::-1] + reach, order=1)
 
     def order(basis: np.ndarray) -> float:
-        """How much higher the correlation is on the sites than half a step beside them, out to two steps."""
+        """Return how much higher the correlation is on the sites than half a step beside them, out to two steps."""
         heights = at(SITES @ basis)
         rises = heights - at(BESIDE_SITES @ basis)
         if heights[:2].min() < heights.max() - LARGEST_DIP:  # a ripple between two wide rows is no row
@@ -49,7 +49,7 @@ def find_lattice(windows: Sequence[Window], radii: tuple[float, float]) -> np.nd
 
 
 def reduced(basis: np.ndarray) -> np.ndarray:
-    """The same lattice by its two shortest steps, the shorter first, at an acute angle (Lagrange's reduction)."""
+    """Return the lattice's two shortest steps, the shorter first, at an acute angle (Lagrange's reduction)."""
     first, second = sorted(basis, key=np.linalg.norm)
     while shift := round(float(first @ second / (first @ first))):
         first, second = sorted((first, second - shift * first), key=np.linalg.norm)
@@ -58,19 +58,22 @@ def reduced(basis: np.ndarray) -> np.ndarray:
 
 
 def row_steps(basis: np.ndarray) -> np.ndarray:
-    """The steps along the rows through a site: three in a lattice that is near triangular, else two."""
+    """Return the steps along the rows through a site: three in a lattice that is nearly triangular, else two."""
     third = basis[1] - basis[0]
     return np.vstack([basis, third]) if np.linalg.norm(third) < 1.2 * np.linalg.norm(basis[1]) else basis
 
 
 def predicted_sites(centres: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """The places one step from a tree where none stands, once for each tree that points there."""
+    """Return the empty places one step from a tree. A place appears once for each tree that predicts it."""
     steps = row_steps(basis)
     return _vacant((centres[:, None] + np.vstack([steps, -steps])).reshape(-1, 2), centres, TOLERANCE, basis)
 
 
 def find_gaps(centres: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Empty sites that have trees on both sides along a row, and the share of the rows through each that say so."""
+    """Return the empty sites that have trees on both sides along a row, and a score for each.
+
+    The score is the share of the rows through the site in which it lies between trees.
+    """
     steps, tolerance = row_steps(basis), TOLERANCE * np.linalg.norm(basis[0])
     trees, sites = KDTree(centres), [np.empty((0, 2))]
     for step in steps:
@@ -91,11 +94,12 @@ def find_gaps(centres: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _vacant(places: np.ndarray, centres: np.ndarray, share: float, basis: np.ndarray) -> np.ndarray:
+    """Return the places that are further than `share` of the shortest step from every tree."""
     return places[KDTree(centres).query(places)[0] > share * np.linalg.norm(basis[0])]
 
 
 def _autocorrelation(windows: Sequence[Window], radii: tuple[float, float], reach: int) -> tuple[np.ndarray, int]:
-    """The inverse transform of the mean power spectrum, for offsets up to `reach`, and the number of pixels."""
+    """Return the autocorrelation for offsets up to `reach`, from the mean power spectrum, and the number of pixels."""
     size = [length + reach + 1 for length in np.maximum(windows[0].band.shape, reach)]
     power = sum(torch.fft.rfft2(torch.stack([_spots(w, radii), w.valid.float()]), size).abs().square() for w in windows)
     sums, pairs = torch.fft.irfft2(power, size).roll((reach, reach), (1, 2))[:, : 2 * reach + 1, : 2 * reach + 1]
@@ -104,7 +108,7 @@ def _autocorrelation(windows: Sequence[Window], radii: tuple[float, float], reac
 
 
 def _spots(window: Window, radii: tuple[float, float]) -> Tensor:
-    """The band at the crowns' scale, with even contrast, so that no road or roof rules the spectrum."""
+    """Filter the band to the crowns' scale and even its contrast, so that no road or roof dominates the spectrum."""
     fine = blurred_where(*window, 0.5 * radii[0])
     spots = (fine - blurred_where(fine, window.valid, radii[1])) * window.valid
     power = blurred_where(spots.square(), window.valid, 2 * radii[1])
@@ -112,7 +116,7 @@ def _spots(window: Window, radii: tuple[float, float]) -> Tensor:
 
 
 def _peaks(correlation: np.ndarray, shortest: float, longest: float) -> list[np.ndarray]:
-    """The nearest clear maxima of one half-plane, to a fraction of a pixel."""
+    """Return the offsets of the nearest clear maxima in one half-plane, to a fraction of a pixel."""
     reach = len(correlation) // 2
     clear = correlation > ndimage.minimum_filter(correlation, 2 * math.ceil(shortest / 1.5) + 1) + LEAST_ORDER
     rows, columns = np.nonzero((correlation == ndimage.maximum_filter(correlation, 3)) & clear)

@@ -1,4 +1,4 @@
-"""Checks of the classical models' options. Each error names the option as a user types it."""
+"""Parses and checks the classical models' options. Each error names the option as a user types it."""
 
 import math
 from typing import Any
@@ -8,7 +8,7 @@ from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.validation import check_number
 
 Length = float | str
-"""Pixels of the input image, or metres as text such as "2.5m"."""
+"""A length in pixels of the input image, or in metres as text such as "2.5m"."""
 
 
 def is_pair(value: Any) -> bool:
@@ -22,7 +22,7 @@ def check_estimated(option: str, value: Any, least: float | None = None) -> None
 
 
 def parse_length(option: str, value: Any) -> tuple[float, bool]:
-    """The number, and whether it is in metres."""
+    """Return the number in a length, and whether it is in metres."""
     text = str(value).strip()
     try:
         number = float(text.removesuffix("m"))
@@ -34,7 +34,10 @@ def parse_length(option: str, value: Any) -> tuple[float, bool]:
 
 
 def in_pixels(option: str, value: Length, frame: Frame, axis: int | None = None) -> float:
-    """Unless the length lies along an axis, a pixel that is not square counts as the square of its area."""
+    """Convert a length to pixels of the input image.
+
+    Unless the length lies along an `axis`, a pixel that is not square counts as a square of the same area.
+    """
     number, metres = parse_length(option, value)
     if not metres:
         return number

@@ -1,4 +1,4 @@
-"""The peaks of a contrast stack, and what their heights say about the objects."""
+"""Finds the peaks of a contrast stack, and derives thresholds and proposals from them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,13 +15,18 @@ MARK_BINS = 16
 
 
 class Peaks(NamedTuple):
+    """The centres (N, 2), best radii (N,) and heights (N,) of a window's peaks, highest first."""
+
     centres: np.ndarray
     radii: np.ndarray
     heights: np.ndarray
 
 
 def find_peaks(stack: Tensor, sizes: Sequence[float], apart: float = 0.9) -> Peaks:
-    """Maxima of a stack (radii, H, W), highest first, none within `apart` times the summed radii of a higher one."""
+    """Return the local maxima of a stack (radii, H, W), highest first.
+
+    A peak within `apart` times the summed radii of a higher kept one is suppressed.
+    """
     best = stack.amax(0)
     rows, columns = ((best == box_maximum(best, 1)) & (best > 0)).nonzero().T
     heights, which = (each.cpu().numpy() for each in stack[:, rows, columns].max(0))
@@ -36,7 +41,10 @@ def find_peaks(stack: Tensor, sizes: Sequence[float], apart: float = 0.9) -> Pea
 
 
 def typical_height(found: Sequence[Peaks]) -> float | None:
-    """The mode of the high peaks: the objects', however many low ones the ground has. None if there are no peaks."""
+    """Estimate the objects' typical peak height, or return None if there are no peaks.
+
+    It is the mode of the high peaks, so it does not depend on how many low ones the ground has.
+    """
     heights = np.sort(np.concatenate([peaks.heights for peaks in found])).astype(float)
     if len(heights) == 0:
         return None
@@ -47,7 +55,7 @@ def typical_height(found: Sequence[Peaks]) -> float | None:
 
 
 def valley(found: Sequence[Peaks], typical: float, lowest: float = 0.3, highest: float = 0.8) -> float:
-    """The height, between two shares of the typical one, that the fewest peaks are near."""
+    """Return the height, between two shares of the typical one, that the fewest peaks are near."""
     shares = np.concatenate([peaks.heights for peaks in found]) / typical
     tried = np.linspace(lowest, highest, 26)
     crowd = np.exp(-0.5 * ((shares - tried[:, None]) / 0.07) ** 2).sum(1)
@@ -55,22 +63,22 @@ def valley(found: Sequence[Peaks], typical: float, lowest: float = 0.3, highest:
 
 
 def neighbour_distances(found: Sequence[Peaks], least_height: float) -> np.ndarray:
-    """From each high peak to the nearest other one."""
+    """Return the distance from each peak of at least `least_height` to the nearest other such peak in its window."""
     groups = [peaks.centres[peaks.heights >= least_height] for peaks in found]
     return np.concatenate([np.empty(0), *(KDTree(each).query(each, 2)[0][:, 1] for each in groups if len(each) > 1)])
 
 
 def birth_map(strength: Tensor, radius: float) -> Tensor:
-    """About one object on each hill of `strength` (H, W) that passes 1, gathered near its top (2007, eq. 30).
+    """Return a birth map that expects about one object near the top of each hill of `strength` (H, W) that passes 1.
 
-    The paper's map runs from 1 to 10, and so spends most births on empty ground.
+    The map of Descombes et al. (2007), eq. 30, runs from 1 to 10, and so spends most births on the background.
     """
     sharp = strength.clamp(1e-2, 1e2).square_().square_().square_()
     return ((strength - 0.8) * 5).clamp_(0, 1).mul_(sharp).div_(box_sum(sharp, max(round(radius), 1)))
 
 
 def size_proposals(stack: Tensor, marks: int, sized: int) -> MarkMaps:
-    """Propose the first `sized` marks near each pixel's best radius, and the others evenly."""
+    """Return mark maps that propose the first `sized` marks near each pixel's best radius, and the others uniformly."""
     count, bins = len(stack), (torch.arange(MARK_BINS, device=stack.device) + 0.5) / MARK_BINS
     near = torch.exp(-0.5 * ((bins * (count - 1) - torch.arange(count, device=stack.device)[:, None]) / 0.6) ** 2)
     table = torch.stack([near if mark < sized else torch.ones_like(near) for mark in range(marks)], 1)

@@ -1,4 +1,4 @@
-"""The two Gaussian classes of pixels, crowns and ground, and the likelihood under them (2003, section 4.2.4)."""
+"""Models pixels as two Gaussian classes, crowns and ground (Perrin et al. (2003), section 4.2.4)."""
 
 import math
 from typing import Any, NamedTuple
@@ -16,15 +16,17 @@ from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.validation import is_number
 
 CROWN_GAIN = 20.0
-"""What a crown of the middle radius gains. The likelihood is scaled to it, so one schedule suits every image."""
+"""The energy that a crown of the middle radius gains. Scaling the likelihood to it lets one schedule suit any image."""
 COST_SHARE, LEAST_COST = 0.4, 8.0
 """An object costs this share of what the smallest crown gains, and at least this many nats."""
 BLUR_SHARE, BINS = 0.4, 256
 LEAST_SEPARATION = 5.0
-"""Between the classes' means, in standard deviations of the blurred noise."""
+"""The least distance between the classes' means, in standard deviations of the blurred noise."""
 
 
 class Tone(NamedTuple):
+    """The Gaussian distribution of one class of pixels."""
+
     mean: float
     deviation: float
 
@@ -41,7 +43,10 @@ def check_tones(inside: Any, outside: Any) -> None:
 
 
 def estimate_tones(sample: ImageSample) -> tuple[Tone, Tone] | None:
-    """Crowns and ground, parted by Otsu's threshold on the blurred band; None if the image is one tone and noise."""
+    """Estimate the classes of crowns and ground, split by Otsu's threshold on the blurred band.
+
+    Return None if the image is only one class and noise.
+    """
     blur, values = BLUR_SHARE * sample.radii[0], sample.pixels()
     smooth = torch.cat([blurred_where(band, valid, blur)[valid] for band, valid in sample.windows])
     noise = sample.noise / max(2 * math.sqrt(math.pi) * blur, 1.0)
@@ -60,7 +65,10 @@ def estimate_tones(sample: ImageSample) -> tuple[Tone, Tone] | None:
 
 
 class ToneEvidence:
-    """The likelihood term and its maps. Tones are given and reported on the band's own scale."""
+    """The likelihood term and its maps.
+
+    The classes are given and reported on the band's own scale, before inversion.
+    """
 
     def __init__(self, sample: ImageSample, inside: Any, outside: Any, dark: bool, marks: int) -> None:
         def turned(tone: Any) -> Tone:
@@ -92,7 +100,11 @@ class ToneEvidence:
         }
 
     def maps(self, band: Tensor, valid: Tensor) -> Maps:
-        """`log_odds` runs from -1 to 1: unbounded, the tighter class would outvote the other at every rim."""
+        """Compute the maps of one band (H, W).
+
+        The layer `log_odds` is bounded to [-1, 1], or the class of smaller variance would outweigh the other at every
+        rim.
+        """
         odds = -torch.ones_like(band)
         if self.inside and self.outside:
             odds = self._log_odds(band.clamp(self.outside.mean, self.inside.mean))
@@ -110,7 +122,10 @@ class ToneEvidence:
 
 
 def _crossing(lowest: float, highest: float) -> tuple[float, float]:
-    """The log odds that count as 0, and as 1 above that. Classes that hardly differ may never change places."""
+    """Return the log odds that map to 0, and the distance above them that maps to 1.
+
+    If the classes hardly differ, the log odds may not change sign between their means; the midpoint is then used.
+    """
     if lowest < 0 < highest:
         return 0.0, min(-lowest, highest)
     return (lowest + highest) / 2, max((highest - lowest) / 2, 1e-6)

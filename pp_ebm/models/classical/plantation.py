@@ -1,4 +1,4 @@
-"""`model=plantation`: elliptical crowns that stand in rows (2005)."""
+"""Defines `model=plantation`, after Perrin et al. (2005)."""
 
 import functools
 import math
@@ -24,7 +24,7 @@ from pp_ebm.utils.validation import check_choice
 
 OVERLAP_WEIGHT, CROWDING_WEIGHT, ROUNDNESS_WEIGHT = 10.0, 16.0, 1.5
 LATTICE_BONUS = 7.0
-"""What a tree gains from a full ring of neighbours. No contrast costs 10, so the lattice alone plants no tree."""
+"""What a tree gains from a full ring of neighbours. A crown without contrast costs 10, so this alone adds none."""
 ALLOWED_OVERLAP = 0.1
 SITE_BIRTHS = 0.15
 """The birth mass that each tree lends to an empty site beside it."""
@@ -33,10 +33,12 @@ READ_BLOCK = 512
 
 @dataclass(frozen=True)
 class Plantation(Classical):
+    """A model of elliptical crowns that stand in rows. It also finds the gaps in those rows."""
+
     lattice: Any = None
     """Two steps between neighbours, as [[x, y], [x, y]] in `Length`s with y down, or "none"."""
     data: str = "contrast"
-    """Or "likelihood", the paper's two classes of pixels, which needs ground between the crowns."""
+    """The data term: "contrast", or "likelihood", the paper's two pixel classes, which needs ground between crowns."""
     contrast: float | None = None
     """The Bhattacharyya distance from which a lone crown counts."""
     spokes: float | None = None
@@ -44,6 +46,7 @@ class Plantation(Classical):
     inside: Any = None
     """For the likelihood: the band's mean and standard deviation in the crowns."""
     outside: Any = None
+    """For the likelihood: the band's mean and standard deviation outside the crowns."""
 
     classes: ClassVar[tuple[str, ...]] = ("tree",)
     working_radius: ClassVar[float] = 14.0
@@ -94,6 +97,7 @@ class Plantation(Classical):
         )
 
     def _basis(self, sample: ImageSample) -> np.ndarray | None:
+        """Return the lattice's two steps in working pixels, given or estimated, or None if there is no lattice."""
         if self.lattice is None:
             return find_lattice(sample.windows, sample.radii)
         if isinstance(self.lattice, str):
@@ -128,7 +132,7 @@ def _priors(radii: tuple[float, float], basis: np.ndarray | None) -> dict[str, A
 
 
 def _site_births(birth: Tensor, basis: np.ndarray, radius: float) -> Tensor:
-    """Birth mass (1, H, W) at the empty sites beside the trees that the birth map already expects."""
+    """Return extra birth mass (1, H, W) at the empty sites beside the trees that the birth map already expects."""
     hills = blurred(birth, 0.5 * radius)
     trees = find_peaks(hills * (hills * math.pi * radius**2 > 0.5), [radius]).centres
     sites = torch.from_numpy(predicted_sites(trees, basis)).to(birth.device).floor().long()
@@ -138,9 +142,9 @@ def _site_births(birth: Tensor, basis: np.ndarray, radius: float) -> Tensor:
 
 
 def _gaps(sample: ImageSample, basis: np.ndarray, centres: Tensor) -> tuple[Tensor, Tensor]:
-    """A gap where the ground is not seen is no missing tree."""
+    """Return the places and scores of the missing trees. Gaps that fall on nodata are left out."""
     places, scores = find_gaps(centres.numpy(), basis)
-    order = np.lexsort((places // READ_BLOCK).T)  # near places in turn, so that each block of the file is decoded once
+    order = np.lexsort((places // READ_BLOCK).T)  # block by block, so that each block of the file is decoded once
     places, scores = places[order], scores[order]
     seen = np.array([sample.working_raster.read(int(x), int(y), 1, 1)[1].all() for x, y in places], bool)
     return torch.from_numpy(places[seen]), torch.from_numpy(scores[seen])
