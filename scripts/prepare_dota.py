@@ -1,4 +1,4 @@
-"""Turn a split of an original DOTA download into vehicles at 0.5 m a pixel.
+"""Turn a split of an original DOTA download into vehicles at 0.5 m per pixel.
 
 python scripts/prepare_dota.py DOTA/train data/dota05/train
 """
@@ -24,7 +24,10 @@ COARSEST = 1.1  # of the target's pixel size: enlarging adds no detail
 
 
 def prepare(source: Path, output: Path, target_gsd: float = 0.5) -> tuple[int, int]:
-    """The numbers of scenes written and passed over: with no vehicle, no stated gsd, or too coarse a one."""
+    """Write the scenes, and return the numbers written and skipped.
+
+    A scene is skipped if it has no vehicle, no stated gsd, or too coarse a gsd.
+    """
     if source.resolve() in (output.resolve(), *output.resolve().parents):
         raise UserError(f"{output}: lies in the download. Choose a folder outside it.")
     scenes, written = read_labelled(source, VEHICLES), 0
@@ -54,13 +57,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("source", type=Path, help="a folder with images/ and labelTxt/")
     parser.add_argument("output", type=Path)
-    parser.add_argument("--gsd", type=float, default=0.5, help="metres a pixel (default: 0.5)")
+    parser.add_argument("--gsd", type=float, default=0.5, help="metres per pixel (default: 0.5)")
     options = parser.parse_args()
     try:
-        written, passed = prepare(options.source, options.output, options.gsd)
+        written, skipped = prepare(options.source, options.output, options.gsd)
     except UserError as error:
         sys.exit(f"error: {error}")
-    print(f"{written} scenes in {options.output}; {passed} had no vehicles, no gsd or too coarse a one")
+    print(f"{written} scenes in {options.output}; {skipped} had no vehicles, no gsd or too coarse a one")
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""The sections of `scripts/benchmark.py`. Each yields lines of text."""
+"""The sections of `scripts/benchmark.py` and their helpers. `sections.py` says how to add a section."""

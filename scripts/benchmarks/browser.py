@@ -1,28 +1,36 @@
-"""Headless Chromium, for the report page's tests, benchmark and screenshot."""
+"""Drive headless Chromium, for the report page's tests, benchmark and screenshot."""
 
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from playwright.sync_api import Browser, Page, expect, sync_playwright
+if TYPE_CHECKING:  # Playwright is optional for the other sections and figures
+    from playwright.sync_api import Browser, Page
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 MISSING = f"no Chromium: none of {', '.join(NAMES)} is on PATH, and PP_EBM_CHROMIUM names no other"
 
 
 def find_chromium() -> str | None:
+    """Return the path of the browser, or None if there is none."""
     return next(filter(None, map(shutil.which, (os.environ.get("PP_EBM_CHROMIUM", ""), *NAMES))), None)
 
 
 @contextmanager
-def chromium() -> Iterator[Browser]:
+def chromium() -> Iterator["Browser"]:
+    """Launch the browser for the length of a `with` block."""
+    from playwright.sync_api import sync_playwright
+
     if not (path := find_chromium()):
         raise SystemExit(MISSING)
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
 
 
-def settle(page: Page) -> None:
+def settle(page: "Page") -> None:
     """Wait until the report has drawn all that is in view."""
+    from playwright.sync_api import expect
+
     expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false", timeout=60_000)

@@ -1,12 +1,13 @@
-"""The classical models on real images, with only a radius, a polarity and a band given."""
+"""Measure the classical models on real images, given only a radius, a polarity and a band."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
+from benchmarks.sections import section
 from pp_ebm import Detections, Detector
 from pp_ebm.evaluation import Matches, match, match_centres, match_masks, operating_point
 from pp_ebm.io.labels import LabelledImage, Labels, read_labelled
@@ -18,8 +19,13 @@ COLONIES: dict[str, tuple[dict[str, Any], float]] = {
 }
 
 
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--split", default="test", help="the split of the palms and the nuclei; tune on train")
+
+
+@section("birds", needs="colonies")
 def birds(options: Namespace) -> Iterator[str]:
-    """model=discs on the two colonies, for five seeds"""
+    """Score model=discs on the two bird colonies, for five seeds."""
     for name, (given, distance) in COLONIES.items():
         (image,) = (each for each in read_labelled(options.data / "colonies") if name in each.name)
         detector = Detector.load("discs", **given)
@@ -30,16 +36,18 @@ def birds(options: Namespace) -> Iterator[str]:
         yield f"{name}: {first}; seeds {min(scores):.3f} to {max(scores):.3f}"
 
 
+@section("palms", needs="palms")
 def palms(options: Namespace) -> Iterator[str]:
-    """model=plantation, centres within 15 px, and what each part adds"""
+    """Score model=plantation by centres within 15 px, with and without each of its parts."""
     images, given = read_labelled(options.data / "palms" / options.split), {"radius": (16, 30), "band": "green"}
     changes: list[dict[str, Any]] = [{}, {"lattice": "none"}, {"spokes": 0}, {"spokes": 0, "lattice": "none"}]
     for change in [*changes, {"data": "likelihood"}]:
         yield f"{change or 'default'}: {report('plantation', given | change, images, within(15))}"
 
 
+@section("nuclei", needs="nuclei")
 def nuclei(options: Namespace) -> Iterator[str]:
-    """model=contours, at mask IoU 0.5"""
+    """Score model=contours at mask IoU 0.5."""
 
     def by_mask(found: Detections, labels: Labels) -> Matches:
         return match_masks(found.polygons(), found.scores, labels, 0.5)
@@ -48,8 +56,9 @@ def nuclei(options: Namespace) -> Iterator[str]:
     yield report("contours", {"radius": (4, 24)}, images, by_mask)
 
 
+@section("neon", needs="neon")
 def neon(options: Namespace) -> Iterator[str]:
-    """Natural forest by excess green, radius 1 to 3.5 m, at box IoU 0.4"""
+    """Score each model on natural forest by excess green, with radii of 1 to 3.5 m, at box IoU 0.4."""
 
     def by_box(found: Detections, labels: Labels) -> Matches:
         boxes = shapely.clip_by_rect(shapely.envelope(found.polygons()), 0, 0, found.frame.width, found.frame.height)
@@ -61,11 +70,12 @@ def neon(options: Namespace) -> Iterator[str]:
 
 
 def within(distance: float) -> Matcher:
+    """Return a matcher that pairs centres within `distance` pixels."""
     return lambda found, labels: match_centres(found.centres, found.scores, labels, distance)
 
 
 def report(model: str, given: dict[str, Any], images: Sequence[LabelledImage], matcher: Matcher) -> str:
-    """At the model's own threshold."""
+    """Run a model on the images, and describe its accuracy at its own threshold."""
     detector = Detector.load(model, **given)
     results = [detector(image.path) for image in images]
     point = operating_point([matcher(found, image.labels) for found, image in zip(results, images, strict=True)], 0)

@@ -1,4 +1,7 @@
-"""The 2024 paper's Table 1: how well each data term alone tells objects from 99 times as many random rectangles."""
+"""Reproduce Table 1 of Mabon et al. (2024).
+
+It shows how well each data term alone tells objects from 99 times as many random rectangles.
+"""
 
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -9,6 +12,7 @@ import torch
 from rasterio.features import rasterize
 from torch import Tensor
 
+from benchmarks.sections import section
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.energy.contrast import contrast_layers
@@ -20,11 +24,12 @@ from pp_ebm.shapes import Rectangle
 
 DECOYS_AN_OBJECT = 99
 Scene = tuple[Tensor, Tensor]
-"""Pixels (1, 3, H, W) and rectangles (N, 5)."""
+"""An image's pixels (1, 3, H, W) and its rectangles (N, 5)."""
 
 
+@section("contrasts", needs="dota05/test")
 def table(options: Namespace) -> Iterator[str]:
-    """Average precision on every fourth dota05 test scene, and on bright rectangles drawn on a dark, noisy ground"""
+    """Give each data term's AP on every fourth dota05 test image, and on bright rectangles on a noisy ground."""
     model = TrainedModel.load("vehicles")
     space = model.build_energy().space
     energies = {
@@ -33,14 +38,14 @@ def table(options: Namespace) -> Iterator[str]:
     }
     energies["network"] = Energy(space, {name: term for name, term in model.build_energy().terms.items() if term.data})
     for label, scenes in {"real": _real(options), "synthetic": [_synthetic(seed) for seed in range(3)]}.items():
-        results = [_judged(scene, energies, model) for scene in scenes]
+        results = [_rank(scene, energies, model) for scene in scenes]
         precisions = (f"{name} {average_precision([each[name] for each in results]):.3f}" for name in energies)
         yield f"{label}, {sum(len(rows) for _, rows in scenes)} objects: {', '.join(precisions)}"
 
 
 @torch.no_grad()
-def _judged(scene: Scene, energies: dict[str, Energy], model: TrainedModel) -> dict[str, Matches]:
-    """The decoys have the objects' own sizes, at any place and angle."""
+def _rank(scene: Scene, energies: dict[str, Energy], model: TrainedModel) -> dict[str, Matches]:
+    """Rank the objects and decoys by each energy. Decoys have the objects' own sizes, at any place and angle."""
     (pixels, rows), generator = scene, torch.Generator().manual_seed(0)
     decoys = rows.repeat(DECOYS_AN_OBJECT, 1)
     limits = torch.tensor([pixels.shape[3], pixels.shape[2], torch.pi])
@@ -56,7 +61,7 @@ def _judged(scene: Scene, energies: dict[str, Energy], model: TrainedModel) -> d
 
 def _real(options: Namespace) -> Sequence[Scene]:
     scenes = []
-    for image in read_labelled(options.data / "dota05" / "test")[::4]:
+    for image in read_labelled(options.dota / "test")[::4]:
         with open_raster(image.path) as raster:
             pixels, _ = raster.read(0, 0, raster.frame.width, raster.frame.height)
         scenes.append((torch.from_numpy(pixels)[None], Rectangle.fit(image.labels.geometries[~image.labels.difficult])))

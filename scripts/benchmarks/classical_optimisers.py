@@ -1,14 +1,15 @@
-"""Schedules and optimisers by their final energy at equal time (2005, section 5)."""
+"""Compare schedules and optimisers by their final energy at equal time (Perrin et al., 2005, section 5)."""
 
 import dataclasses
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import torch
 
+from benchmarks.sections import section
 from pp_ebm import Detector
 from pp_ebm.data import synthetic
 from pp_ebm.data.synthetic import car_park
@@ -28,8 +29,13 @@ SCENES: dict[str, tuple[Callable[[], np.ndarray], dict[str, Any]]] = {
 }
 
 
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--models", nargs="*", default=list(SCENES), help="the models whose optimisers to compare")
+
+
+@section("optimisers")
 def at_equal_time(options: Namespace) -> Iterator[str]:
-    """Mean final energy ± its standard error, each in the time of the model's own annealing"""
+    """Give each optimiser's mean final energy ± its standard error, in the CPU time of the model's own annealing."""
     for model in options.models:
         draw, given = SCENES[model]
         detector = Detector.load(model, "papangelou", device="cpu", **given)
@@ -73,14 +79,14 @@ def _rivals(detector: Detector, pipeline: Pipeline) -> dict[str, tuple[Method, P
 
 
 def _effort(method: Method, pipeline: Pipeline, maps: Maps, budget: float) -> float:
-    """The length of run that takes the budget."""
+    """Return the multiplier of the run's length at which it takes `budget` CPU seconds."""
     _run(method, pipeline, maps, 0, 0.1)  # compiles
     return budget / _run(method, pipeline, maps, 0, 1.0)[0]
 
 
 @torch.no_grad()
 def _run(method: Method, pipeline: Pipeline, maps: Maps, seed: int, effort: float) -> tuple[float, float]:
-    """CPU seconds, and the energy of the result as torch computes it."""
+    """Run a method, and return its CPU seconds and the energy of its result as torch computes it."""
     start = time.process_time()
     found = method(pipeline.energy, maps, pipeline.sampler, seed, effort)
     return time.process_time() - start, float(pipeline.energy(found.objects, maps))

@@ -1,11 +1,10 @@
-"""model=discs on generated images, beside obj-mpp and a Laplacian of Gaussian."""
+"""Time model=discs on generated images, beside obj-mpp and a Laplacian of Gaussian. Times are CPU seconds."""
 
 import csv
-import subprocess
 import sys
 import tempfile
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,13 +12,15 @@ import numpy as np
 from PIL import Image
 from scipy.spatial import KDTree
 
+from benchmarks.measure import run
+from benchmarks.sections import section
 from pp_ebm import Detector
 from pp_ebm.data.synthetic import colony, scattered_discs
 
 INFER = [sys.executable, Path(__file__).parents[2] / "infer.py", "model=discs", "model.radius=[4,7]", "formats=[csv]"]
 MATCH_DISTANCE = 3.0
 OBJ_MPP_RUNS = (500,)
-"""Iterations, of 500 births each."""
+"""The numbers of iterations to run obj-mpp for. Each iteration has 500 births."""
 OBJ_MPP = """
 [mpp]
 n_iterations = {iterations}
@@ -49,13 +50,6 @@ console = False
 output_path = '{iterations}'
 marks_output = True
 """
-GAUGE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
-"""
-"""A small process in between, as a child's peak memory starts from its parent's."""
 LAPLACIAN = """
 import sys, numpy as np
 from PIL import Image
@@ -66,8 +60,13 @@ np.save(sys.argv[2], np.argwhere(peaks)[:, ::-1] + 0.5)
 """
 
 
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--obj-mpp", type=Path, help="mpp_detector_cli, in an environment that has obj-mpp 2024.1")
+
+
+@section("discs")
 def against_obj_mpp(options: Namespace) -> Iterator[str]:
-    """500 separate discs of radius 4 to 7 px in 512², grey 0.7 on 0.3, noise 0.1"""
+    """Find 500 separate discs of radius 4 to 7 px in 512², of grey 0.7 on 0.3 with noise 0.1, in CPU seconds."""
     band, discs = scattered_discs((512, 512), 500, seed=1)
     with tempfile.TemporaryDirectory() as name:
         folder, detector = Path(name), Detector.load("discs", radius=(4, 7))
@@ -86,8 +85,9 @@ def against_obj_mpp(options: Namespace) -> Iterator[str]:
             yield f"obj-mpp, {iterations} iterations: {seconds:.1f} s; {_accuracy(centres, discs)}"
 
 
+@section("colony")
 def large_colony(options: Namespace) -> Iterator[str]:
-    """10,000 birds in 6128×3920 px, as whole commands"""
+    """Find 10,000 birds in 6128×3920 px, and time the whole commands in CPU seconds."""
     band, birds = colony((6128, 3920), 10_000, seed=1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -113,14 +113,13 @@ def _columns(path: Path, *names: str) -> np.ndarray:
 
 
 def _measured(command: Sequence[object]) -> tuple[float, float]:
-    """CPU seconds and peak GB."""
-    done = subprocess.run([sys.executable, "-c", GAUGE, *map(str, command)], capture_output=True, text=True, check=True)
-    seconds, memory = map(float, done.stdout.split())
-    return seconds, memory
+    """Run a command, and return its CPU seconds and its peak memory in GB."""
+    usage = run(command)
+    return usage.cpu, usage.peak
 
 
 def _accuracy(centres: np.ndarray, truth: np.ndarray) -> str:
-    """True centres lie 8 px or more apart, so no detection can match two."""
+    """Describe the F1 and the centre error. True centres lie 8 px or more apart, so no detection can match two."""
     errors = KDTree(centres).query(truth[:, :2])[0]
     errors = errors[errors < MATCH_DISTANCE]
     return f"F1 {2 * len(errors) / (len(centres) + len(truth)):.3f}, mean centre error {errors.mean():.3f} px"

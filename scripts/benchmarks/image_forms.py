@@ -1,4 +1,4 @@
-"""One scene of 0.5 m a pixel, saved in each form in which users have images."""
+"""Save one scene of 0.5 m per pixel in each form in which users have images."""
 
 import math
 import warnings
@@ -21,22 +21,25 @@ EXIF_ORIENTATION, TURN_CLOCKWISE = 274, 6
 
 @dataclass(frozen=True)
 class Form:
+    """A file that holds the scene in one form."""
+
     name: str
     path: Path
     options: dict[str, Any] = field(default_factory=dict)
-    """For the detector."""
+    """The options that the detector needs for this file."""
     lossless: bool = True
     shows: np.ndarray | None = None
     """The picture in RGB, where the form cannot hold the scene's colours."""
 
 
 def save_forms(scene: np.ndarray, folder: Path) -> Iterator[Form]:
-    """`scene` is uint8 (H, W, 3)."""
+    """Save a uint8 scene (H, W, 3) in every form, and yield each."""
     for group in (_depths, _colours, _containers, _jpegs, _places, _scales):
         yield from group(scene, folder)
 
 
 def tiff(path: Path, pixels: np.ndarray, driver: str = "GTiff", **profile: Any) -> Path:
+    """Write pixels with a GDAL driver, and return the path."""
     bands = np.atleast_3d(pixels).transpose(2, 0, 1)
     size = {"count": len(bands), "height": bands.shape[1], "width": bands.shape[2], "dtype": bands.dtype}
     with warnings.catch_warnings(action="ignore"), rasterio.open(path, "w", driver, **size, **profile) as file:
@@ -45,6 +48,7 @@ def tiff(path: Path, pixels: np.ndarray, driver: str = "GTiff", **profile: Any) 
 
 
 def picture(path: Path, image: Image.Image, **options: Any) -> Path:
+    """Write an image with Pillow, and return the path."""
     image.save(path, **options)
     return path
 

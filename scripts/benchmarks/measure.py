@@ -1,4 +1,4 @@
-"""Clocks and memory gauges."""
+"""Measure the time and memory of functions and commands."""
 
 import os
 import statistics
@@ -22,7 +22,7 @@ print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_max
 
 
 def medians(tasks: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
-    """Each task's median seconds. The tasks take turns, after a round that warms the caches."""
+    """Return each task's median seconds. The tasks take turns, after a round that warms the caches."""
     seconds: list[list[float]] = [[] for _ in tasks]
     for _ in range(repeats + 1):
         for task, times in zip(tasks, seconds, strict=True):
@@ -33,17 +33,19 @@ def medians(tasks: Sequence[Callable[[], object]], repeats: int = 5) -> list[flo
 
 
 class Usage(NamedTuple):
+    """The wall time, CPU time and memory that a command used."""
+
     seconds: float
     cpu: float
     peak: float
-    """In GB, of the largest process."""
+    """The peak memory of the largest process, in GB."""
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.cpu:.1f} CPU s, {self.peak:.2f} GB"
 
 
 def run(command: Sequence[object], threads: int | None = None) -> Usage:
-    """Run a command to its end."""
+    """Run a command to its end, and return what it used."""
     environment = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
     done = subprocess.run([sys.executable, "-S", "-c", GAUGE, *map(str, command)], capture_output=True, env=environment)
     if done.returncode:
@@ -53,6 +55,7 @@ def run(command: Sequence[object], threads: int | None = None) -> Usage:
 
 @contextmanager
 def thread_count(count: int) -> Iterator[None]:
+    """Set the number of torch's threads for the length of a `with` block."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:

@@ -1,4 +1,4 @@
-"""The report page with 50,000 objects."""
+"""Time the report page with 50,000 objects."""
 
 import tempfile
 import time
@@ -11,6 +11,7 @@ import torch
 from PIL import Image
 
 from benchmarks.browser import chromium, settle
+from benchmarks.sections import section
 from pp_ebm import Detections, Detector
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.io.rasters import Frame
@@ -29,7 +30,7 @@ FRAMES = """async (keys) => {
   }
   return times;
 }"""
-"""A key a frame. The time from one frame to the next includes the painting, and is 16.7 ms at best."""
+"""This script presses one key per frame. The time between frames includes the painting, and is 16.7 ms at best."""
 PAN = (["ArrowRight"] * 5 + ["ArrowLeft"] * 5) * 6
 ACTIONS = {
     "pan, whole image": ("0", PAN),
@@ -40,11 +41,12 @@ ACTIONS = {
     "accept, and go to the next": ("0n", ["a"] * 60),
     "pan, whole image, with a map": ("0mm", PAN),
 }
-"""The keys that set the scene, and those that are timed."""
+"""For each action, the keys that set up the view and the keys that are timed."""
 
 
+@section("page", default=True)
 def frame_times(_: Namespace) -> Iterator[str]:
-    """Frame times of the report page with 50,000 objects, in headless Chromium at 1366×768 with no GPU."""
+    """Time the report page's frames with 50,000 objects, in headless Chromium at 1366×768 with no GPU."""
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         image, path = Path(folder) / "scene.tif", Path(folder) / "scene.html"
         rows = _scene(image)
@@ -67,7 +69,7 @@ def frame_times(_: Namespace) -> Iterator[str]:
 
 
 def _scene(path: Path) -> np.ndarray:
-    """Write one car park many times over, and give the rows of `COUNT` of its vehicles."""
+    """Write one car park many times over, and return the rows of `COUNT` of its vehicles."""
     patch, vehicles = car_park((PATCH, PATCH), seed=0)
     Image.fromarray(np.tile(patch, (REPEATS, REPEATS, 1))).save(path)
     rows = np.concatenate([vehicles + PATCH * np.array([x, y, 0, 0, 0]) for x, y in np.ndindex(REPEATS, REPEATS)])
@@ -75,7 +77,7 @@ def _scene(path: Path) -> np.ndarray:
 
 
 def _detections(rows: np.ndarray, shape: type[Shape], image: Path) -> Detections:
-    """With random scores, and as many columns of reasons as the shipped model gives."""
+    """Make detections with random scores, and as many columns of contributions as the shipped model gives."""
     random, frame = np.random.default_rng(0), Frame(image.name, PATCH * REPEATS, PATCH * REPEATS)
     names = ["log_intensity", "data", "prior", *(f"{group}_{k}" for group in ("data", "prior") for k in range(8))]
     marks = dict(zip(shape.mark_names(), rows[:, 2:].T, strict=True))

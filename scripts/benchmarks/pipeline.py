@@ -1,9 +1,9 @@
-"""`Detector` on an array in memory: the network, the sampler and the scores, with no files."""
+"""Time `Detector` on an array in memory: the network, the sampler and the scores, with no files."""
 
 import functools
 import json
 import subprocess
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
@@ -13,6 +13,7 @@ import torch
 from PIL import Image
 
 from benchmarks.measure import medians
+from benchmarks.sections import section
 from pp_ebm import Detector
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.network import network
@@ -20,18 +21,23 @@ from pp_ebm.network import network
 SIDE, PIECE = 1024, 256
 
 
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--yolo-python", type=Path, help="the Python of an environment that has ultralytics")
+
+
 def images(options: Namespace) -> dict[str, np.ndarray]:
-    """A mosaic of the first test scenes that are large enough, and a car park with no gaps."""
+    """Return a mosaic of the first test images that are large enough, if there are any, and a full car park."""
     made = {"car park": np.tile(car_park((512, 512), 0)[0], (2, 2, 1))}
-    scenes = (np.array(Image.open(path).convert("RGB")) for path in sorted(options.data.glob("test/images/*")))
+    scenes = (np.array(Image.open(path).convert("RGB")) for path in sorted(options.dota.glob("test/images/*")))
     pieces = [scene[:PIECE, :PIECE] for scene in scenes if min(scene.shape[:2]) >= PIECE]
     if not pieces:
         return made
     return {"test scenes": np.resize(pieces, (4, 4, PIECE, PIECE, 3)).swapaxes(1, 2).reshape(SIDE, SIDE, 3)} | made
 
 
+@section("pipeline", default=True)
 def against_localmax(options: Namespace) -> Iterator[str]:
-    """Each quality and method against localmax, on 1024²."""
+    """Time each quality and method against localmax, on 1024²."""
     detectors = {"localmax": Detector.load(method="localmax", device="cpu")}
     detectors |= {quality: Detector.load(quality=quality, device="cpu") for quality in ("fast", "default", "best")}
     detectors |= {"papangelou": Detector.load(method="papangelou", device="cpu")}
@@ -43,8 +49,9 @@ def against_localmax(options: Namespace) -> Iterator[str]:
         yield f"{name}, {len(detectors['default'](image))} vehicles: {', '.join(figures)}"
 
 
+@section("yolo", default=True)
 def against_yolo(options: Namespace) -> Iterator[str]:
-    """The whole pipeline on 1024² against the bare forward pass of YOLO26n-OBB."""
+    """Time the whole pipeline on 1024² against the bare forward pass of YOLO26n-OBB."""
     if not options.yolo_python:
         yield "skipped: give --yolo-python"
         return

@@ -1,4 +1,4 @@
-"""The sampler alone, on the Strauss process of β 0.008, γ 0.3 and radius 8."""
+"""Time the sampler alone, on the Strauss process of β 0.008, γ 0.3 and radius 8."""
 
 import functools
 import math
@@ -14,6 +14,7 @@ from pathlib import Path
 import torch
 
 from benchmarks.measure import medians, thread_count
+from benchmarks.sections import section
 from pp_ebm.cli.doctor import STRAUSS
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.sampling import Chains, Sampler
@@ -23,14 +24,16 @@ SIDE_OF_70, SIDE_OF_4000 = 128, 976
 
 
 def settled(side: int, chains: int = 1, moves_per_object: float = Sampler.moves_per_object) -> Chains:
+    """Return chains in a square window, after their burn-in."""
     sampler = Sampler.from_config({"moves": {"uniform_birth_death": {}}, "moves_per_object": moves_per_object})
     running = sampler.start(Energy.from_config(STRAUSS), Maps.blank(side, side, 0.0043), chains)
     running.run(20)
     return running
 
 
+@section("strauss", default=True)
 def against_spatstat(_: Namespace) -> Iterator[str]:
-    """Effective samples of the count a second, after burn-in."""
+    """Compare the effective samples of the count per second with spatstat's, after burn-in."""
     if not shutil.which("Rscript"):
         yield "skipped: install R and spatstat.random"
         return
@@ -57,8 +60,9 @@ def _spatstat(side: int, moves: int, shifts: float) -> tuple[float, float]:
     return effective_sample_size(torch.tensor(counts)[:, None]) / moves * speed, speed
 
 
+@section("threads", default=True)
 def threads(_: Namespace) -> Iterator[str]:
-    """Two threads against one."""
+    """Time the sampler on two threads against one."""
     for side, chains in ((SIDE_OF_4000, 1), (2048, 1), (SIDE_OF_70, 200)):
         tasks = []
         for count in (1, 2):
@@ -73,8 +77,9 @@ def _run_on(chains: Chains, count: int) -> None:
         chains.run(32)
 
 
+@section("area", default=True)
 def area(_: Namespace) -> Iterator[str]:
-    """Ten times the area at the same density: set-up and 20 sweeps, each in a fresh process."""
+    """Time set-up and 20 sweeps on ten times the area at the same density, each in a fresh process."""
     figures = []
     for side in (1024, round(1024 * math.sqrt(10))):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:

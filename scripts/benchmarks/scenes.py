@@ -1,4 +1,4 @@
-"""Whole satellite scenes at 0.5 m, generated in a temporary folder. `--scale` shortens every side, for a trial."""
+"""Measure whole satellite scenes at 0.5 m, generated in a temporary folder. `--scale` shortens every side."""
 
 import csv
 import functools
@@ -17,31 +17,34 @@ from scipy.ndimage import gaussian_filter
 
 from benchmarks.commands import INFER
 from benchmarks.measure import Usage, run
+from benchmarks.sections import section
 from pp_ebm.data.synthetic import car_park
 
 BLOCK, KINDS, GSD = 256, 8, 0.5
 PARKED = 0.04
-"""The share of a scene that is car park, which gives some 550 vehicles a km²."""
+"""The share of a scene that is car park, which gives some 550 vehicles per km²."""
 TILED = {"tiled": True, "blockxsize": 512, "blockysize": 512}
 EVERY_FORMAT = "formats=[csv,geojson,gpkg,dota,coco,yolo-obb,png]"
 
 
+@section("memory", default=True)
 def memory(options: Namespace) -> Iterator[str]:
-    """Peak memory and time for each pixel: 20,000² against 6,400²."""
+    """Compare the peak memory and the time per pixel of 20,000² with those of 6,400²."""
     with _workspace() as folder:
         sides, usages = [round(side * options.scale) for side in (6400, 20_000)], []
         for side in sides:
             usages.append(usage := _infer(_scene(folder / "scene.tif", side), folder / "out"))
             area = (side * GSD / 1000) ** 2
-            pace = f"{usage.seconds / side**2 * 1e6:.3f} s a megapixel, {usage.seconds / area:.2f} s a km²"
+            pace = f"{usage.seconds / side**2 * 1e6:.3f} s per megapixel, {usage.seconds / area:.2f} s per km²"
             yield f"{side}², {_count(folder / 'out'):,} vehicles: {usage}; {pace} ({usage.cpu / area:.2f} CPU s)"
     small, large = usages
     slower = large.seconds / small.seconds * (sides[0] / sides[1]) ** 2
-    yield f"{large.peak / small.peak:.2f} times the memory, and {slower:.2f} times the time for each pixel"
+    yield f"{large.peak / small.peak:.2f} times the memory, and {slower:.2f} times the time per pixel"
 
 
+@section("striped", default=True)
 def striped(options: Namespace) -> Iterator[str]:
-    """A striped TIFF against a tiled one, both deflated, of 20,000 × 3,072."""
+    """Time a striped TIFF against a tiled one, both deflated and of 20,000 × 3,072."""
     with _workspace() as folder:
         size = round(20_000 * options.scale), round(3072 * options.scale)
         tiles = _infer(_scene(folder / "scene.tif", *size), folder / "tiled")
@@ -50,8 +53,9 @@ def striped(options: Namespace) -> Iterator[str]:
         yield f"striped: {strips}; {strips.seconds / tiles.seconds:.2f} times; {_agree(folder, 'tiled', 'striped')}"
 
 
+@section("workers", default=True)
 def workers(options: Namespace) -> Iterator[str]:
-    """Two one-thread Dask workers against one, and against the plain loop, on 9,216²."""
+    """Time two one-thread Dask workers against one, and against the plain loop, on 9,216²."""
     with _workspace() as folder:
         image, dot = _scene(folder / "scene.tif", round(9216 * options.scale)), _scene(folder / "dot.tif", BLOCK)
         yield f"plain loop: {(alone := _infer(image, folder / '0', threads=1))}"
@@ -69,8 +73,9 @@ def workers(options: Namespace) -> Iterator[str]:
     yield f"two give {whole:.2f} times one, and {tiles:.2f} times without the start and stop"
 
 
+@section("million", default=True)
 def million(options: Namespace) -> Iterator[str]:
-    """A million vehicles in every format that streams, against a sixteenth of them. localmax keeps it short."""
+    """Write a million vehicles in every format that streams, against a sixteenth of them. localmax keeps it short."""
     with _workspace() as folder:
         for side in (round(4800 * options.scale), round(19_200 * options.scale)):
             image = _scene(folder / "scene.tif", side, parked=1)
@@ -83,7 +88,7 @@ def million(options: Namespace) -> Iterator[str]:
 
 @contextmanager
 def _workspace() -> Iterator[Path]:
-    """With the kernels compiled, so that no run pays for that."""
+    """Provide a temporary folder, and compile the kernels first so that no timed run pays for that."""
     with tempfile.TemporaryDirectory() as name:
         _infer(_scene(Path(name, "first.tif"), BLOCK, parked=1), Path(name, "first"))
         yield Path(name)
@@ -94,7 +99,7 @@ def _infer(image: Path, output: Path, *options: str, threads: int | None = None)
 
 
 def _scene(path: Path, width: int, height: int = 0, parked: float = PARKED, layout: dict = TILED) -> Path:
-    """A patchwork of car parks and open ground, none of it empty enough to be skipped."""
+    """Write a patchwork of car parks and open ground, none of it empty enough to be skipped."""
     height, random = height or width, np.random.default_rng(0)
     place = {"crs": "EPSG:32631", "transform": rasterio.Affine(GSD, 0, 500_000, 0, -GSD, 5_000_000)}
     profile = {"dtype": "uint8", "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer"} | place | layout
@@ -109,7 +114,7 @@ def _scene(path: Path, width: int, height: int = 0, parked: float = PARKED, layo
 
 @functools.cache
 def _blocks() -> np.ndarray:
-    """Car parks, then as many fields."""
+    """Return `KINDS` blocks of car park, then as many of field."""
     random = np.random.default_rng(0)
     clouds = gaussian_filter(random.normal(size=(KINDS, BLOCK, BLOCK, 1)), (0, 12, 12, 0), mode="wrap")
     fields = [95, 110, 75] + 250 * clouds + random.normal(0, 2, (KINDS, BLOCK, BLOCK, 3))
@@ -122,7 +127,7 @@ def _count(output: Path) -> int:
 
 
 def _held(output: Path) -> dict[str, int]:
-    """The objects in each file."""
+    """Count the objects in each result file."""
     counts = {"scene.gpkg": pyogrio.read_info(output / "scene.gpkg")["features"]}
     for name, spare in {
         "scene.csv": 1,

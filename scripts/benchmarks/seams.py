@@ -1,4 +1,4 @@
-"""Tiles against one whole pass, on a mosaic of real scenes."""
+"""Compare tiled detection with one whole pass, on a mosaic of real images."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -8,22 +8,21 @@ import numpy as np
 import shapely
 from PIL import Image
 
+from benchmarks.sections import section
 from pp_ebm import Detections, Detector
 from pp_ebm.evaluation import average_precision, match
 from pp_ebm.io.labels import Labels, read_labelled
 
 SIDE, SMALL_TILE, SURE = 3072, 384, 0.7
 TRUCK = 18
-"""The least length of one, in pixels."""
+"""The least length of a truck, in pixels."""
 
 
+@section("seams", needs="dota05/test", default=True)
 def against_whole(options: Namespace) -> Iterator[str]:
-    """Tiles against one whole pass, and beside them a whole pass with another seed, on 3,072² of real scenes."""
-    if not (options.data / "test").is_dir():
-        yield f"skipped: there is no {options.data / 'test'}; give --data"
-        return
+    """Compare tiles with one whole pass, and with a whole pass of another seed, on 3,072² of real images."""
     side, detector = round(SIDE * options.scale), Detector.load(device="cpu")
-    pixels, labels = _mosaic(options.data, side)
+    pixels, labels = _mosaic(options.dota, side)
     groups, usual = _groups(labels, side), detector.tile_side
     yield ", ".join(f"{name}: {picked.sum()} labels" for name, picked in groups.items())
     runs = {"whole": (2 * side, 0), "whole, other seed": (2 * side, 1)}
@@ -42,7 +41,7 @@ def against_whole(options: Namespace) -> Iterator[str]:
 
 
 def _mosaic(data: Path, side: int) -> tuple[np.ndarray, Labels]:
-    """The test scenes, then those of val with the most vehicles, on shelves until the square is full."""
+    """Lay the test images, then those of val with the most vehicles, in rows until the square is full."""
     scenes = read_labelled(data / "test") + sorted(read_labelled(data / "val"), key=lambda each: -len(each.labels))
     pixels, parts = np.zeros((side, side, 3), np.uint8), []
     x = y = bottom = 0
@@ -61,7 +60,7 @@ def _mosaic(data: Path, side: int) -> tuple[np.ndarray, Labels]:
 
 
 def _groups(labels: Labels, side: int) -> dict[str, np.ndarray]:
-    """The labels that cross a seam of the small tiles, and the trucks among them."""
+    """Return masks of the labels that count, those that cross a seam of the small tiles, and the trucks among those."""
     bounds = shapely.bounds(labels.geometries).clip(0, side - 1) // SMALL_TILE
     counted = ~labels.difficult
     crossing = counted & (bounds[:, :2] != bounds[:, 2:]).any(1)
@@ -74,7 +73,7 @@ def _share_found(found: Detections, labels: Labels, iou: float) -> float:
 
 
 def _duplicates(found: Detections) -> int:
-    """The pairs that share over half of the smaller."""
+    """Count the pairs of detections that share over half of the smaller one."""
     polygons = found.polygons()
     pairs = shapely.STRtree(polygons).query(polygons)
     pairs = polygons[pairs[:, pairs[0] < pairs[1]]]

@@ -1,11 +1,10 @@
-"""Run in the environment that has ultralytics. Prints the median seconds of a forward pass at 1024² and 2048²."""
+"""Print the median seconds of YOLO's forward pass at 1024² and 2048². Run it where ultralytics is installed."""
 
 import statistics
 import sys
 import timeit
 
 import torch
-from ultralytics import YOLO
 
 
 def seconds(model: torch.nn.Module, side: int, layout: torch.memory_format) -> float:
@@ -15,6 +14,8 @@ def seconds(model: torch.nn.Module, side: int, layout: torch.memory_format) -> f
 
 
 if __name__ == "__main__":
+    from ultralytics import YOLO
+
     fused = YOLO("yolo26n-obb.yaml").model.eval().fuse(verbose=False)
     torch.set_num_threads(int(sys.argv[2]))
     layouts = torch.contiguous_format, torch.channels_last

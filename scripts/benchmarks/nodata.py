@@ -1,4 +1,4 @@
-"""A scene with parts cut out, in each way in which a file marks missing ground."""
+"""Cut parts out of a scene, and save it in each way in which a file marks nodata."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from benchmarks.image_forms import picture, tiff
 
 
 def cuts(height: int, width: int) -> dict[str, np.ndarray]:
-    """Where the ground is missing, for each kind of edge."""
+    """Return a mask (H, W) of nodata for each kind of edge."""
     random, (y, x) = np.random.default_rng(0), np.mgrid[:height, :width]
     holes = np.zeros((height, width), bool)
     for row, column in random.integers(0, (height, width), (height * width // 1500, 2)):
@@ -26,6 +26,7 @@ def cuts(height: int, width: int) -> dict[str, np.ndarray]:
 
 
 def save_cut(scene: np.ndarray, missing: np.ndarray, folder: Path) -> dict[str, Path]:
+    """Save the scene with a nodata value, with an alpha band and with NaN, and return the paths."""
     gone = missing[..., None]
     alpha = np.dstack([np.where(gone, 255, scene), 255 * ~missing]).astype(np.uint8)
     return {
