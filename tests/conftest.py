@@ -7,20 +7,21 @@ import shapely
 from shapely import affinity
 
 from pp_ebm.results.detections import MARKS, Detections
+from tests.outcomes import skip_or_fail
 
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The real data, which may not be redistributed."""
+    """Return the folder of real data, which may not be redistributed. If PP_EBM_DATA names it, it must exist."""
     folder = Path(os.environ.get("PP_EBM_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip(f"no real data in {folder}; PP_EBM_DATA names its folder")
+        skip_or_fail(f"no real data in {folder}; PP_EBM_DATA names its folder", required="PP_EBM_DATA")
     return folder
 
 
 @pytest.fixture
 def make_detections():
-    """Up to three objects of any shape that fit in 60×40 pixels, with outlines made by shapely."""
+    """Make up to three objects of any shape that fit in 60×40 pixels, with outlines made by shapely."""
 
     def make(frame, shape="rectangle", count=3):
         centres = np.array([[12.5, 10.25], [30, 25], [48.75, 14]])

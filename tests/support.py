@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the processes)
+from pp_ebm.cli import simulate as _  # noqa: F401 (registers the resolver that simulate_config needs)
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.data.loading import synthetic_sample
@@ -61,8 +61,12 @@ def strauss(beta=0.008, gamma=0.3, radius=8):
     return Energy.from_config({"shape": "point", "terms": terms})
 
 
+def simulate_config(*options):
+    return plain(load_config("simulate", options))
+
+
 def every_move(**settings):
-    return Sampler.from_config(plain(load_config("simulate", []).sampler) | settings)
+    return Sampler.from_config(simulate_config()["sampler"] | settings)
 
 
 def z_scores(sample, mean, sd, size):

@@ -10,6 +10,7 @@ from PIL import Image
 
 from pp_ebm.cli.main import main
 from pp_ebm.data import synthetic
+from tests.outcomes import exits_with
 
 
 def table(path):
@@ -87,7 +88,7 @@ def test_contours_give_a_label_image(orchard, tmp_path):
     ],
 )
 def test_bad_input_gets_one_line(options, named, orchard, capsys):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         main([*orchard[0][:3], *options])
     (line,) = capsys.readouterr().err.splitlines()
     assert named in line

@@ -11,6 +11,7 @@ from PIL import Image
 
 from pp_ebm.cli.main import main
 from pp_ebm.data.synthetic import car_park
+from tests.outcomes import exits_with
 
 ROOT = Path(__file__).parents[2]
 
@@ -50,7 +51,7 @@ def test_a_folder_gives_every_file(folder, tmp_path, capsys):
 
 def test_one_broken_image_spares_the_rest(folder, tmp_path, capsys):
     (folder[0] / "broken.png").write_text("no image")
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         main(["infer", f"image={folder[0]}", f"output={tmp_path / 'out'}", "method=localmax", "formats=[csv]"])
     assert "broken.png" in capsys.readouterr().err and len(table(tmp_path / "out" / "summary.csv")) == 4
 
@@ -78,7 +79,7 @@ def test_diagnostics(folder, tmp_path):
     ],
 )
 def test_bad_input_gets_one_line(option, folder, tmp_path, capsys):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         main(["infer", f"image={folder[0] / 'lot.png'}", f"output={tmp_path}", option])
     (line,) = capsys.readouterr().err.splitlines()
     assert any(Path(part.strip("[]")).name in line for part in option.split("="))

@@ -6,6 +6,7 @@ import pytest
 
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.main import main
+from tests.outcomes import exits_with
 
 
 @pytest.mark.parametrize("path", ["a b=c#d,e[f](é)", "${x}", "a\\${x}\\", 'it\'s "so"', "2024", "~/a:b*", "true"])
@@ -26,7 +27,7 @@ def test_paths_arrive_as_typed(path):
     ],
 )
 def test_bad_input_gets_one_line(capsys, line, cause):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         main(line.split())
     (message,) = capsys.readouterr().err.splitlines()
     assert cause in message

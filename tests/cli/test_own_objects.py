@@ -15,6 +15,7 @@ from pp_ebm.data.synthetic import scattered_discs
 from pp_ebm.learning import budget
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.models.trained import TrainedModel
+from tests.outcomes import exits_with
 
 QUICK = ["network.pretrained=false", "network.workers=0", "network.batch=6", "network.patch=48", "mining.steps=0",
          "fit.steps=4", "fit.batch=2", "minutes=null", "network.views=1", "~methods.papangelou"]  # fmt: skip
@@ -131,6 +132,6 @@ def test_a_time_budget_ends_the_training_for_good(tmp_path, monkeypatch):
     ],
 )
 def test_bad_input_gets_one_line(options, message, tmp_path, capsys):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         train(label(tmp_path / "plots", 4, points=True), tmp_path / "run", *options)
     assert message in capsys.readouterr().err.splitlines()[-1]

@@ -5,6 +5,7 @@ import torch
 
 from pp_ebm.cli.main import main
 from pp_ebm.shapes import Rectangle
+from tests.outcomes import exits_with
 
 
 def simulated(output, *options):
@@ -51,6 +52,6 @@ def test_vehicle_priors_keep_cars_apart_and_aligned(tmp_path):
     ],
 )
 def test_bad_input_gets_one_line(option, tmp_path, capsys):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         main(["simulate", option, f"output={tmp_path}"])
     assert len(capsys.readouterr().err.splitlines()) == 1

@@ -20,6 +20,7 @@ from pp_ebm.data.synthetic import car_park
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.models.trained import TrainedModel
 from pp_ebm.plugins import load_plugins
+from tests.outcomes import exits_with
 
 SCRIPT = Path(__file__).parents[2] / "train.py"
 TINY = ["+experiment=synthetic", "data.synthetic={size:64,train:12,val:2}", "data.hold_out_one_in=2",
@@ -186,7 +187,7 @@ def test_the_slurm_config_composes():
 def test_bad_input_gets_one_line(options, message, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PP_EBM_DATA", raising=False)
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         main(["train", *options])
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line

@@ -14,6 +14,7 @@ from pp_ebm.learning.preflight import merging_option, print_data_summary
 from pp_ebm.learning.run import TrainingRun
 from pp_ebm.utils.errors import UserError
 from tests.cli.test_own_objects import label, train
+from tests.outcomes import exits_with
 from tests.support import guide_examples
 
 NETWORK = ["stages=[network]", "network.steps=1", "network.batch=2", "network.patch=16", "shape=disc"]
@@ -31,7 +32,7 @@ def planned(*options):
 
 
 def refusal(root, capsys, *options):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         train(root, root.parent / "run", "network.steps=1", *options)
     assert not (root.parent / "run" / "checkpoints").exists()
     return capsys.readouterr().err.splitlines()[-1]

@@ -13,6 +13,7 @@ from pp_ebm.data.synthetic import plantation
 from pp_ebm.jobs import cluster, worker
 from pp_ebm.jobs.store import JobStore
 from pp_ebm.models.trained import PRETRAINED
+from tests.outcomes import exits_with
 
 PLUGIN = """
 import os, pathlib
@@ -46,7 +47,7 @@ def test_two_workers_take_a_folder_with_a_broken_image(running, pixels, save, tm
     cut = save(tmp_path / "in" / "1 cut.tif", pixels[:96, :96])
     cut.write_bytes(cut.read_bytes()[:9000])
     for output, more in (("plain", []), ("dask", [f"cluster.address={running.scheduler.address}"])):
-        with pytest.raises(SystemExit, match="1"):
+        with exits_with(1):
             infer(tmp_path / "in", tmp_path / output, *more)
     assert contents(tmp_path / "dask") == contents(tmp_path / "plain") and len(tiles) == 3
     assert len((tmp_path / "dask" / "summary.csv").read_text().splitlines()) == 4
@@ -71,7 +72,7 @@ def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeyp
         return describe(detector)
 
     monkeypatch.setattr(cluster, "describe_with_code", edit_meanwhile)
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         infer(lot, tmp_path, f"model_dir={model}", f"cluster.address={running.scheduler.address}")
     assert "A worker differs in: model" in capsys.readouterr().err
 

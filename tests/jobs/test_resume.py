@@ -12,6 +12,7 @@ import pytest
 
 from pp_ebm.models.trained import PRETRAINED
 from pp_ebm.results.writers.geojson import GeoJsonSink
+from tests.outcomes import exits_with
 
 INFER = Path(__file__).parents[2] / "infer.py"
 STORED = Path(__file__).parent / "stored" / "version_1"
@@ -30,7 +31,7 @@ def stop(infer, tiles):
     def stop(after, *arguments):
         tiles.clear()
         tiles.stop_at = after
-        with pytest.raises(SystemExit, match="130"):
+        with exits_with(130):
             infer(*arguments)
         tiles.clear()
 
@@ -64,7 +65,7 @@ def test_after_a_full_disk(lot, tmp_path, infer, tiles, expected, monkeypatch, c
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="1"):
+    with monkeypatch.context() as patch, exits_with(1):
         patch.setattr(GeoJsonSink, "close", full)
         infer(lot, tmp_path)
     assert "Free some space" in capsys.readouterr().err and not visible(tmp_path)
@@ -113,7 +114,7 @@ def test_a_job_of_a_newer_release_is_refused_and_kept(lot, tmp_path, infer, stop
         patch.setattr("pp_ebm.jobs.store.FORMAT_VERSION", 2)
         stop(2, lot, tmp_path, "method=localmax")
     before = contents(tmp_path)
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         infer(lot, tmp_path, "method=localmax")
     assert "lot.job: a newer pp-ebm" in capsys.readouterr().err and contents(tmp_path) == before
 
@@ -135,7 +136,7 @@ def test_another_image_leaves_a_stopped_one_its_tiles(lot, pixels, save, tmp_pat
     save(tmp_path / "other.tif", pixels[:8, :8])
     infer(save(tmp_path / "small.tif", pixels[:64, :64]), tmp_path, "method=localmax")
     for mistyped in (lot, tmp_path):
-        with pytest.raises(SystemExit, match="1"):
+        with exits_with(1):
             infer(mistyped, tmp_path, "gsd=-1")
         assert {"summary.csv", "small.csv"} <= visible(tmp_path)
     infer(lot, tmp_path, "method=localmax")

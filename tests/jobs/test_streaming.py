@@ -12,6 +12,7 @@ from PIL import Image
 
 from pp_ebm import Detector
 from pp_ebm.inference.tiled_image import TiledImage
+from tests.outcomes import exits_with
 
 
 def table(content):
@@ -83,7 +84,7 @@ def test_a_region_limits_the_work_and_each_polygon_gets_its_count(lot, tmp_path,
 
 
 def test_a_region_elsewhere_is_refused(lot, tmp_path, infer, capsys):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         infer(lot, tmp_path, f"region={polygons(tmp_path / 'r.geojson', far=(900, 900, 999, 999))}")
     assert "none of its polygons lies on lot.tif" in capsys.readouterr().err
 
@@ -109,7 +110,7 @@ def test_a_labelled_folder_as_output_and_an_overlay_in_the_chosen_bands(pixels, 
 
 @pytest.mark.parametrize("option", ["tile=8", "cluster.workers=0", "cluster=big", "region=absent.gpkg"])
 def test_bad_input_gets_one_line(option, lot, tmp_path, infer, capsys):
-    with pytest.raises(SystemExit, match="1"):
+    with exits_with(1):
         infer(lot, tmp_path, option)
     (line,) = capsys.readouterr().err.splitlines()
     assert option.partition("=")[0] in line

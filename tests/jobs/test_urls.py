@@ -10,6 +10,7 @@ import pytest
 from pp_ebm import UserError
 from pp_ebm.io.rasters import open_raster, remote
 from pp_ebm.io.rasters.reduced import reduced
+from tests.outcomes import exits_with
 
 SECRET = "sig=s3cr3t%2F&expires=9"
 
@@ -68,7 +69,7 @@ def test_a_window_or_an_overview_fetches_a_part(server, pixels):
 
 def test_a_new_signature_goes_on_where_the_old_one_expired(server, tmp_path, infer, expected, tiles, monkeypatch):
     tiles.stop_at = 2
-    with pytest.raises(SystemExit, match="130"):
+    with exits_with(130):
         infer(server.url, tmp_path / "out")
     assert not any(b"s3cr3t" in file.read_bytes() for file in (tmp_path / "out").rglob("*") if file.is_file())
     assert infer(server.url + "9", tmp_path / "out") == expected and len(tiles) == 6

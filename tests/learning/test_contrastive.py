@@ -30,7 +30,6 @@ def recovered(truth, start, intensity, **settings):
     module = Contrastive(start, sampler, [ImageWithMaps(scene, maps) for scene in scenes], PLAIN | settings)
     lightning.Trainer(max_steps=settings["steps"], accelerator="cpu", barebones=True).fit(module)
     true, found = (numbers(energy) for energy in (truth, start))
-    print({name: round(value, 3) for name, value in found.items()})
     return true, found
 
 

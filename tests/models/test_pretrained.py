@@ -1,7 +1,7 @@
 import pytest
 
 from pp_ebm import Detector
-from pp_ebm.evaluation import best_f1, match_centres
+from pp_ebm.evaluation import match_centres, operating_point
 from pp_ebm.io.labels import read_labelled
 from pp_ebm.models.trained import PRETRAINED, WEIGHTS_FILE
 
@@ -14,7 +14,9 @@ def test_a_shipped_model_is_small_and_calibrated_and_has_a_card(folder):
     assert Detector.load(folder.name).calibration.count_law["calibrated"]
 
 
-def test_the_palm_model_finds_real_palms(shared_data):
-    detector, images = Detector.load("palms", method="localmax"), read_labelled(shared_data / "palms" / "train")[:3]
+def test_the_palm_model_finds_palms_that_it_was_not_trained_on(shared_data):
+    """It runs as shipped, at its own threshold. Its card gives an F1 of 0.913 on the whole split."""
+    detector, images = Detector.load("palms"), read_labelled(shared_data / "palms" / "test")[::4]
     found = [(detector(image.path), image.labels) for image in images]
-    assert best_f1([match_centres(each.centres, each.scores, labels, 15) for each, labels in found]).f1 > 0.8
+    matches = [match_centres(each.centres, each.scores, labels, 15) for each, labels in found]
+    assert operating_point(matches, 0).f1 > 0.87

@@ -20,15 +20,15 @@ from pp_ebm.report.page import pyramid
 from pp_ebm.report.page.document import write_page
 from pp_ebm.shapes import Rectangle
 from scripts.benchmarks.browser import MISSING, chromium, find_chromium, settle
-
-if not find_chromium():
-    pytest.skip(MISSING, allow_module_level=True)
+from tests.outcomes import skip_or_fail
 
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- \"q\", 'é' $data &amp;"
 
 
 @pytest.fixture(scope="module")
 def tab():
+    if not find_chromium():
+        skip_or_fail(MISSING, required="CI")
     with chromium() as browser:
         yield browser.new_context(viewport={"width": 900, "height": 600}, offline=True).new_page()
 

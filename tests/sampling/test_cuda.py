@@ -5,7 +5,6 @@ import torch
 import warp as wp
 
 from pp_ebm import Detector
-from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the processes)
 from pp_ebm.cli.config import config_dir, load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.energy import Energy, Maps
@@ -14,7 +13,7 @@ from pp_ebm.sampling.kernels.loading import complete, probe
 from pp_ebm.sampling.kernels.sweep import visit
 from pp_ebm.scoring.pruning_kernel import prune
 from pp_ebm.scoring.site_kernel import weigh
-from tests.support import rough_maps
+from tests.support import rough_maps, simulate_config
 
 
 def choices(group):
@@ -30,7 +29,7 @@ def assert_compiles(program, kernels, folder, architectures=(80,)):
 
 @pytest.mark.parametrize("name", choices("process"))
 def test_processes(name, tmp_path):
-    config = plain(load_config("simulate", [f"process={name}"]))
+    config = simulate_config(f"process={name}")
     chains = Sampler.from_config(config["sampler"]).start(
         Energy.from_config(config["process"]["energy"]), Maps.blank(8, 8, 0.01)
     )

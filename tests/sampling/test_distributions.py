@@ -1,4 +1,4 @@
-"""The sampler against laws that are known."""
+"""The sampler agrees with distributions that are known."""
 
 import math
 
@@ -6,16 +6,14 @@ import pytest
 import torch
 from scipy import stats
 
-from pp_ebm.cli import simulate as _  # noqa: F401 (its resolver reads the processes)
-from pp_ebm.cli.config import load_config
-from pp_ebm.cli.values import plain
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling import Sampler
 from pp_ebm.utils.errors import UserError
-from tests.support import every_move, on_each_device, strauss, z_scores
+from tests.support import every_move, on_each_device, simulate_config, strauss, z_scores
 
 # spatstat.random 3.1-3 in a 128² window with a free boundary: the number of samples, then the mean and the standard
 # deviation of the count, the pairs closer than 8, the mean distance to the nearest neighbour, and the lone points.
+# spatstat_reference.R remakes them, within their standard errors.
 REFERENCE = {
     "strauss": (4000, [70.1405, 10.6062, 9.6073, 50.8398], [6.4403, 3.6160, 0.6221, 5.6723]),
     "hardcore": (4000, [74.1640, 15.8110, 9.6732, 47.2240], [6.6807, 4.6815, 0.4837, 5.6722]),
@@ -24,7 +22,7 @@ REFERENCE = {
 
 
 def process(name):
-    return Energy.from_config(plain(load_config("simulate", [f"process={name}"]))["process"]["energy"])
+    return Energy.from_config(simulate_config(f"process={name}")["process"]["energy"])
 
 
 def statistics(points):
@@ -49,12 +47,11 @@ def test_gibbs_processes_agree_with_spatstat(name, case, device):
     sample = torch.tensor([statistics(points) for points in chains.objects().to("cpu").sets()])
     size, mean, sd = REFERENCE[name]
     z = z_scores(sample, torch.tensor(mean), torch.tensor(sd), size)
-    print(f"largest |z| {z.abs().max():.2f}")
     assert z.abs().max() < 4
 
 
 @on_each_device
-def test_without_interactions_the_law_is_poisson(device):
+def test_without_interactions_the_distribution_is_poisson(device):
     chains = Sampler().start(process("poisson"), Maps.blank(61, 37, 0.005, device), chains=3000)
     chains.run(30)
     objects, mean = chains.objects().to("cpu"), 0.005 * 61 * 37
@@ -66,7 +63,7 @@ def test_without_interactions_the_law_is_poisson(device):
 
 
 @on_each_device
-def test_a_full_bucket_grows_and_leaves_the_law_alone(device):
+def test_a_full_bucket_grows_and_leaves_the_distribution_alone(device):
     def run(capacity):
         chains = Sampler(moves_per_object=2e4).start(strauss(1.5, 1.0, 1), Maps.blank(8, 8, 1e-3, device), chains=60)
         first = chains.store.capacity
