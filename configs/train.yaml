@@ -35,6 +35,21 @@ network:
   learning_rate: 0.003
   tuning_rate: 0.0005     # replaces learning_rate when start_from is a model of the same kind of object
   noise: 0.1              # a third of the patches get noise, of σ up to this
+  zoom: 1.2               # half the patches are enlarged or reduced by a factor up to this
+  degrade: 0.25           # the share of the patches that pass through a model of sensors and air
+  degradations:           # the chance of each for such a patch
+    shadow: 0.2
+    blur: 0.35
+    shake: 0.12
+    resampling: 0.25
+    pansharpening: 0.15
+    sharpening: 0.12
+    grain: 0.15
+    haze: 0.25
+    colour_cast: 0.2
+    exposure: 0.25
+    jpeg: 0.25
+  normalise: true         # stretch the contrast of pale and dark images, in training and in detection
   validate_every: 1000
   checkpoint_every: 200
 

@@ -9,6 +9,6 @@ data:
   usual_places: ["${oc.env:PP_EBM_DATA,../shared/data}/dota05", data/dota05]
   gsd: 0.5
   scale: 1.0
-network: {noise: 0.35}
+network: {noise: 0.35, degrade: 0.55}
 fit: {noise: [0.0, 0.3], pull: 0.0}   # as the shipped model was fitted
 evaluation: {noise: [0.0, 0.3]}

@@ -1,59 +1,94 @@
-"""Random changes of geometry and colour that leave the labels true."""
+"""Applies random changes of geometry and colour that leave the labels true."""
 
 import math
 
 import numpy as np
 import torch
-from PIL import Image
 from torch import Tensor
+from torch.nn import functional
+
+GREY_SHARE = 0.08
+NOISY_SHARE = 1 / 3
 
 
-def random_transform(centre: np.ndarray, size: int, random: np.random.Generator, upright: bool = False) -> Tensor:
-    """An affine map (2, 3) from image pixels to a patch around `centre`.
+def random_transform(
+    centre: np.ndarray, size: int, random: np.random.Generator, upright: bool = False, zoom: float = 1.2
+) -> np.ndarray:
+    """Draw an affine map (2, 3) from image pixels to a patch around `centre`, which enlarges by up to `zoom` or less.
 
-    Half the views only flip and turn by right angles, so the network also sees unblurred pixels. Labels that
-    are `upright` boxes stay true under right angles only.
+    Half the maps only flip and turn by right angles, so the network also sees pixels that were not interpolated.
+    Labels that are `upright` boxes stay true under right angles only.
     """
-    if random.random() < 0.5:
-        turn, zoom = int(random.integers(4)) * math.pi / 2, 1.0
-    else:
-        turn, zoom = random.uniform(0, 2 * math.pi), math.exp(random.uniform(-0.18, 0.18))
-    turn = round(turn / (math.pi / 2)) * math.pi / 2 if upright else turn
-    linear = zoom * np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
-    linear[:, 0] *= random.choice([-1, 1])
-    return torch.tensor(np.column_stack([linear, size // 2 - linear @ centre.round()]), dtype=torch.float32)
+    plain, turn, exponent, mirror = random.random(4).tolist()
+    turn = math.floor(4 * turn) * math.pi / 2 if upright or plain < 0.5 else 2 * math.pi * turn
+    factor, sign = 1.0 if plain < 0.5 else zoom ** (2 * exponent - 1), 1 if mirror < 0.5 else -1
+    cos, sin = factor * math.cos(turn), factor * math.sin(turn)
+    linear = np.array([[sign * cos, -sin], [sign * sin, cos]])
+    return np.column_stack([linear, size // 2 - linear @ centre.round()]).astype(np.float32)
 
 
-def crop(pixels: Tensor, transform: Tensor, size: int) -> Tensor:
-    """The patch (bands, size, size) in [0, 1] that a view shows of uint8 pixels; black outside them."""
-    inverse = np.linalg.inv(np.vstack([transform.numpy(), [0, 0, 1]]))[:2]
-    middle, reach = inverse @ [size / 2, size / 2, 1], np.abs(inverse[:, :2]).sum(1) * size / 2 + 3
-    (left, top), (right, bottom) = np.maximum([middle - reach, middle + reach], 0).astype(int)
-    inverse[:, 2] -= (left, top)
-    patch = np.zeros((len(pixels), size, size), np.uint8)
-    for band, window in zip(patch, pixels[:, top:bottom, left:right].numpy(), strict=True):
-        if window.size:
-            affine, bicubic = Image.Transform.AFFINE, Image.Resampling.BICUBIC
-            band[:] = np.asarray(Image.fromarray(window).transform((size, size), affine, [*inverse.flat], bicubic))
-    return torch.from_numpy(patch) / 255
+def warp(windows: Tensor, inverses: Tensor, size: int) -> Tensor:
+    """Resample uint8 windows (B, bands, W, W) to patches (B, bands, size, size) in [0, 1].
+
+    `inverses` (B, 2, 3) take a patch's pixel coordinates to its window's.
+    """
+    steps = torch.arange(size, device=windows.device) + 0.5
+    along_x, along_y, origin = (inverses * (2 / windows.shape[-1]))[:, None, None].unbind(-1)
+    grid = along_x * steps[:, None] + along_y * steps[:, None, None] + origin - 1
+    return to_8_bits(functional.grid_sample(windows / 255, grid, "bicubic", align_corners=False))
 
 
-def recolour(patch: Tensor, noise: float, random: np.random.Generator) -> Tensor:
-    """Change saturation, gamma, contrast and tint, and add noise of σ up to `noise` to a third of the patches."""
-    ground = patch.amax(0) > 0
-    grey = torch.cat([patch[:3].mean(0).expand_as(patch[:3]), patch[3:]])  # further bands are no colours
-    saturation = 0.0 if random.random() < 0.08 else random.uniform(0.6, 1.4)
-    patch = (grey + saturation * (patch - grey)).clamp(0, 1) ** math.exp(random.normal(0, 0.15))
-    tint = torch.tensor(np.exp(random.normal(0, 0.04, (len(patch), 1, 1))), dtype=patch.dtype)
-    patch = (patch - 0.4) * math.exp(random.normal(0, 0.17)) * tint + 0.4 + random.normal(0, 0.05)
-    patch = patch.clamp(0, 1) * ground
-    if random.random() < 1 / 3:
-        return add_noise(patch, noise * math.sqrt(random.random()), random)
-    return patch
+def recolour(patches: Tensor, random: np.random.Generator) -> Tensor:
+    """Change the saturation, gamma, contrast, tint and brightness of each patch (B, bands, H, W) a little."""
+    count, bands = patches.shape[:2]
+    saturation = per_patch(random.uniform(0.6, 1.4, count) * (random.random(count) > GREY_SHARE), patches)
+    gamma = per_patch(np.exp(random.normal(0, 0.15, count)), patches)
+    gain = per_patch(np.exp(random.normal(0, 0.17, (count, 1)) + random.normal(0, 0.04, (count, bands))), patches)
+    colours = patches[:, :3]  # further bands are no colours
+    grey = torch.cat([colours.mean(1, keepdim=True).expand_as(colours), patches[:, 3:]], 1)
+    patches = (grey + saturation * (patches - grey)).clamp(0, 1) ** gamma
+    return ((patches - 0.4) * gain + per_patch(random.normal(0.4, 0.05, count), patches)).clamp(0, 1)
+
+
+def add_random_noise(patches: Tensor, most: float, random: np.random.Generator) -> Tensor:
+    """Add Gaussian noise of σ up to `most` to a third of the patches (B, bands, H, W)."""
+    count = len(patches)
+    sigma = most * np.sqrt(random.random(count)) * (random.random(count) < NOISY_SHARE)
+    return to_8_bits(patches + per_patch(sigma, patches) * white_noise(patches, random))
 
 
 def add_noise(pixels: Tensor, sigma: float, random: np.random.Generator) -> Tensor:
-    """Gaussian noise on each band of pixels in [0, 1], clipped and rounded to 8 bits; black stays black."""
+    """Add Gaussian noise to each band of an image (bands, H, W) in [0, 1], and round to 8 bits. Black stays black."""
     noise = torch.from_numpy(random.standard_normal(tuple(pixels.shape), dtype=np.float32)).to(pixels)
-    noisy = ((pixels + sigma * noise).clamp(0, 1) * 255).round() / 255
-    return noisy * (pixels.amax(0) > 0)
+    return to_8_bits(pixels + sigma * noise) * (pixels.amax(0) > 0)
+
+
+def nodata_of(pixels: Tensor) -> Tensor:
+    """Mark the black areas (B, 1, H, W) of images (B, bands, H, W). Specks under 5 pixels wide are shadow."""
+    return _dilate(~_dilate(pixels.amax(1, keepdim=True) > 0))
+
+
+def _dilate(mask: Tensor) -> Tensor:
+    """Widen a mask by two pixels, with shifts, which cost a tenth of a pooling."""
+    for _ in range(2):
+        mask = functional.pad(mask, (1, 1, 1, 1))
+        mask = mask[..., :-2] | mask[..., 1:-1] | mask[..., 2:]
+        mask = mask[..., :-2, :] | mask[..., 1:-1, :] | mask[..., 2:, :]
+    return mask
+
+
+def white_noise(like: Tensor, random: np.random.Generator) -> Tensor:
+    """Draw standard normal values on the device of `like`, from a seed that `random` gives."""
+    generator = torch.Generator(like.device).manual_seed(int(random.integers(2**62)))
+    return torch.randn(like.shape, generator=generator, device=like.device)
+
+
+def per_patch(values: np.ndarray, patches: Tensor) -> Tensor:
+    """Put values (B,) or (B, bands) on the patches' device, shaped to broadcast over their pixels."""
+    shaped = torch.from_numpy(values.astype(np.float32).reshape(len(values), -1, 1, 1))
+    return shaped.to(patches.device, non_blocking=True)
+
+
+def to_8_bits(pixels: Tensor) -> Tensor:
+    """Clip values to [0, 1] and round them to 256 levels."""
+    return (pixels.clamp(0, 1) * 255).round() / 255

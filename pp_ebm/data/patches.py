@@ -1,73 +1,146 @@
-"""Augmented training patches for the network."""
+"""Makes batches of augmented training patches: the host cuts windows, and the training device does the rest."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import Dataset
 
-from pp_ebm.data.augmentation import crop, random_transform, recolour
+from pp_ebm.data.augmentation import add_random_noise, nodata_of, random_transform, recolour, warp
+from pp_ebm.data.degradation import degrade
 from pp_ebm.data.training_image import TrainingImage
-from pp_ebm.network.targets import build_targets
+from pp_ebm.network.targets import PatchLabels, build_targets
 from pp_ebm.shapes import ObjectSpace
 
 NEAR_OBJECT = 0.7
 NEAR_ALARM = 0.25
 MARGIN = 16
+"""Objects this far outside a patch still shape its targets."""
+STRETCHED_SHARE = 0.6
+"""The other degraded patches stay pale or dark, as does a hazy part of a scene that is clear elsewhere."""
 
 
-class Patches(Dataset):
-    """Patch `index` depends only on the seed and the index, so a resumed run sees the same data."""
+@dataclass(frozen=True)
+class Augmentation:
+    """Holds the settings of the random changes. `configs/train.yaml` explains each under `network`."""
+
+    noise: float = 0.0
+    zoom: float = 1.2
+    degrade: float = 0.0
+    degradations: Mapping[str, float] = field(default_factory=dict)
+    normalise: bool = False
+
+
+class Windows(NamedTuple):
+    """Holds all that the host hands to the device for one batch."""
+
+    pixels: Tensor
+    """These are uint8 windows (B, bands, W, W), large enough for any turn and zoom."""
+    inverses: Tensor
+    """These affine maps (B, 2, 3) take each patch's pixel coordinates to its window's."""
+    sure: PatchLabels
+    difficult: PatchLabels
+    seed: int
+
+
+class Patches:
+    """Draws batches that depend only on the seed and the batch's number, so a resumed run sees the same data.
+
+    The images stay on the host and only small windows are copied, so a data set need not fit on the device.
+    """
 
     def __init__(
         self,
         images: Sequence[TrainingImage],
         space: ObjectSpace,
         size: int,
-        noise: float,
+        augmentation: Augmentation,
         seed: int,
         alarms: Sequence[Tensor] = (),
     ) -> None:
-        """`alarms` has each scene's false alarms (N, 3) as x, y and score; a quarter of the patches then show one."""
-        self.images, self.space, self.size, self.seed = images, space, size, seed
-        self.noise, self.upright = noise, _upright(images, space)
-        # Roots keep a few crowded or large scenes from filling every batch.
-        by_count = np.array([int((~image.difficult).sum()) for image in images]) ** 0.6
-        by_area = np.array([image.pixels[0].numel() for image in images]) ** 0.5
-        self.by_count, self.by_area = by_count / by_count.sum(), by_area / by_area.sum()
+        """`alarms` has each image's false alarms (N, 3) as x, y and score. A quarter of the patches then show one."""
+        self.space, self.size, self.augmentation, self.seed = space, size, augmentation, seed
+        self.upright = _upright(images, space)
+        self.reach = math.ceil(size / math.sqrt(2) * augmentation.zoom) + 3
+        self.pixels = [image.pixels.numpy() for image in images]
+        self.rows = [image.rows.numpy() for image in images]
+        self.difficult = [image.difficult.numpy() for image in images]
+        self.centres = [rows[~flags, :2] for rows, flags in zip(self.rows, self.difficult, strict=True)]
         self.alarms = [each.double().numpy() for each in alarms]
-        self.by_alarms = np.array([each[:, 2].sum() for each in self.alarms]) ** 0.7
+        # The powers keep a few crowded or large images from filling every batch.
+        self.by_count = np.cumsum([len(each) ** 0.6 for each in self.centres])
+        self.by_area = np.cumsum([each[0].size ** 0.5 for each in self.pixels])
+        self.by_alarms = np.cumsum([each[:, 2].sum() ** 0.7 for each in self.alarms])
 
-    def __getitem__(self, index: int) -> dict[str, Tensor]:
-        random = np.random.default_rng([self.seed, index])
-        image, centre = self._pick(random)
-        transform = random_transform(centre, self.size, random, self.upright)
-        rows = self.space.shape.transform(image.rows, transform)
-        near = ((rows[:, :2] - self.size / 2).abs() < self.size / 2 + MARGIN).all(1)
-        targets = build_targets(rows[near], image.difficult[near], self.space, self.size)
-        return {"pixels": recolour(crop(image.pixels, transform, self.size), self.noise, random), **targets}
+    def cut(self, number: int, count: int) -> Windows:
+        """Do the host's part of a batch of `count` patches: choose places, and copy their windows and labels."""
+        random = np.random.default_rng([self.seed, number])
+        pixels = np.zeros((count, len(self.pixels[0]), 2 * self.reach, 2 * self.reach), np.uint8)
+        transforms, corners, labels, flags = np.tile(np.eye(3), (count, 1, 1)), np.zeros((count, 2)), [], []
+        for k in range(count):
+            image, centre = self._pick(random)
+            transform = random_transform(centre, self.size, random, self.upright, self.augmentation.zoom)
+            transforms[k, :2], corners[k] = transform, centre.round() - self.reach
+            _copy_window(self.pixels[image], *corners[k].astype(int), pixels[k])
+            places = self.rows[image][:, :2] @ transform[:, :2].T + transform[:, 2]
+            near = (np.abs(places - self.size / 2) < self.size / 2 + MARGIN).all(1)
+            rows = torch.from_numpy(self.rows[image][near])
+            labels.append(self.space.shape.transform(rows, torch.from_numpy(transform)) if len(rows) else rows)
+            flags.append(self.difficult[image][near])
+        inverses = np.linalg.inv(transforms)[:, :2]
+        inverses[:, :, 2] -= corners
+        rows, difficult = torch.cat(labels), torch.from_numpy(np.concatenate(flags))
+        owners = torch.from_numpy(np.repeat(np.arange(count), [len(each) for each in flags]))
+        sure, unsure = (PatchLabels(rows[part], owners[part]) for part in (~difficult, difficult))
+        seed = int(random.integers(2**62))
+        return Windows(torch.from_numpy(pixels), torch.from_numpy(inverses).float(), sure, unsure, seed)
 
-    def _pick(self, random: np.random.Generator) -> tuple[TrainingImage, np.ndarray]:
+    def finish(self, windows: Windows) -> dict[str, Tensor]:
+        """Do the device's part: return the augmented `pixels` (B, bands, S, S) and the targets of `build_targets`."""
+        random, settings = np.random.default_rng(windows.seed), self.augmentation
+        pixels = warp(windows.pixels, windows.inverses, self.size)
+        valid, pixels = ~nodata_of(pixels), recolour(pixels, random)
+        if settings.degrade:
+            stretch = STRETCHED_SHARE if settings.normalise else 0.0
+            pixels = degrade(pixels, settings.degradations, random, settings.degrade, stretch)
+        pixels = add_random_noise(pixels, settings.noise, random) * valid
+        return {"pixels": pixels, **build_targets(windows.sure, windows.difficult, self.space, len(pixels), self.size)}
+
+    def _pick(self, random: np.random.Generator) -> tuple[int, np.ndarray]:
+        """Choose an image's number and a patch's centre: near a false alarm, near an object, or anywhere."""
         if self.by_alarms.any() and random.random() < NEAR_ALARM:
-            which = random.choice(len(self.images), p=self.by_alarms / self.by_alarms.sum())
-            alarms = self.alarms[which]
-            centre = random.choice(alarms[:, :2], p=alarms[:, 2] / alarms[:, 2].sum())
-            return self.images[which], centre + random.uniform(-0.3, 0.3, 2) * self.size
+            image = _draw(self.by_alarms, random)
+            alarm = self.alarms[image][_draw(self.alarms[image][:, 2].cumsum(), random)]
+            return image, alarm[:2] + random.uniform(-0.3, 0.3, 2) * self.size
         if random.random() < NEAR_OBJECT:
-            image = self.images[random.choice(len(self.images), p=self.by_count)]
-            centre = random.choice(image.rows[~image.difficult, :2].numpy())
+            image = _draw(self.by_count, random)
+            centre = self.centres[image][random.integers(len(self.centres[image]))]
             return image, centre + random.uniform(-0.4, 0.4, 2) * self.size
-        image = self.images[random.choice(len(self.images), p=self.by_area)]
-        extent = torch.tensor(image.pixels.shape[:0:-1]).numpy()
+        image = _draw(self.by_area, random)
+        extent = np.array(self.pixels[image].shape[:0:-1])
         inset = np.minimum(self.size / 3, extent / 2)
-        centre = random.uniform(inset, extent - inset)
-        if not image.pixels[:, int(centre[1]), int(centre[0])].any():  # missing ground teaches little
+        centre = inset + random.random(2) * (extent - 2 * inset)
+        if not self.pixels[image][:, int(centre[1]), int(centre[0])].any():  # nodata teaches little
             return self._pick(random)
         return image, centre
 
 
+def _draw(cumulative: np.ndarray, random: np.random.Generator) -> int:
+    """Draw an index, given the running sum of the weights."""
+    return int(cumulative.searchsorted(random.random() * cumulative[-1], side="right"))
+
+
+def _copy_window(pixels: np.ndarray, left: int, top: int, window: np.ndarray) -> None:
+    """Copy the part of the image that the window covers, and leave the rest of the window black."""
+    side = window.shape[-1]
+    part = pixels[:, max(top, 0) : max(top + side, 0), max(left, 0) : max(left + side, 0)]
+    window[:, max(-top, 0) :, max(-left, 0) :][:, : part.shape[1], : part.shape[2]] = part
+
+
 def _upright(images: Sequence[TrainingImage], space: ObjectSpace) -> bool:
-    """Whether the shape has an angle, and the labels are boxes along the image's axes."""
+    """Tell whether the shape has an angle, and the labels are boxes along the image's axes."""
     objects = space.shape.from_rows(torch.cat([image.rows for image in images]))
     return "angle" in space.marks and bool(((2 * objects.axes[2]).sin().abs() < 1e-3).all())

@@ -15,6 +15,7 @@ from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.io.labels import LabelledImage, Labels
 from pp_ebm.io.rasters import Raster, open_raster
 from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.io.rasters.contrast import stretched
 from pp_ebm.io.rasters.frame import apply_affine
 from pp_ebm.io.rasters.resampling import WorkingScale
 from pp_ebm.shapes import Point, Shape
@@ -36,6 +37,8 @@ class Preprocessing:
     classes: Sequence[str]
     bands: Bands
     scale: WorkingScale
+    normalise: bool = False
+    """This says whether pale and dark images have their contrast stretched."""
 
     def images(self, samples: Sequence[LabelledImage], gsd: float | None, cut: bool = False) -> list[TrainingImage]:
         """Read the samples at the working scale. `gsd` overrides the images' own pixel size.
@@ -46,7 +49,9 @@ class Preprocessing:
         across = math.ceil(math.sqrt(ENOUGH_IMAGES / max(len(samples), 1)))
         for sample in samples:
             with open_raster(sample.source, self.bands, gsd) as raster:
-                images += self._pieces(sample, self.scale.working_raster(raster), across if cut else 0)
+                working_raster = self.scale.working_raster(raster)
+                working_raster = stretched(working_raster, raster) if self.normalise else working_raster
+                images += self._pieces(sample, working_raster, across if cut else 0)
         if odd := [image for image in images if len(image.pixels) != len(images[0].pixels)]:
             raise UserError(f"{odd[0].name} and {images[0].name} differ in their number of bands. Give bands=[1,2,3].")
         return images

@@ -36,7 +36,7 @@ class AbsentTerm(UserError):
 
 
 def preprocessing_of(model: TrainedModel) -> Preprocessing:
-    return Preprocessing(SHAPES[model.energy["shape"]], model.classes, model.bands, model.working_scale)
+    return Preprocessing(SHAPES[model.energy["shape"]], model.classes, model.bands, model.working_scale, model.normalise)
 
 
 def choose_preprocessing(
@@ -60,7 +60,7 @@ def choose_preprocessing(
         shape, bands = shape or start.energy["shape"], bands or start.bands
         ratio = scale.gsd / start.gsd if scale.gsd and start.gsd else scale.factor / start.scale
         scale = _at_scale_of(start, scale) if not data["scale"] and 1 / LIKE_SCALE < ratio < LIKE_SCALE else scale
-    return Preprocessing(choose_shape(samples, shape), classes, bands, scale)
+    return Preprocessing(choose_shape(samples, shape), classes, bands, scale, config["network"]["normalise"])
 
 
 def _at_scale_of(start: TrainedModel, own: WorkingScale) -> WorkingScale:

@@ -1,16 +1,16 @@
-"""The Lightning module that trains the network."""
+"""Trains the network on augmented patches."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader
 
-from pp_ebm.data.patches import Patches
+from pp_ebm.data.patches import Augmentation, Patches, Windows
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy, Maps
-from pp_ebm.learning.stage_module import StageModule, StepNumbers
+from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.network.losses import mark_loss, pixel_losses
 from pp_ebm.network.network import Network
 from pp_ebm.sampling import Sampler
@@ -18,6 +18,8 @@ from pp_ebm.scoring import Localmax, ScoredObjects
 
 
 class NetworkModule(StageModule):
+    """Fits the network's maps and marks to the labels, and validates it by the peaks of those maps."""
+
     stage = "network"
 
     def __init__(
@@ -33,11 +35,17 @@ class NetworkModule(StageModule):
         super().__init__(settings, energy.space.shape, validation, seed)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.energy, self.space = energy.requires_grad_(False), energy.space
-        self.patches = Patches(images, self.space, settings["patch"], settings["noise"], seed, alarms)
+        changes = {name: settings[name] for name in ("noise", "zoom", "degrade", "degradations")}
+        augmentation = Augmentation(**changes, normalise=network.architecture.get("normalise", False))
+        self.patches = Patches(images, self.space, settings["patch"], augmentation, seed, alarms)
 
-    def train_dataloader(self) -> DataLoader:
-        workers, pinned = self.settings["workers"], self.device.type == "cuda"
-        return DataLoader(self.patches, batch_sampler=StepNumbers(self), num_workers=workers, pin_memory=pinned)
+    def train_dataloader(self) -> Iterator[Windows]:
+        """Cut each step's windows in this process, since that takes far less time than the step."""
+        for step in itertools.count(self.global_step):
+            yield self.patches.cut(step * self.trainer.world_size + self.global_rank, self.settings["batch"])
+
+    def on_after_batch_transfer(self, windows: Windows, _: int) -> dict[str, Tensor]:
+        return self.patches.finish(windows)
 
     def training_step(self, batch: dict[str, Tensor]) -> Tensor:
         features = self.network.features(batch["pixels"])
@@ -56,7 +64,7 @@ class NetworkModule(StageModule):
         return item, pixels, maps, Localmax()(self.energy, maps, Sampler())
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        """The energy is not trained here, and this run may have asked for other terms than the one that saved."""
+        """Keep this run's energy, which is not trained here and may have other terms than the saved one."""
         super().on_load_checkpoint(checkpoint)
         saved = {name: value for name, value in checkpoint["state_dict"].items() if not name.startswith("energy.")}
         checkpoint["state_dict"] = saved | self.energy.state_dict(prefix="energy.")

@@ -58,6 +58,7 @@ def network_stage(run: TrainingRun) -> None:
         **(start.architecture if start else settings["architecture"]),
         "bands": bands,
         "views": settings["views"],
+        "normalise": settings["normalise"],
     }
     network = new_network(architecture, marks, settings["pretrained"] and not start)
     if start:

@@ -15,6 +15,7 @@ from safetensors.torch import load_file, save
 from pp_ebm.energy import Energy
 from pp_ebm.io.rasters import Raster
 from pp_ebm.io.rasters.bands import Bands
+from pp_ebm.io.rasters.contrast import stretched
 from pp_ebm.io.rasters.resampling import WorkingScale
 from pp_ebm.models.base import Pipeline
 from pp_ebm.network.frozen import FrozenTrunk
@@ -92,6 +93,11 @@ class TrainedModel:
     def working_scale(self) -> WorkingScale:
         return WorkingScale(self.gsd, self.scale)
 
+    @property
+    def normalise(self) -> bool:
+        """Tell whether the network was trained on images whose contrast was stretched."""
+        return self.architecture.get("normalise", False)
+
     @cached_property
     def network(self) -> Network:
         """Return the network, which is built once and serves every image."""
@@ -127,7 +133,9 @@ class TrainedModel:
             chosen = f"{raster.frame.name}: {raster.band_count} bands are chosen"
             raise UserError(f"{chosen} and the model takes {wanted}; change bands=.")
         (energy, sampler), network, scale = self._point_process, self.network.to(device), self.working_scale
-        parts = scale.working_raster(raster), energy.to(device), sampler, network, network.receptive_radius
+        working_raster = scale.working_raster(raster)
+        working_raster = stretched(working_raster, raster) if self.normalise else working_raster
+        parts = working_raster, energy.to(device), sampler, network, network.receptive_radius
         return Pipeline(*parts, resolution=scale.describe(raster.frame))
 
     def _weights_of(self, prefix: str) -> dict[str, torch.Tensor]:

@@ -1,6 +1,7 @@
-"""Builds the outputs that the network should give for a labelled patch."""
+"""Computes what the network should output for a batch of labelled patches, on the labels' device."""
 
-import numpy as np
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -12,62 +13,81 @@ FIELD_REACH = 8.0
 MARK_SIGMA = 1.6
 MARK_STRIDE = 2
 CORE_SHARE = (0.35, 0.25)
-"""The semi-axes of an object's core, as fractions of its width and length."""
+"""These are the semi-axes of an object's core, as shares of its width and length."""
 CORE_MINIMUM = 1.6
+PAIRS_AT_ONCE = 2**23
+"""This many distances from a pixel to a label are held in memory together."""
+FAR = -1e3
 
 
-def build_targets(rows: Tensor, difficult: Tensor, space: ObjectSpace, size: int) -> dict[str, Tensor]:
-    """Build the training targets of a square patch of side S = `size`, from rows in the patch's pixels.
+class PatchLabels(NamedTuple):
+    """Holds the labels (N, 2 + marks) of a batch in pixels of their patches, and the number (N,) of each one's patch."""
 
-    - `field` (2, S, S): unit vectors to the nearest centre, within `FIELD_REACH` pixels of it.
-    - `heat` (S, S): a Gaussian at each centre.
-    - `presence` (S, S): 1 in an object's core, where a detection would be a true positive.
-    - `weight` (S, S): 0 near a difficult object and away from all others, and 1 elsewhere.
-    - `marks` (S/2, S/2, marks) in unit coordinates, and their `mark_weight` (S/2, S/2).
+    rows: Tensor
+    patch: Tensor
+
+
+def build_targets(
+    sure: PatchLabels, difficult: PatchLabels, space: ObjectSpace, count: int, size: int
+) -> dict[str, Tensor]:
+    """Compute the targets of `count` square patches, in pixels of the patch.
+
+    - `field` (B, 2, S, S) has unit vectors to the nearest centre within reach.
+    - `heat` (B, S, S) has a Gaussian at each centre.
+    - `presence` (B, S, S) is 1 in an object's core, where a detection would be a hit.
+    - `weight` (B, S, S) is 0 where only a difficult object could be meant.
+    - `marks` (B, S/2, S/2, marks) are in unit coordinates, and `mark_weight` (B, S/2, S/2) weighs them.
     """
-    sure = torch.cat([rows[~difficult], _far_object(space)])
-    dx, dy, nearest = _nearest(sure, size, 1)
-    distance = np.sqrt(dx * dx + dy * dy)
-    core = _core_radius(sure, dx, dy, nearest, space)
-    weight = np.ones_like(core)
-    if difficult.any():
-        weight[(_core_radius(rows[difficult], *_nearest(rows[difficult], size, 1), space) < 2.5) & (core >= 1.5)] = 0
-    mark_dx, mark_dy, mark_nearest = _nearest(sure, size, MARK_STRIDE)
-    targets = {
-        "field": np.stack([dx, dy]) * ((distance < FIELD_REACH) / np.maximum(distance, 0.5)),
+    sure, difficult = _with_far_object(sure, space), _with_far_object(difficult, space)
+    dx, dy, nearest = _nearest(sure, count, size, 1)
+    distance = torch.hypot(dx, dy)
+    core = _core_radius(sure.rows, dx, dy, nearest, space)
+    ignored = (_core_radius(difficult.rows, *_nearest(difficult, count, size, 1), space) < 2.5) & (core >= 1.5)
+    mark_dx, mark_dy, mark_nearest = _nearest(sure, count, size, MARK_STRIDE)
+    return {
+        "field": torch.stack([dx, dy], 1) * ((distance < FIELD_REACH) / distance.clamp(min=0.5))[:, None],
         "heat": _gaussian(distance**2, HEAT_SIGMA, cut=5),
-        "presence": np.clip(2.5 - 2 * core, 0, 1),
-        "weight": weight,
-        "marks": space.to_unit(sure)[:, 2:].numpy()[mark_nearest],
+        "presence": (2.5 - 2 * core).clamp(0, 1),
+        "weight": (~ignored).float(),
+        "marks": space.to_unit(sure.rows)[:, 2:][mark_nearest],
         "mark_weight": _gaussian(mark_dx**2 + mark_dy**2, MARK_SIGMA, cut=2.5),
     }
-    return {name: torch.from_numpy(values) for name, values in targets.items()}
 
 
-def _far_object(space: ObjectSpace) -> Tensor:
-    """Return a dummy object far outside the patch, so that an empty patch also has a nearest object."""
-    return space.from_unit(torch.tensor([[-1e3, -1e3] + [0.5] * len(space.ranges)]))
+def _with_far_object(labels: PatchLabels, space: ObjectSpace) -> PatchLabels:
+    """Put a distant object first, which stands in as the nearest object of an empty patch."""
+    far = labels.rows.new_full((1, space.dimension), 0.5)
+    far[:, :2] = FAR
+    return PatchLabels(
+        torch.cat([space.from_unit(far), labels.rows]), torch.cat([labels.patch.new_zeros(1), labels.patch])
+    )
 
 
-def _gaussian(squared: np.ndarray, sigma: float, cut: float) -> np.ndarray:
+def _gaussian(squared: Tensor, sigma: float, cut: float) -> Tensor:
     squared = squared / sigma**2
-    return np.exp(-0.5 * np.minimum(squared, cut**2)) * (squared < cut**2)
+    return (-0.5 * squared.clamp(max=cut**2)).exp() * (squared < cut**2)
 
 
-def _nearest(rows: Tensor, size: int, stride: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the x and y offsets from each pixel to its nearest centre, and that object's index."""
-    steps = (np.arange(size // stride, dtype=np.float32) + 0.5) * stride
-    x, y = rows[:, :2].numpy().T
-    nearest = (np.square(x - steps[:, None])[None] + np.square(y - steps[:, None])[:, None]).argmin(-1)
+def _nearest(labels: PatchLabels, count: int, size: int, stride: int) -> tuple[Tensor, Tensor, Tensor]:
+    """Return the x and y offsets (B, S, S) from each pixel to its patch's nearest centre, and that label's index.
+
+    Positive floats sort as their bits do. With a label's index below those bits, one minimum finds both.
+    """
+    device, (x, y) = labels.rows.device, labels.rows[:, :2].T
+    steps = (torch.arange(size // stride, device=device) + 0.5) * stride
+    least = torch.full((count, len(steps), len(steps)), 2**62 + 2**61, device=device)
+    for index in torch.arange(len(x), device=device).split(max(PAIRS_AT_ONCE // len(steps) ** 2, 1)):
+        squared = (x[index, None] - steps).square()[:, None] + (y[index, None] - steps).square()[:, :, None]
+        keys = torch.add(index[:, None, None], squared.view(torch.int32), alpha=2**32)
+        least.scatter_reduce_(0, labels.patch[index, None, None].expand_as(keys), keys, "amin")
+    nearest = least & (2**32 - 1)
     return x[nearest] - steps, y[nearest] - steps[:, None], nearest
 
 
-def _core_radius(rows: Tensor, dx: np.ndarray, dy: np.ndarray, nearest: np.ndarray, space: ObjectSpace) -> np.ndarray:
-    """Return each pixel's distance from its nearest centre, scaled to be 1 on the edge of that object's core."""
-    axes = footprint(space.shape.from_rows(rows)).axes
-    width, length, angle = (np.full(len(rows), np.asarray(value), np.float32) for value in axes)
-    half_width = np.maximum(CORE_SHARE[0] * width, CORE_MINIMUM)
-    cos, sin = np.cos(angle)[nearest], np.sin(angle)[nearest]
-    along = (dx * cos + dy * sin) / np.maximum(CORE_SHARE[1] * length, half_width)[nearest]
-    across = (dy * cos - dx * sin) / half_width[nearest]
-    return np.sqrt(along * along + across * across)
+def _core_radius(rows: Tensor, dx: Tensor, dy: Tensor, nearest: Tensor, space: ObjectSpace) -> Tensor:
+    """Return each pixel's distance from its nearest centre, in units of that object's core: 1 on the core's edge."""
+    width, length, angle = (rows.new_zeros(len(rows)) + value for value in footprint(space.shape.from_rows(rows)).axes)
+    half_width = (CORE_SHARE[0] * width).clamp(min=CORE_MINIMUM)
+    cos, sin = angle.cos()[nearest], angle.sin()[nearest]
+    along = (dx * cos + dy * sin) / torch.maximum(CORE_SHARE[1] * length, half_width)[nearest]
+    return torch.hypot(along, (dy * cos - dx * sin) / half_width[nearest])

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pp_ebm.io.rasters.raster import sample_spans
 from pp_ebm.io.rasters.source import Source
 
 WHITE_LEVELS = (255, 1023, 2047, 4095, 8191, 10_000, 16_383, 32_767, 65_535)  # 10,000 is scaled reflectance
-SAMPLE_SIDE, SAMPLES_PER_SIDE = 256, 8
 
 
 def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]:
@@ -32,17 +32,10 @@ def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]
 def _sample(source: Source, bands: Sequence[int]) -> np.ndarray:
     """Return the valid values of the whole image, or of a grid of windows if it is large."""
     samples = []
-    for rows in _spans(source.height):
-        for columns in _spans(source.width):
+    for rows in sample_spans(source.height):
+        for columns in sample_spans(source.width):
             stored, valid = source.read(bands, rows, columns)
             values = stored[:, valid].ravel()
             usable = np.isfinite(values) if source.nodata is None else np.isfinite(values) & (values != source.nodata)
             samples.append(values[usable].astype(np.float64))
     return np.concatenate(samples)
-
-
-def _spans(size: int) -> list[slice]:
-    if size <= SAMPLE_SIDE * SAMPLES_PER_SIDE:
-        return [slice(0, size)]
-    starts = np.linspace(0, size - SAMPLE_SIDE, SAMPLES_PER_SIDE).astype(int).tolist()
-    return [slice(start, start + SAMPLE_SIDE) for start in starts]

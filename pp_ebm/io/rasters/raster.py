@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -17,6 +19,7 @@ from pp_ebm.utils.errors import UserError
 
 LANCZOS_REACH = 3
 SOURCE_PIXELS_PER_READ = 2048**2
+SAMPLE_SIDE, SAMPLES_PER_SIDE = 256, 8
 
 
 class Raster(ABC):
@@ -71,6 +74,20 @@ class Raster(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def sample_spans(size: int) -> list[slice]:
+    """Return the parts of one side that statistics are taken from: all of a short side, or even samples of a long one."""
+    if size <= SAMPLE_SIDE * SAMPLES_PER_SIDE:
+        return [slice(0, size)]
+    starts = np.linspace(0, size - SAMPLE_SIDE, SAMPLES_PER_SIDE).astype(int).tolist()
+    return [slice(start, start + SAMPLE_SIDE) for start in starts]
+
+
+def sample_windows(raster: Raster) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Read the whole of a small image, or a grid of windows of a large one, as `Raster.read` does."""
+    for rows, columns in itertools.product(sample_spans(raster.frame.height), sample_spans(raster.frame.width)):
+        yield raster.read(columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
 
 
 def rescaled(raster: Raster, factor: float | tuple[float, float]) -> Raster:

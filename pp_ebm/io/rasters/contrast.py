@@ -1,0 +1,61 @@
+"""Stretches the contrast of a pale or dark image, by one line for the whole image and so whatever the tiling."""
+
+from typing import Any
+
+import numpy as np
+
+from pp_ebm.io.rasters.raster import Raster, sample_windows
+
+USUAL_RANGE = 0.75
+"""An image whose values span this much of the way from black to white is left as it is."""
+MOST_GAIN = 4.0
+"""The limit keeps the faint texture of empty sea or sand from becoming objects."""
+TAIL = 2e-4
+"""This share of the values may lie beyond each end of the range. It is small because bright objects are rare."""
+DARKEST = 1 / 255
+"""Valid pixels stay above black, which marks nodata in training images."""
+
+
+def stretch_line(low: Any, high: Any) -> tuple[Any, Any]:
+    """Return the gain and offset that widen the range from `low` to `high`, which are arrays or tensors.
+
+    The room left below and above the range keeps its proportion, so a dark image stays on the dark side.
+    """
+    span = (high - low).clip(1e-6, USUAL_RANGE)
+    gain = (USUAL_RANGE / span).clip(1, MOST_GAIN)
+    return gain, low * (1 - gain * span) / (1 - span) - gain * low
+
+
+def value_range(values: np.ndarray) -> np.ndarray:
+    """Return the low and high ends of valid values, or black and white if there are none."""
+    return np.quantile(values, [TAIL, 1 - TAIL]) if values.size else np.array([0.0, 1.0])
+
+
+def stretch_pixels(pixels: np.ndarray, valid: np.ndarray, gain: float, offset: float) -> np.ndarray:
+    """Apply a line to pixels (bands, H, W), and keep nodata black."""
+    return (pixels * np.float32(gain) + np.float32(offset)).clip(DARKEST, 1) * valid
+
+
+def stretched(raster: Raster, source: Raster | None = None) -> Raster:
+    """Return `raster` with its contrast stretched, or itself if it needs none.
+
+    The range is measured on `source` if one is given, which spares resampling the windows that are sampled.
+    """
+    values = [pixels[:, valid].ravel() for pixels, valid in sample_windows(source or raster)]
+    gain, offset = stretch_line(*value_range(np.concatenate(values)))
+    return StretchedRaster(raster, float(gain), float(offset)) if gain > 1 else raster
+
+
+class StretchedRaster(Raster):
+    """Reads another raster, and multiplies its values by `gain` and adds `offset`."""
+
+    def __init__(self, source: Raster, gain: float, offset: float) -> None:
+        self._source, self.gain, self.offset = source, gain, offset
+        self.frame, self.band_count, self.to_source = source.frame, source.band_count, source.to_source
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _read_inside(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        pixels, valid = self._source.read(x, y, width, height)
+        return stretch_pixels(pixels, valid, self.gain, self.offset), valid
