@@ -22,17 +22,20 @@ def config_dir() -> Path:
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 
-def load_config(name: str, argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> DictConfig:
+def load_config(
+    name: str, argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS, release: str = ""
+) -> DictConfig:
     """Compose `configs/<name>.yaml` with `option=value` overrides. Options set to `???` must be given.
 
-    The files that `plugins` names are loaded.
+    The files that `plugins` names are loaded. The files in the subfolder `release` take the place of today's.
     """
     for argument in argv:
         if "=" not in argument and not argument.startswith("~"):
             raise UserError(f"{argument!r} is not an option. Write option=value; --help lists them.")
     try:
-        with initialize_config_dir(str(config_dir()), version_base="1.3"):
-            config = compose(name, quote_paths(replace_classes(argv), path_options))
+        fallback = [f"hydra.searchpath=[{_quoted(f'file://{config_dir()}')}]"] if release else []
+        with initialize_config_dir(str(config_dir() / release), version_base="1.3"):
+            config = compose(name, [*quote_paths(replace_classes(argv), path_options), *fallback])
         if missing := sorted(OmegaConf.missing_keys(config)):
             raise UserError(f"{missing[0]}= is needed. --help shows examples.")
         plugins = config.get("plugins")

@@ -14,7 +14,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
-from pp_ebm.cli.config import config_dir, load_config, quote_paths, replace_classes
+from pp_ebm.cli.config import config_dir, quote_paths, replace_classes
+from pp_ebm.cli.released_runs import load_train_config
 from pp_ebm.cli.train_options import validate_config
 from pp_ebm.cli.values import plain
 from pp_ebm.learning.initialisation import AbsentTerm
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 def sweep(argv: list[str]) -> None:
     """Run a Hydra sweep and compare its runs, which go to `<output>/sweeps/<name>-<count>/<number>`."""
     shared = [argument for argument in argv if not _varies(argument)]
-    config = validate_config(plain(load_config("train", shared)))
+    config = validate_config(load_train_config(shared))
     base, extra = TrainingRun(config), []
     check_parts(base)
     if "network" not in base.stages:

@@ -20,9 +20,8 @@ Options:
   -m +sweep=priors|temperature        many runs; add hydra/launcher=joblib or +launcher=slurm
 """
 
-from pp_ebm.cli.config import load_config
+from pp_ebm.cli.released_runs import load_train_config
 from pp_ebm.cli.train_options import validate_config
-from pp_ebm.cli.values import plain
 
 MULTIRUN = ("-m", "--multirun")
 
@@ -33,7 +32,7 @@ def main(argv: list[str]) -> None:
 
         sweep([argument for argument in argv if argument not in MULTIRUN])
         return
-    config = validate_config(plain(load_config("train", argv)))
+    config = validate_config(load_train_config(argv))
     from pp_ebm.learning.run import TrainingRun
     from pp_ebm.learning.stages import run_stages
 

@@ -47,6 +47,12 @@ def _check_network(network: dict, mining: dict) -> None:
     check_integer("network.workers", network["workers"], 0)
     check_number("network.tuning_rate", network["tuning_rate"])
     check_number("network.noise", network["noise"], least=0)
+    check_number("network.zoom", network["zoom"], least=1)
+    check_number("network.degrade", network["degrade"], 0, 1)
+    for name, chance in network["degradations"].items():
+        check_number(f"network.degradations.{name}", chance, 0, 1)
+    if not isinstance(network["normalise"], bool):
+        raise UserError(f"network.normalise={network['normalise']} is not usable; give true or false.")
     check_integer("mining.steps", mining["steps"], 0)
     check_number("mining.learning_rate", mining["learning_rate"])
 

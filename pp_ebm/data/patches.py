@@ -10,10 +10,11 @@ import torch
 from torch import Tensor
 
 from pp_ebm.data.augmentation import add_random_noise, nodata_of, random_transform, recolour, warp
-from pp_ebm.data.degradation import degrade
+from pp_ebm.data.degradation import DEGRADATIONS, degrade
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.network.targets import PatchLabels, build_targets
 from pp_ebm.shapes import ObjectSpace
+from pp_ebm.utils.validation import check_choice
 
 NEAR_OBJECT = 0.7
 NEAR_ALARM = 0.25
@@ -32,6 +33,10 @@ class Augmentation:
     degrade: float = 0.0
     degradations: Mapping[str, float] = field(default_factory=dict)
     normalise: bool = False
+
+    def __post_init__(self) -> None:
+        for name in self.degradations:
+            check_choice("degradation", name, DEGRADATIONS)
 
 
 class Windows(NamedTuple):

@@ -36,7 +36,9 @@ class AbsentTerm(UserError):
 
 
 def preprocessing_of(model: TrainedModel) -> Preprocessing:
-    return Preprocessing(SHAPES[model.energy["shape"]], model.classes, model.bands, model.working_scale, model.normalise)
+    return Preprocessing(
+        SHAPES[model.energy["shape"]], model.classes, model.bands, model.working_scale, model.normalise
+    )
 
 
 def choose_preprocessing(

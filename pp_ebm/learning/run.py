@@ -12,6 +12,7 @@ from lightning.pytorch.loggers import Logger
 from pp_ebm.energy import Energy
 from pp_ebm.evaluation import Matches
 from pp_ebm.learning.budget import Budget
+from pp_ebm.learning.checkpoint_names import checkpoint_path
 from pp_ebm.learning.initialisation import energy_config, suits
 from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps
 from pp_ebm.learning.matching import IOUS, match_image
@@ -109,7 +110,9 @@ class TrainingRun:
         """Train a module within its share of the time budget. `inputs` identifies its data, to name the checkpoint."""
         module.clock = self.budget.clock(module.stage)
         inputs = [inputs, self.config["minutes"]]
-        self._trainer = run_stage(module, inputs, self.output, self._logger, self.device, self.config["devices"], mixed)
+        added_keys = self.config.get("added_keys")
+        path = checkpoint_path(self.output, module.stage, module.settings, inputs, module.seed, added_keys)
+        self._trainer = run_stage(module, path, self._logger, self.device, self.config["devices"], mixed)
         self.is_rank_zero, self.device = self._trainer.is_global_zero, self._trainer.strategy.root_device
 
     def save(self, model: TrainedModel) -> None:

@@ -1,7 +1,5 @@
 """Builds and runs the Lightning trainer of one stage, which resumes from its own checkpoint."""
 
-import hashlib
-import json
 import logging
 import pickle
 import sys
@@ -19,9 +17,6 @@ from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.network.network import has_bfloat16
 from pp_ebm.utils.errors import UserError
 
-NOT_RESULTS = ("workers", "validate_every", "checkpoint_every")
-"""These settings do not affect the result, so they may change when a run resumes."""
-
 
 def make_logger(config: Mapping[str, Any], output: Path) -> Logger:
     settings = dict(config)
@@ -34,17 +29,10 @@ def make_logger(config: Mapping[str, Any], output: Path) -> Logger:
 
 
 def run_stage(
-    module: StageModule, inputs: object, output: Path, logger: Logger, device: torch.device, devices: int, mixed: bool
+    module: StageModule, path: Path, logger: Logger, device: torch.device, devices: int, mixed: bool
 ) -> lightning.Trainer:
-    """Train a module to its last step, resuming from its checkpoint if there is one.
-
-    The checkpoint's name is a digest of the settings, `inputs` and the seed, so different runs never share one.
-    """
+    """Train a module to its last step, resuming from its checkpoint at `path` if there is one."""
     settings = module.settings
-    described = json.dumps(
-        [{k: v for k, v in settings.items() if k not in NOT_RESULTS}, inputs, module.seed], sort_keys=True
-    )
-    path = output / "checkpoints" / f"{module.stage}-{hashlib.sha256(described.encode()).hexdigest()[:12]}.ckpt"
     silence_lightning()
     trainer = lightning.Trainer(
         accelerator=device.type,

@@ -21,7 +21,7 @@ FAR = -1e3
 
 
 class PatchLabels(NamedTuple):
-    """Holds the labels (N, 2 + marks) of a batch in pixels of their patches, and the number (N,) of each one's patch."""
+    """Holds the labels (N, 2 + marks) of a batch in pixels of their patches, and each one's patch (N,)."""
 
     rows: Tensor
     patch: Tensor

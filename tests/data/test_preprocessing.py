@@ -9,7 +9,7 @@ import torch
 from rasterio.warp import transform
 
 from pp_ebm.data.label_statistics import choose_scale
-from pp_ebm.data.patches import Patches
+from pp_ebm.data.patches import Augmentation, Patches
 from pp_ebm.data.preprocessing import Preprocessing
 from pp_ebm.data.splitting import split_images
 from pp_ebm.io.labels import LabelledImage, Labels
@@ -95,8 +95,7 @@ def test_the_working_scale_follows_the_objects(size, factor):
 
 def test_upright_boxes_are_never_tilted():
     space = ObjectSpace(Rectangle, (MarkRange(2, 30), MarkRange(2, 30), ANGLE))
-    patches = Patches(scenes([sample("a", size=(6, 12))], Rectangle), space, 32, 0.0, seed=0)
-    angles = torch.cat(
-        [patch["marks"][patch["mark_weight"] > 0][:, 2] for patch in map(patches.__getitem__, range(20))]
-    )
+    patches = Patches(scenes([sample("a", size=(6, 12))], Rectangle), space, 32, Augmentation(), seed=0)
+    batch = patches.finish(patches.cut(0, 20))
+    angles = batch["marks"][batch["mark_weight"] > 0][:, 2]
     assert {round(angle, 3) % 1 for angle in angles.tolist()} == {0, 0.5}

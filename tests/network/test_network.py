@@ -1,17 +1,14 @@
 import math
 
-import numpy as np
 import pytest
 import torch
 
-from pp_ebm.data.augmentation import add_noise, crop, random_transform
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.heads import divergence
 from pp_ebm.network.network import NEGLIGIBLE
-from pp_ebm.network.targets import build_targets
+from pp_ebm.network.targets import PatchLabels, build_targets
 from pp_ebm.network.unet import new_network
-from pp_ebm.shapes import Rectangle
 from tests.support import every_term
 
 ARCHITECTURE = {"encoder": "tu-resnet18", "decoder": [16, 8], "bands": 4, "bins": 6, "views": 1}
@@ -56,27 +53,23 @@ def test_marks_exist_wherever_a_likely_pixel_reads_them(network):
 
 def test_the_target_field_converges_on_the_centre():
     rows = torch.tensor([[10.5, 6.5, 4, 10, 1.0], [25, 25, 4, 10, 0]])
-    targets = build_targets(rows, torch.tensor([False, True]), every_term().space, 32)
+    sure, difficult = (PatchLabels(row[None], torch.tensor([1])) for row in rows)
+    batch = build_targets(sure, difficult, every_term().space, 2, 32)
+    assert batch["heat"][0].max() == 0 and batch["weight"][0].min() == 1
+    targets = {name: each[1] for name, each in batch.items()}
     assert divmod(int(divergence(targets["field"][None]).argmin()), 32) == (6, 10)
     assert targets["heat"].sum() == pytest.approx(2 * math.pi * 0.8**2, rel=0.01)
     assert targets["weight"][25, 25] == 0 and targets["weight"][6, 10] == 1
     assert targets["marks"][3, 5, 2] == pytest.approx(1 / math.pi)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_random_view_moves_pixels_and_labels_alike(seed):
-    pixels = torch.zeros(1, 60, 80, dtype=torch.uint8)
-    pixels[0, 28:32, 40:52] = 200
-    view = random_transform(np.array([41.0, 33]), 48, np.random.default_rng(seed))
-    patch, (row,) = crop(pixels, view, 48)[0], Rectangle.transform(torch.tensor([[46.0, 30, 4, 12, 0]]), view)
-    places = torch.cartesian_prod(*[torch.arange(48) + 0.5] * 2).flip(1)
-    assert torch.allclose(patch.flatten() @ places / patch.sum(), row[:2], atol=0.1)
-    long_axis = torch.linalg.eigh(torch.cov(places.T, aweights=patch.flatten())).eigenvectors[:, 1]
-    assert abs(long_axis @ torch.stack([row[4].cos(), row[4].sin()])) > 0.999
-
-
-def test_noise_has_its_spread_and_spares_missing_ground():
-    pixels = torch.full((3, 100, 100), 0.5)
-    pixels[:, :50] = 0
-    noisy = add_noise(pixels, 0.1, np.random.default_rng(0))
-    assert noisy[:, :50].max() == 0 and noisy[:, 50:].std() == pytest.approx(0.1, rel=0.03)
+def test_each_pixel_takes_the_nearest_label_of_its_own_patch(monkeypatch):
+    monkeypatch.setattr("pp_ebm.network.targets.PAIRS_AT_ONCE", 7 * 24**2)
+    space, generator = every_term().space, torch.Generator().manual_seed(0)
+    rows = space.from_unit(torch.rand(40, 5, generator=generator) * torch.tensor([24, 24, 1, 1, 1]))
+    patch = torch.randint(3, (40,), generator=generator)
+    heat = build_targets(PatchLabels(rows, patch), PatchLabels(rows[:0], patch[:0]), space, 3, 24)["heat"]
+    places = torch.cartesian_prod(*[torch.arange(24) + 0.5] * 2).flip(1)
+    for number in range(3):
+        distances = torch.cdist(places.double(), rows[patch == number, :2].double()).amin(1).view(24, 24)
+        assert torch.allclose(heat[number].double(), (-0.5 * (distances / 0.8) ** 2).exp(), atol=1e-4)

@@ -28,7 +28,9 @@ def compress(pixels: Tensor, quality: np.ndarray) -> Tensor:
     order = torch.arange(float(BLOCK), device=pixels.device)
     frequency = torch.hypot(order, order[:, None])
     brightness = padded.mean(1, keepdim=True)
-    colour = _round_blocks(functional.avg_pool2d(padded - brightness, 2), scale * (22 + 8 * frequency**2).clamp(max=130))
+    colour = _round_blocks(
+        functional.avg_pool2d(padded - brightness, 2), scale * (22 + 8 * frequency**2).clamp(max=130)
+    )
     colour = functional.interpolate(colour - colour.mean(1, keepdim=True), scale_factor=2, mode="bilinear")
     brightness = _round_blocks(brightness - 0.5, scale * (11 + 1.5 * frequency**2).clamp(max=110)) + 0.5
     return (brightness + colour)[..., :height, :width]

@@ -77,7 +77,7 @@ class Raster(ABC):
 
 
 def sample_spans(size: int) -> list[slice]:
-    """Return the parts of one side that statistics are taken from: all of a short side, or even samples of a long one."""
+    """Return the parts of a side that statistics are taken from: all of a short one, or even samples of a long one."""
     if size <= SAMPLE_SIDE * SAMPLES_PER_SIDE:
         return [slice(0, size)]
     starts = np.linspace(0, size - SAMPLE_SIDE, SAMPLES_PER_SIDE).astype(int).tolist()

@@ -1,0 +1,14 @@
+# @package _global_
+defaults:
+  - override /profile: gpu
+  - override /energy: vehicles
+
+output: outputs/dota05
+classes: {vehicle: [small-vehicle, large-vehicle, vehicle]}
+data:
+  usual_places: ["${oc.env:PP_EBM_DATA,../shared/data}/dota05", data/dota05]
+  gsd: 0.5
+  scale: 1.0
+network: {noise: 0.35}
+fit: {noise: [0.0, 0.3], pull: 0.0}
+evaluation: {noise: [0.0, 0.3]}
