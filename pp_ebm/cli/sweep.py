@@ -16,8 +16,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from pp_ebm.cli.config import config_dir, quote_paths, replace_classes
 from pp_ebm.cli.released_runs import load_train_config
-from pp_ebm.cli.train_options import validate_config
 from pp_ebm.cli.values import plain
+from pp_ebm.learning.config import validate_config
 from pp_ebm.learning.initialisation import AbsentTerm
 from pp_ebm.learning.preflight import check_parts
 from pp_ebm.learning.run import TrainingRun

@@ -21,7 +21,7 @@ Options:
 """
 
 from pp_ebm.cli.released_runs import load_train_config
-from pp_ebm.cli.train_options import validate_config
+from pp_ebm.learning.config import validate_config
 
 MULTIRUN = ("-m", "--multirun")
 

@@ -17,6 +17,7 @@ from pp_ebm.sampling.checks import rough_maps
 from pp_ebm.scoring import METHODS
 from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.tracebacks import is_built_in
+from pp_ebm.utils.typed import checked
 from pp_ebm.utils.validation import check_choice
 
 DRY_RUN_SIDE = 40
@@ -27,7 +28,8 @@ def check_parts(run: TrainingRun) -> None:
     config = run.config
     Sampler.from_config(config["sampler"])
     check_choice("method", config["method"], METHODS.create_all(config["methods"]))
-    check_choice("objective", config["fit"]["objective"], OBJECTIVES.classes)
+    objective = OBJECTIVES.classes[check_choice("objective", config["fit"]["objective"], OBJECTIVES.classes)]
+    config["fit"].update(checked("fit", config["fit"], objective.Settings))
 
 
 def read_evaluation_labels(run: TrainingRun) -> None:

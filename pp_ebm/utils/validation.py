@@ -21,7 +21,7 @@ def check_number(option: str, value: Any, least: float | None = None, most: floa
         wanted = f"above 0, up to {most:g}" if least is None else f"from {least:g} to {most:g}"
     else:
         wanted = "above 0" if least is None else f"of {least:g} or more"
-    raise UserError(f"{option}={_typed(value)} is not usable; give a number {wanted}.")
+    raise UserError(f"{option}={as_typed(value)} is not usable; give a number {wanted}.")
 
 
 def check_integer(option: str, value: Any, least: int | None = None) -> int:
@@ -29,16 +29,16 @@ def check_integer(option: str, value: Any, least: int | None = None) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and (least is None or int(value) >= least):
         return int(value)
     bound = "" if least is None else f" of {least} or more"
-    raise UserError(f"{option}={_typed(value)} is not usable; give a whole number{bound}.")
+    raise UserError(f"{option}={as_typed(value)} is not usable; give a whole number{bound}.")
 
 
 def check_choice(option: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of the choices."""
     if isinstance(value, str) and value in choices:
         return value
-    raise UserError(f"There is no {option} '{_typed(value)}'; choose from {', '.join(choices)}.")
+    raise UserError(f"There is no {option} '{as_typed(value)}'; choose from {', '.join(choices)}.")
 
 
-def _typed(value: Any) -> str:
+def as_typed(value: Any) -> str:
     """Return a value as a user would type it on the command line."""
     return "null" if value is None else str(value)

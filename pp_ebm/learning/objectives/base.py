@@ -1,7 +1,7 @@
 """Defines the base class of the objectives that fit an energy."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch.utils.data import DataLoader
 
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Configuration, Energy, Maps
+from pp_ebm.learning.config import FitConfig
 from pp_ebm.learning.dashboard import log_pictures, objects_picture
 from pp_ebm.learning.map_cache import Batch, ImageWithMaps
 from pp_ebm.learning.stage_module import StageModule, StepNumbers
@@ -34,6 +35,8 @@ class EnergyModule(StageModule):
     """
 
     stage = "energy"
+    Settings: ClassVar[type] = FitConfig
+    """This types and checks the keys under `fit`. An objective with keys of its own gives a subclass of `FitConfig`."""
 
     def __init_subclass__(cls) -> None:
         OBJECTIVES.add(cls)

@@ -7,12 +7,26 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Configuration
+from pp_ebm.learning.config import FitConfig
 from pp_ebm.learning.map_cache import Batch
 from pp_ebm.learning.matching import best_labels
 from pp_ebm.learning.objectives.base import EnergyModule
 from pp_ebm.learning.objectives.replay_buffer import Key, ReplayBuffer
 from pp_ebm.sampling.schedules import Constant
 from pp_ebm.sampling.temperature import energy_scale
+from pp_ebm.utils.typed import NonNegative, Positive, Share, Whole
+
+
+class ContrastiveConfig(FitConfig):
+    """The keys of `configs/fit/contrastive.yaml`."""
+
+    sweeps: Whole
+    temperatures: list[Positive]
+    scale: bool
+    reuse: Share
+    label_noise: NonNegative
+    energy_penalty: NonNegative
+    weight_penalty: NonNegative
 
 
 class Contrastive(EnergyModule):
@@ -20,6 +34,8 @@ class Contrastive(EnergyModule):
 
     `configs/fit/contrastive.yaml` lists the settings.
     """
+
+    Settings = ContrastiveConfig
 
     @functools.cached_property
     def buffer(self) -> ReplayBuffer:

@@ -7,16 +7,31 @@ from torch import Tensor
 from torch.nn import functional
 
 from pp_ebm.energy import Configuration
+from pp_ebm.learning.config import FitConfig
 from pp_ebm.learning.map_cache import Batch
 from pp_ebm.learning.matching import IOUS, best_labels
 from pp_ebm.learning.objectives.base import EnergyModule
 from pp_ebm.scoring.classes import class_logits
 from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
 from pp_ebm.scoring.sites import Sites
+from pp_ebm.utils.typed import Count, NonNegative, Positive, Share, Whole
 
 SITES_PER_IMAGE = 100
 BLOCKED = -20.0
 """Logits are clamped here. A lower one comes from a hard core, which no learnable parameter can lift."""
+
+
+class DetectionConfig(FitConfig):
+    """The keys of `configs/fit/detection.yaml`."""
+
+    sweeps: Whole
+    tries: Count
+    lone_tries: Count
+    least_mass: NonNegative
+    slope: Positive
+    loose_credit: Share
+    roughness: NonNegative
+    pull: NonNegative
 
 
 class Detection(EnergyModule):
@@ -26,6 +41,8 @@ class Detection(EnergyModule):
     conditioned on a sample of the model, since no labels exist at inference. `configs/fit/detection.yaml` lists the
     settings.
     """
+
+    Settings = DetectionConfig
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)

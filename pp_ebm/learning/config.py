@@ -1,0 +1,134 @@
+"""Gives each key of the training config its type and its check. The defaults are in `configs/train.yaml`.
+
+A new key takes one line here. Values stay exactly as they were given, since checkpoints' names digest them.
+"""
+
+import logging
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
+
+from pp_ebm.learning.budget import STAGES
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.typed import Count, NonNegative, Positive, Share, Whole, checked, number, one_of, unlisted_keys, whole
+from pp_ebm.utils.validation import check_integer
+
+log = logging.getLogger(__name__)
+
+SPLITS = ("held_out", "tune", "val", "test")
+SMALLEST_PATCH = 16
+
+
+def _patch(option: str, value: Any) -> int:
+    if check_integer(option, value, SMALLEST_PATCH) % 2:
+        raise UserError(f"{option}={value} is not usable; give an even number.")
+    return value
+
+
+Noises = Annotated[list[float], lambda option, value: checked(option, value or 0.0, list[NonNegative])]
+Names = Annotated[list[str], lambda option, value: checked(option, value or [], list[str])]
+
+
+class DataConfig(TypedDict):
+    """The keys under `data`."""
+
+    root: str | None
+    usual_places: Names
+    synthetic: dict[str, Whole] | None
+    gsd: Positive | None
+    scale: Positive | None
+    hold_out_one_in: Annotated[int, whole(2)]
+    tune_one_in: Count
+
+
+class StepsConfig(TypedDict):
+    """The keys of every stage that takes gradient steps."""
+
+    steps: Count
+    batch: Count
+    learning_rate: NonNegative
+    clip: NotRequired[NonNegative | None]
+    validate_every: Count
+    checkpoint_every: Count
+
+
+class NetworkConfig(StepsConfig):
+    """The keys under `network`."""
+
+    architecture: dict[str, Any]
+    views: Literal[1, 2, 4, 8]
+    pretrained: bool
+    tuning_rate: Positive
+    patch: Annotated[int, _patch]
+    noise: NonNegative
+    zoom: Annotated[float, number(1)]
+    degrade: Share
+    degradations: dict[str, Share]
+    normalise: bool
+    suits: Literal["cpu", "gpu"]
+    workers: Whole
+
+
+class MiningConfig(TypedDict):
+    """The keys under `mining`. Any key of `network` may be added, and replaces the network's in that stage."""
+
+    steps: Whole
+    learning_rate: Positive
+
+
+class FitConfig(StepsConfig):
+    """The keys under `fit` that all objectives share. An objective's `Settings` adds its own."""
+
+    objective: str
+    learn: Literal["all", "weights"]
+    optimiser: Literal["adam", "sgd"]
+    noise: Noises
+    tune_network: bool
+    network_learning_rate: NonNegative
+
+
+class EvaluationConfig(TypedDict):
+    """The keys under `evaluation`."""
+
+    splits: list[Annotated[str, one_of("split", SPLITS)]]
+    noise: Noises
+
+
+class TrainConfig(TypedDict):
+    """The whole config of a training run. Terms, moves and methods check their own settings when they are built."""
+
+    output: str
+    stages: list[Annotated[str, one_of("stage", STAGES)]]
+    start_from: str | None
+    maps_dir: str
+    plugins: Names
+    seed: Whole
+    device: str
+    devices: Count
+    minutes: Positive | None
+    sweep_name: str | int
+    shape: str | None
+    classes: list[str] | dict[str, list[str]] | None
+    bands: list[int] | str | None
+    data: DataConfig
+    network: NetworkConfig
+    mining: MiningConfig
+    energy: dict[str, Any]
+    without: Names
+    fit: FitConfig
+    sampler: dict[str, Any]
+    method: str
+    methods: dict[str, dict[str, Any] | None]
+    evaluation: EvaluationConfig
+    logger: dict[str, Any]
+    added_keys: NotRequired[list[str]]
+    """If the first release began the run, these are the keys that its checkpoints' names leave out."""
+
+
+def validate_config(values: Mapping[str, Any]) -> TrainConfig:
+    """Check a config before anything is read, and return it with a list wherever one is expected."""
+    config = checked("", values, TrainConfig)
+    checked("mining", config["network"] | config["mining"] | {"steps": 1}, NetworkConfig)
+    unread = [key for key in unlisted_keys("", config, TrainConfig) if not key.startswith(("fit.", "mining."))]
+    for key in (*unread, *unlisted_keys("mining", config["mining"], NetworkConfig)):
+        log.warning("Training reads no option %s, so it has no effect. --help lists the options.", key)
+    return config
