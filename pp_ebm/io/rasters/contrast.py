@@ -1,5 +1,6 @@
 """Stretches the contrast of a pale or dark image, by one line for the whole image and so whatever the tiling."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ MOST_GAIN = 4.0
 """The limit keeps the faint texture of empty sea or sand from becoming objects."""
 TAIL = 2e-4
 """This share of the values may lie beyond each end of the range. It is small because bright objects are rare."""
+MOST_SAMPLES = 384**2
 DARKEST = 1 / 255
 """Valid pixels stay above black, which marks nodata in training images."""
 
@@ -24,6 +26,13 @@ def stretch_line(low: Any, high: Any) -> tuple[Any, Any]:
     span = (high - low).clip(1e-6, USUAL_RANGE)
     gain = (USUAL_RANGE / span).clip(1, MOST_GAIN)
     return gain, low * (1 - gain * span) / (1 - span) - gain * low
+
+
+def sample_values(pixels: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Return the values (bands, N) of an even sample of the valid pixels, less black ones, which may be nodata."""
+    step = math.ceil(math.sqrt(valid.size / MOST_SAMPLES))
+    pixels, valid = pixels[:, ::step, ::step], valid[::step, ::step]
+    return pixels[:, valid & pixels.any(0)]
 
 
 def value_range(values: np.ndarray) -> np.ndarray:
@@ -41,7 +50,7 @@ def stretched(raster: Raster, source: Raster | None = None) -> Raster:
 
     The range is measured on `source` if one is given, which spares resampling the windows that are sampled.
     """
-    values = [pixels[:, valid].ravel() for pixels, valid in sample_windows(source or raster)]
+    values = [sample_values(*window).ravel() for window in sample_windows(source or raster)]
     gain, offset = stretch_line(*value_range(np.concatenate(values)))
     return StretchedRaster(raster, float(gain), float(offset)) if gain > 1 else raster
 

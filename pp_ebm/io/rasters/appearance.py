@@ -1,0 +1,59 @@
+"""Measures how soft, grainy, flat and tinted an image is, from its pixels alone."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pp_ebm.io.rasters.contrast import sample_values, value_range
+
+COARSE_STEP = 3
+DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+FEWEST_PIXELS = 1000
+LEVEL = 1 / 255
+MOST_PIXELS = 512**2
+"""Of a larger window, only evenly spaced rows are compared with their neighbours."""
+
+
+def measure_appearance(windows: Iterable[tuple[np.ndarray, np.ndarray]]) -> dict[str, float]:
+    """Measure an image from windows of pixels (bands, H, W) in [0, 1] and their valid masks (H, W).
+
+    Each measure is a natural logarithm, and grows as the image gets poorer. There are none for a tiny image.
+
+    - `softness` compares the detail over three pixels with that over one, in the direction where it is highest.
+    - `grain` is the median detail over one pixel, to which edges add little.
+    - `flatness` is the inverse of the range of the values.
+    - `tint_1`, `tint_2` and so on compare each band's mean with the mean of all. A single band has none.
+    """
+    squares, details, values = np.zeros((len(DIRECTIONS), 2)), [], []
+    for pixels, valid in windows:
+        grey = pixels.mean(0)
+        known, skip = valid & (grey > 0), -(-grey.size // MOST_PIXELS)
+        values.append(sample_values(pixels, valid))
+        grey[~known] = np.nan
+        for total, direction in zip(squares, DIRECTIONS, strict=True):
+            fine, coarse = (_curvature(grey, direction, step, skip) for step in (1, COARSE_STEP))
+            usable = np.isfinite(fine + coarse)
+            fine, coarse = fine[usable], coarse[usable]
+            total += (np.square(fine).sum(), np.square(coarse).sum())
+        details.append(np.abs(fine))
+    if sum(map(len, details)) < FEWEST_PIXELS:
+        return {}
+    detail, every = np.concatenate(details), np.concatenate(values, 1)
+    fine_rms, coarse_rms = np.sqrt(squares / len(detail)).T + LEVEL / 4
+    means = every.mean(1, dtype=float) + 4 * LEVEL
+    measures = {
+        "softness": (coarse_rms / fine_rms).max(),
+        "grain": np.median(detail) + 2 * LEVEL,
+        "flatness": 1 / (np.ptp(value_range(every)) + LEVEL),
+    } | {f"tint_{band}": mean / means.mean() for band, mean in enumerate(means, 1) if len(means) > 1}
+    return {name: float(np.log(value)) for name, value in measures.items()}
+
+
+def _curvature(grey: np.ndarray, direction: tuple[int, int], step: int, skip: int) -> np.ndarray:
+    """Return the second differences over `step` pixels in every `skip`th row, away from the window's edge."""
+    height, width = (max(side - 2 * COARSE_STEP, 0) for side in grey.shape)
+    before, middle, after = (
+        grey[COARSE_STEP + k * direction[0] :, COARSE_STEP + k * direction[1] :][:height:skip, :width]
+        for k in (-step, 0, step)
+    )
+    return before + after - 2 * middle
