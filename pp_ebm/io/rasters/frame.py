@@ -20,7 +20,8 @@ class Frame:
     """The upright pixel grid of an image.
 
     `transform` takes pixels to `crs`. `pixel_size` is the ground length in metres of a step in x and
-    of a step in y, and `pixel_size_source` says where it came from: "georeferencing" or "gsd=".
+    of a step in y, and `pixel_size_source` says where it came from: "georeferencing", "gsd=" or a drone's
+    altitude. `pixel_size_um` is the same pair in micrometres, for an image from a microscope.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Frame:
     crs: CRS | None = None
     pixel_size: tuple[float, float] | None = None
     pixel_size_source: str | None = None
+    pixel_size_um: tuple[float, float] | None = None
 
     @property
     def georeferenced(self) -> bool:

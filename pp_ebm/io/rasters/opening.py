@@ -1,5 +1,6 @@
 """Opens a file, a URL or an array as an upright raster."""
 
+import contextlib
 import copy
 import logging
 import math
@@ -16,6 +17,7 @@ from pp_ebm.io.rasters.intensity import intensity_range
 from pp_ebm.io.rasters.pillow import read_picture
 from pp_ebm.io.rasters.raster import Raster
 from pp_ebm.io.rasters.source import ArraySource, Source
+from pp_ebm.io.rasters.tiff_tags import ome_images, open_tiff, pixel_size_um
 from pp_ebm.io.rasters.url import Location, Url, locate
 from pp_ebm.io.rasters.vrt import check_local
 from pp_ebm.utils.errors import UserError
@@ -71,7 +73,11 @@ def open_source(path: Location) -> Source:
     deep_png = driver == "PNG" and header_of(path)[PNG_DEPTH_BYTE] == b"\x10"  # Pillow would drop 8 bits
     if deep_png or driver in ("GTiff", "JP2OpenJPEG", "VRT"):
         check_local(path)
-        return _through_gdal(path, driver)
+        source = _through_gdal(path, driver)
+        if driver == "GTiff" and source.crs is None:
+            with contextlib.suppress(ValueError), open_tiff(path) as tiff:
+                source.pixel_size_um = pixel_size_um(tiff, next(iter(ome_images(tiff, path)), None))
+        return source
     picture = read_picture(path, driver)
     if sidecars(path):
         from pp_ebm.io.rasters.gdal import open_dataset
@@ -153,6 +159,8 @@ def _frame(source: Source, name: str, gsd: float | None) -> Frame:
         transform @= Affine.scale(-1 if reverse_columns else 1, -1 if reverse_rows else 1)
         transform @= Affine.permutation() if transpose else Affine.identity()
     frame = _measured(Frame(name, width, height, transform, source.crs), warn=gsd is None)
+    if microns := source.pixel_size_um:
+        frame = replace(frame, pixel_size_um=(microns[1], microns[0]) if transpose else microns)
     if gsd is None:
         return frame
     if frame.pixel_size and abs(math.log(math.sqrt(math.prod(frame.pixel_size)) / gsd)) > 0.2:

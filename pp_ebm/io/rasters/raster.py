@@ -112,6 +112,7 @@ class ScaledRaster(Raster):
             height=height,
             transform=None if frame.transform is None else frame.transform @ Affine.scale(across, down),
             pixel_size=frame.pixel_size and (frame.pixel_size[0] * across, frame.pixel_size[1] * down),
+            pixel_size_um=frame.pixel_size_um and (frame.pixel_size_um[0] * across, frame.pixel_size_um[1] * down),
         )
 
     def close(self) -> None:

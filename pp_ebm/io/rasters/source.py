@@ -36,6 +36,7 @@ class Source(ABC):
     nodata: float | None = None
     transform: Affine | None = None
     crs: CRS | None = None
+    pixel_size_um: tuple[float, float] | None = None
 
     @abstractmethod
     def read(self, bands: Sequence[int], rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
