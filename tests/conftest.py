@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,36 @@ from shapely import affinity
 
 from pp_ebm.results.detections import MARKS, Detections
 from tests.outcomes import skip_or_fail
+
+LONGEST_FIRST = [
+    "cli/test_train.py",
+    "sampling/test_cuda.py",
+    "cli/test_own_objects.py",
+    "test_notebooks.py",
+    "models/classical/test_models.py",
+    "test_tutorial.py",
+    "learning/test_contrastive.py",
+    "release/test_stored_work.py",
+    "sampling/test_moves.py",
+    "jobs/test_cluster.py",
+    "cli/test_plugins.py",
+    "jobs/test_resume.py",
+    "test_plugins.py",
+]
+"""These files start first, so that no worker is left with a long file while the others have finished."""
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would otherwise start with the files that hold the most tests
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {Path(__file__).parent / name: rank for rank, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: ranks.get(item.path, len(ranks)))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # spares every later garbage collection a walk through all that torch and Lightning have imported
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,7 @@ def visible(folder):
 def test_after_ctrl_c_with_a_damaged_tile_and_an_older_result(lot, tmp_path, infer, stop, tiles, expected, capsys):
     infer(lot, tmp_path, "threshold=0.9", "method=localmax")
     stop(4, lot, tmp_path)
-    assert "The same command goes on" in capsys.readouterr().err and not visible(tmp_path)
+    assert "The same command resumes" in capsys.readouterr().err and not visible(tmp_path)
     damaged = tmp_path / ".unfinished" / "lot.job" / "tiles" / "1.npz"
     damaged.write_bytes(damaged.read_bytes()[:-200])
     assert infer(lot, tmp_path) == expected and tiles == [1, 4, 5]

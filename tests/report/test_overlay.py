@@ -11,7 +11,7 @@ from pp_ebm.report import formats, overlay
 def draw(tmp_path, make_detections, size, region=None):
     raster = open_raster(np.zeros(size[::-1], np.uint8))
     scene = SimpleNamespace(raster=raster, frame=raster.frame, region=region)
-    found, sink = make_detections(raster.frame), formats.open_sink("png", tmp_path / "a", scene)
+    found, sink = make_detections(raster.frame), formats.FORMATS["png"].open(tmp_path / "a", scene)
     sink.add(found[:1])
     sink.add(found[1:])
     sink.close()
@@ -40,10 +40,11 @@ def test_a_format_that_needs_all_objects_gets_them_best_first_up_to_a_limit(
     tmp_path, make_detections, monkeypatch, caplog
 ):
     given, frame = [], open_raster(np.zeros((40, 60))).frame
-    monkeypatch.setitem(formats.WHOLE, "page", (".page", lambda found, scene, path: given.append(found)))
     for most in (3, 2):
         monkeypatch.setattr(formats, "MOST_AT_ONCE", most)
-        sink = formats.open_sink("page", tmp_path / "a", SimpleNamespace(frame=frame))
+        sink = formats.BufferedSink(
+            tmp_path / "a", SimpleNamespace(frame=frame), ".page", lambda f, *_: given.append(f)
+        )
         for batch in (make_detections(frame)[1:], make_detections(frame)[:1]):
             sink.add(batch.above(0.5))
         sink.close()

@@ -3,7 +3,8 @@
 #     Rscript tests/sampling/spatstat_reference.R [SHARE]
 #
 # SHARE multiplies the numbers of samples, for a trial. The figures are Monte Carlo estimates, so two runs with different
-# seeds agree only within their standard errors.
+# seeds agree only within their standard errors. With spatstat.random 3.5-1, every mean lies within two standard errors
+# of REFERENCE.
 suppressMessages(library(spatstat.random))
 share <- as.numeric(c(commandArgs(TRUE), 1)[1])
 window <- square(128)

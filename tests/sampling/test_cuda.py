@@ -20,33 +20,34 @@ def choices(group):
     return sorted(path.stem for path in (config_dir() / group).glob("*.yaml"))
 
 
-def assert_compiles(program, kernels, folder, architectures=(80,)):
+def assert_compiles(program, kernels, architectures=(80,)):
+    """Warp caches each cubin under a hash of its code, so a later run compiles only the kernels that have changed."""
     for code in kernels:
-        paths = wp.compile_aot_module(program.kernel(code).module, arch=architectures, module_dir=folder, use_ptx=False)
+        paths = wp.compile_aot_module(program.kernel(code).module, arch=architectures, use_ptx=False)
         assert len(paths) == len(architectures)
         assert all(path.suffix == ".cubin" and path.read_bytes().startswith(b"\x7fELF") for path in paths)
 
 
 @pytest.mark.parametrize("name", choices("process"))
-def test_processes(name, tmp_path):
+def test_processes(name):
     config = simulate_config(f"process={name}")
     chains = Sampler.from_config(config["sampler"]).start(
         Energy.from_config(config["process"]["energy"]), Maps.blank(8, 8, 0.01)
     )
-    assert_compiles(chains.store.program, [visit], tmp_path)
+    assert_compiles(chains.store.program, [visit])
 
 
 @pytest.mark.parametrize("name", sorted({*choices("energy")} - {"labels"}))
-def test_energies(name, tmp_path):
+def test_energies(name):
     config = plain(load_config("train", [f"energy={name}"]))
     chains = Sampler.from_config(config["sampler"]).start(Energy.from_config(config["energy"]), rough_maps())
-    assert_compiles(chains.store.program, [visit, complete, weigh, prune], tmp_path)
+    assert_compiles(chains.store.program, [visit, complete, weigh, prune])
 
 
-def test_the_shipped_model(tmp_path):
+def test_the_shipped_model():
     detector = Detector.load("vehicles", device="cpu")
     chains = detector.model.build_sampler().start(
         detector.model.build_energy(), detector.model.network(torch.zeros(1, 3, 8, 8))
     )
-    assert_compiles(chains.store.program, [weigh], tmp_path, (75, 90))
-    assert_compiles(chains.store.program, [visit, probe], tmp_path)
+    assert_compiles(chains.store.program, [weigh], (75, 90))
+    assert_compiles(chains.store.program, [visit, probe])

@@ -143,13 +143,13 @@ def test_the_config_holds_the_models_own_options(model):
 
 
 @each_model
-def test_the_kernels_compile_to_cubins(model, tmp_path):
+def test_the_kernels_compile_to_cubins(model):
     """`renew` holds every term and compiles fastest. Of the moves, only those of contours are in no other test."""
     band = synthetic.plantation((160, 160), ROWS, (6, 8))[0]
     pipeline = load_model(model, radius=(5, 9)).prepare(open_raster(band), torch.device("cpu"))
     maps = pipeline.maps(torch.from_numpy(band)[None, None], torch.ones(1, 160, 160, dtype=torch.bool))
     program = pipeline.sampler.start(pipeline.energy, maps).store.program
-    assert_compiles(program, [visit] if model == "contours" else [renew], tmp_path)
+    assert_compiles(program, [visit] if model == "contours" else [renew])
 
 
 @pytest.mark.parametrize(
