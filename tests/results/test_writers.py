@@ -17,7 +17,7 @@ from pp_ebm.io.rasters import Frame, open_raster
 from pp_ebm.jobs.output_folder import OutputFolder
 from pp_ebm.report.formats import FORMATS
 from pp_ebm.results.detections import MARKS, Detections
-from pp_ebm.results.writers.table import plain
+from pp_ebm.results.features import plain_values
 from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import UserError
 
@@ -103,7 +103,7 @@ def test_nothing_found_gives_valid_files(geotiff, write, shape):
 
 def test_numbers_keep_twelve_digits():
     values = np.array([0.1 + 0.2, -1234.56789012345, 0, 2.5e-9, 1e15, np.nan, -np.inf])
-    assert plain(values) == [0.3, -1234.56789012, 0, 2.5e-9, 1e15, None, None]
+    assert plain_values(values) == [0.3, -1234.56789012, 0, 2.5e-9, 1e15, None, None]
 
 
 def test_a_mask_refuses_a_huge_scene_before_the_work(tmp_path):
