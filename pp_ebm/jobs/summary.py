@@ -35,6 +35,7 @@ class SummarySink(Sink):
         self._total, self._classes, self._count_model = CountStatistics(), Counter[str](), CountModel()
         self.summary: dict[str, Any] = {}
         self.lines: list[str] = []
+        self._warnings: tuple[str, ...] = ()
         self._stands = None
         if options.plots or (tiled_image.pipeline.settings if options.statistics is None else options.statistics):
             from pp_ebm.jobs.stands import Stands
@@ -45,6 +46,7 @@ class SummarySink(Sink):
 
     def add(self, found: Detections) -> None:
         self._total, self._count_model = self._total + found.count_statistics(), found.count_law
+        self._warnings += found.warnings
         self._classes.update({name: int((found.classes == name).sum()) for name in found.class_names})
         if self._areas and len(every := found.candidates()):
             keys = [*self._areas]
@@ -71,8 +73,10 @@ class SummarySink(Sink):
         count, pipeline = self._count_model(self._total), self._tiled_image.pipeline
         by_class = {f"count_{name}": each for name, each in self._classes.items() if len(self._classes) > 1}
         self.summary = {"count": count.value} | by_class | {"count_low": count.low, "count_high": count.high}
+        self.summary |= {"warning": " ".join(self._warnings)} if self._warnings else {}
         resolution = f"; {pipeline.resolution}" if pipeline.resolution else ""
         self.lines.append(f"{self.frame.name}: {self._phrase(self._total)}{resolution}")
+        self.lines += [f"  warning: {warning}" for warning in self._warnings]
         if pipeline.settings:
             self.lines.append(_describe_settings(pipeline.settings))
 
@@ -103,7 +107,7 @@ class SummarySink(Sink):
     def _phrase(self, statistics: CountStatistics) -> str:
         singular, plural = nouns(self._classes)
         noun = singular if statistics.count == 1 else plural
-        return f"{statistics.count} {noun} ({self._count_model(statistics).describe()})"
+        return f"{statistics.count} {noun} ({self._count_model(statistics, not self._warnings).describe()})"
 
     def _stem_in(self, folder: str) -> Path:
         self.stem.with_name(folder).mkdir(exist_ok=True)

@@ -70,7 +70,7 @@ class Count(NamedTuple):
 
     def describe(self) -> str:
         """Return the interval as text, with a remark if it is not calibrated."""
-        return f"{LEVEL:.0%}: {self.low} to {self.high}{'' if self.calibrated else ', from sampling only'}"
+        return f"{LEVEL:.0%}: {self.low} to {self.high}{'' if self.calibrated else ', not calibrated'}"
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,9 @@ class CountModel:
         total = self.floor + self.independent * variance + self.shared * variance**2 + self.unseen * expected**2
         return np.asarray(self.gain * expected), np.sqrt(total)
 
-    def __call__(self, statistics: CountStatistics) -> Count:
+    def __call__(self, statistics: CountStatistics, familiar: bool = True) -> Count:
         """Return the count and its interval, which is widened to contain the count whatever the threshold."""
         mean, deviation = self.moments(statistics.expected, statistics.variance)
         low, high = (math.floor(mean + sign * NORMAL_QUANTILE * deviation + 0.5) for sign in (-1, 1))
-        return Count(statistics.count, min(max(low, 0), statistics.count), max(high, statistics.count), self.calibrated)
+        low, high = min(max(low, 0), statistics.count), max(high, statistics.count)
+        return Count(statistics.count, low, high, self.calibrated and familiar)

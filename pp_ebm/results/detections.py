@@ -53,6 +53,8 @@ class Detections:
         faint: The candidates that score under the threshold, or None.
         count_law: The model that gives the count its interval.
         preview: Where to get the image from when the objects are shown over it.
+        warnings: One sentence for each way in which the image is unlike those that the model was calibrated on. If
+            there is any, the count's interval is not calibrated.
 
     Example:
         >>> centres = np.array([[10.0, 20.0], [30.0, 40.0]])
@@ -88,6 +90,7 @@ class Detections:
     faint: Detections | None = None
     count_law: CountModel = field(default_factory=CountModel)
     preview: PreviewSource | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.shape not in MARKS or not {*MARKS[self.shape]} <= {*self.marks}:
@@ -158,7 +161,7 @@ class Detections:
         Returns:
             The count as `value`, and its interval as `low` and `high`.
         """
-        return self.count_law(self.count_statistics(area))
+        return self.count_law(self.count_statistics(area), familiar=not self.warnings)
 
     @staticmethod
     def concatenate(parts: Sequence[Detections]) -> Detections:
@@ -176,6 +179,7 @@ class Detections:
             classes=np.concatenate([part.classes for part in parts]),
             extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
             faint=Detections.concatenate(faint) if faint else None,
+            warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         )
 
     def polygons(self) -> np.ndarray:

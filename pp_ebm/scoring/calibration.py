@@ -21,6 +21,8 @@ class Calibration:
     """The fields of a `CountModel`."""
     spreads: Mapping[str, float] = field(default_factory=dict)
     """For `x`, `y` and each mark, the factor from the energy's standard deviation to that of real errors."""
+    conditions: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The fields of a `Conditions`, or none for a model that does not know which images it was calibrated on."""
 
     def __call__(self, scores: Tensor) -> Tensor:
         return (self.slope * scores.double().logit(1e-12) + self.offset).sigmoid()

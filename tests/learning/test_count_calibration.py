@@ -43,7 +43,7 @@ def test_calibration_covers_shared_errors(held_out, least):
 def test_too_few_scenes_calibrate_nothing():
     statistics, truths = scenes(3, 1.0, seed=0)
     assert (
-        "sampling only" in fit_count_model(statistics, [(truth, truth) for truth in truths])(statistics[0]).describe()
+        "not calibrated" in fit_count_model(statistics, [(truth, truth) for truth in truths])(statistics[0]).describe()
     )
 
 
