@@ -14,6 +14,7 @@ gsd: null           # metres per pixel, where the image does not say
 bands: null         # such as [3,2,1]
 region: null        # a file of polygons; only objects inside them are detected
 tile: null          # a tile's side in working pixels; a smaller one needs less memory and more time
+batch: null         # tiles or small images sampled together; by default as many as the free memory holds
 statistics: null    # stand statistics; by default only for the models that need no training
 plots: null         # a file of polygons, each of which gets a count and statistics of its own
 plugins: []         # Python files with your own terms and moves

@@ -23,6 +23,7 @@ Options:
   diagnostics=true                       also write the sampler's history and its plot
   plugins=FILE.py                        the model's own terms and moves, if it was trained with any
   seed=0  device=auto|cpu|cuda  tile=PIXELS
+  batch=N                                tiles or small images sampled together; default: from free memory
 
 An image may be of any size. If a run is stopped, the same command resumes it.
 """
@@ -74,7 +75,7 @@ def main(argv: list[str]) -> int:
     pool = (
         connect(ClusterConfig(**cluster), detector_config, detector, run_options.detect_options, config.device)
         if cluster
-        else LocalExecutor()
+        else LocalExecutor(detector.batch_size)
     )
     with OutputFolder(config.output, [each for each in inputs if isinstance(each, Path)]) as output, pool as workers:
         device = detector.device.type if isinstance(workers, LocalExecutor) else workers.device
@@ -119,7 +120,8 @@ def _detector_config(options: dict[str, Any]) -> DetectorConfig:
     if options["model_dir"] or (Path(model).is_dir() and model not in CLASSICAL):
         model = Path(options["model_dir"] or model).expanduser().absolute()
     tile = None if options["tile"] is None else check_integer("tile", options["tile"], SMALLEST_TILE)
-    return DetectorConfig(model, options["method"], options["quality"], own, tile, tuple(loaded_plugins()))
+    batch = None if options["batch"] is None else check_integer("batch", options["batch"], 1)
+    return DetectorConfig(model, options["method"], options["quality"], own, tile, tuple(loaded_plugins()), batch)
 
 
 def _cluster(options: dict[str, Any]) -> dict[str, Any] | None:

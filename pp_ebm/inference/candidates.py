@@ -8,16 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pp_ebm.energy import Maps
 from pp_ebm.io.rasters import Frame
 from pp_ebm.models.base import Pipeline
-from pp_ebm.results.counts import FAINTEST, CountModel
+from pp_ebm.results.counts import CountModel
 from pp_ebm.results.detections import Detections
-from pp_ebm.scoring import ScoredObjects
 from pp_ebm.scoring.calibration import Calibration
-from pp_ebm.scoring.classes import classify
-from pp_ebm.scoring.explanation import explain
-from pp_ebm.scoring.spread import spreads
 from pp_ebm.shapes import Point, Shape
 
 
@@ -30,21 +25,6 @@ class Candidates:
     scores: Tensor
     columns: dict[str, Tensor]
     """Each column is (N,). They become `Detections.extras`."""
-
-    @classmethod
-    def of(cls, found: ScoredObjects, maps: Maps, pipeline: Pipeline, threshold: float) -> Self:
-        """Build candidates from a method's result, adding classes, standard deviations and the terms' contributions."""
-        found = found.select(found.scores >= min(threshold, FAINTEST))
-        objects, present, columns = found.objects, found.scores >= threshold, {}
-        if pipeline.energy.space.class_count > 1:
-            objects, columns["class_score"] = classify(pipeline.energy, maps, objects, present)
-        given = (pipeline.energy, maps, objects, present)
-        each = zip(("x", "y", *pipeline.energy.space.marks), spreads(*given).unbind(1), strict=True)
-        columns |= {f"{name}_sd": spread for name, spread in each if name != "category"} | explain(*given)
-        rows = pipeline.decode[1](objects.rows, maps) if pipeline.decode else objects.rows
-        return cls(
-            rows.cpu().double(), found.scores.cpu(), {name: each.cpu().double() for name, each in columns.items()}
-        )
 
     def __len__(self) -> int:
         return len(self.scores)

@@ -1,15 +1,15 @@
 """Defines `Detector`, which finds the objects in an image."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 import shapely
 from torch import Tensor
 
-from pp_ebm.inference.executor import LocalExecutor, prefetch
+from pp_ebm.inference.batch_size import BatchSize
+from pp_ebm.inference.stream import detect_images
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.io.rasters import Location, open_raster
 from pp_ebm.io.rasters.bands import Bands
@@ -23,6 +23,7 @@ from pp_ebm.utils.threads import one_thread
 from pp_ebm.utils.validation import check_choice, check_integer, check_number
 
 Picture = str | Path | np.ndarray | Tensor
+Pictures = list[Any] | tuple[Picture, ...]
 QUALITIES = {"fast": 0.5, "default": 1.0, "best": 4.0}
 """Each quality multiplies the length of the model's sampler run by this factor."""
 
@@ -36,8 +37,14 @@ class Detector:
     """
 
     def __init__(
-        self, model: DetectionModel, method: str | None = None, quality: str = "default", device: str = "auto"
+        self,
+        model: DetectionModel,
+        method: str | None = None,
+        quality: str = "default",
+        device: str = "auto",
+        batch: int | None = None,
     ) -> None:
+        self.batch_size = BatchSize(None if batch is None else check_integer("batch", batch, 1))
         self.effort = QUALITIES[check_choice("quality", quality, QUALITIES)]
         self.model, self.device, self.tile_side = model, pick_device(device), model.tile_side
         self.method, self.calibration = model.build_method(str(method) if method else None)
@@ -49,6 +56,7 @@ class Detector:
         method: str | None = None,
         quality: str = "default",
         device: str = "auto",
+        batch: int | None = None,
         **options: Any,
     ) -> Self:
         """Load a model, and return a detector that uses it.
@@ -59,6 +67,8 @@ class Detector:
                 is the model's own.
             quality: `fast`, `default` or `best`. A higher quality runs the sampler for longer.
             device: `auto`, `cpu`, `cuda` or `cuda:N`.
+            batch: How many tiles or small images are sampled together. The default follows the device's free memory.
+                It is halved when memory runs out, and it never changes a result.
             **options: The options of a classical model, which needs no training. Trained models take none.
 
         Returns:
@@ -70,21 +80,44 @@ class Detector:
         Example:
             >>> detector = Detector.load("discs", radius=(4, 9), polarity="bright")
         """
-        return cls(load_model(model, **options), method, quality, device)
+        return cls(load_model(model, **options), method, quality, device, batch)
 
+    @overload
     def __call__(
         self,
         image: Picture,
+        threshold: float | None = ...,
+        seed: int = ...,
+        gsd: float | None = ...,
+        bands: Bands = ...,
+        region: shapely.Geometry | None = ...,
+    ) -> Detections: ...
+
+    @overload
+    def __call__(
+        self,
+        image: Pictures,
+        threshold: float | None = ...,
+        seed: int = ...,
+        gsd: float | None = ...,
+        bands: Bands = ...,
+        region: shapely.Geometry | None = ...,
+    ) -> list[Detections]: ...
+
+    def __call__(
+        self,
+        image: Picture | Pictures,
         threshold: float | None = None,
         seed: int = 0,
         gsd: float | None = None,
         bands: Bands = None,
         region: shapely.Geometry | None = None,
-    ) -> Detections:
-        """Detect the objects in an image of any size.
+    ) -> Detections | list[Detections]:
+        """Detect the objects in an image of any size, or in each of a list of images.
 
         Args:
-            image: A path, a URL, an array (H, W, bands) or a tensor (bands, H, W).
+            image: A path, a URL, an array (H, W, bands) or a tensor (bands, H, W). A list of these runs in
+                batches, and the other arguments hold for each image.
             threshold: The lowest score of a detection, from 0 to 1. The default is the model's threshold.
             seed: The seed of the sampler's random numbers.
             gsd: The image's ground sample distance in metres per pixel. It overrides the file's own.
@@ -92,18 +125,19 @@ class Detector:
             region: A shapely polygon in the image's pixels. Only objects with their centre in it are returned.
 
         Returns:
-            The detections in the image's pixels, best first.
+            The detections in the image's pixels, best first. A list of images gives a list, in which each result
+            is the one that its image gives alone.
 
         Raises:
             UserError: If the image cannot be read or does not fit the model, or an argument is not usable.
         """
-        source = as_source(image)
-        with self.open(source, threshold, seed, gsd, bands) as tiled_image, LocalExecutor() as executor:
-            tiled_image.restrict_to(region)
-            started = prefetch((tile, executor.start(tiled_image, tile)) for tile in tiled_image.tiles)
-            (found,) = tiled_image.batches(((tile, finish()) for tile, finish in started), size=math.inf)
-            found = replace(found, missing=tiled_image.missing())
-        return found.with_preview(PreviewSource.of(source, self.model.select_bands(bands)))
+        sources = [as_source(each) for each in (image if isinstance(image, list | tuple) else [image])]
+        opened = (self.open(source, threshold, seed, gsd, bands) for source in sources)
+        results = [
+            found.with_preview(PreviewSource.of(source, self.model.select_bands(bands)))
+            for source, found in zip(sources, detect_images(opened, region, self.batch_size), strict=True)
+        ]
+        return results if isinstance(image, list | tuple) else results[0]
 
     def diagnose(
         self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None

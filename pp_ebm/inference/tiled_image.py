@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from pp_ebm.energy import Maps
+from pp_ebm.inference.batch import Task, Window, find_candidates, maps_of
 from pp_ebm.inference.candidates import Candidates, as_detections, as_points
 from pp_ebm.inference.stitching import stitch, touching_core
 from pp_ebm.inference.tiling import ALIGNMENT, Tile, cut
@@ -19,8 +20,6 @@ from pp_ebm.results.detections import Detections
 from pp_ebm.sampling import History
 from pp_ebm.utils.errors import UserError
 
-Window = tuple[np.ndarray, np.ndarray]
-"""A window holds a tile's pixels (bands, H, W) and the mask (H, W) of those that are valid."""
 BATCH = 20_000
 """About this many candidates are gathered and sorted before they are passed on."""
 
@@ -47,6 +46,7 @@ class TiledImage:
         self._halo = self.pipeline.receptive_radius + self.pipeline.energy.reach
         self.tiles = cut(working_raster.width, working_raster.height, tile_side, self._halo)
         self.region: shapely.Geometry | None = None
+        self.closed = False
         self._centres: list[Tensor] = []
 
     def restrict_to(self, region: shapely.Geometry | None) -> None:
@@ -73,9 +73,19 @@ class TiledImage:
 
         Return None if the tile is blank or its core is all nodata.
         """
+        task = self.task(tile, window)
+        return self.place(tile, find_candidates([task])[0] if task else None)
+
+    def task(self, tile: Tile, window: Window) -> Task | None:
+        """Return a tile's task for a batch, or None if the tile is blank or its core is all nodata."""
         if _is_empty(tile, *window):
             return None
-        found = self._candidates(window, self.seed + 1_000_003 * tile.number)
+        return Task(self.pipeline, window, self.seed + 1_000_003 * tile.number, self.threshold)
+
+    def place(self, tile: Tile, found: Candidates | None) -> Candidates | None:
+        """Move a task's candidates from its window to working pixels, and keep those that touch the tile's core."""
+        if found is None:
+            return None
         found.rows[:, :2] += found.rows.new_tensor(tile.window[:2])
         return touching_core(found, tile, self.pipeline.shape)
 
@@ -117,11 +127,11 @@ class TiledImage:
             raise UserError("This method runs no sampler, so it has no diagnostics; choose another method=.")
         return History.join([run for run in runs if run], axis=1)
 
-    @torch.no_grad()
     def maps(self, window: Window) -> Maps:
-        return self.pipeline.maps(*(torch.from_numpy(each)[None].to(self.pipeline.device) for each in window))
+        return maps_of(self.pipeline, window)
 
     def close(self) -> None:
+        self.closed = True
         self.raster.close()
 
     def __enter__(self) -> Self:
@@ -130,20 +140,10 @@ class TiledImage:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @torch.no_grad()
-    def _candidates(self, window: Window, seed: int) -> Candidates:
-        maps = self.maps(window)
-        found = self.pipeline.score(maps, seed)
-        # A mean of valid positions can still fall on nodata, where its border is concave.
-        x, y = found.objects.rows[:, :2].cpu().long().clamp(torch.tensor(0), torch.tensor(maps.size) - 1).T
-        found = found.select(torch.from_numpy(window[1])[y, x].to(found.scores.device))
-        return Candidates.of(found, maps, self.pipeline, self.threshold)
-
     def _no_candidates(self) -> Candidates:
         """Return an empty set of candidates that still has every column."""
-        blank = self._candidates(
-            self.pipeline.working_raster.read(-ALIGNMENT, -ALIGNMENT, ALIGNMENT, ALIGNMENT), self.seed
-        )
+        window = self.pipeline.working_raster.read(-ALIGNMENT, -ALIGNMENT, ALIGNMENT, ALIGNMENT)
+        (blank,) = find_candidates([Task(self.pipeline, window, self.seed, self.threshold)])
         return blank.select(torch.zeros(len(blank), dtype=torch.bool))
 
     def _in_region(self, centres: Tensor) -> Tensor:

@@ -24,12 +24,13 @@ class DetectorConfig:
     options: dict[str, Any] = field(default_factory=dict)
     tile: int | None = None
     plugins: tuple[Path, ...] = ()
+    batch: int | None = None
 
     def load(self, device: str) -> Detector:
         from pp_ebm.inference.detector import Detector
 
         load_plugins(self.plugins)
-        detector = Detector.load(self.model, self.method, self.quality, device, **self.options)
+        detector = Detector.load(self.model, self.method, self.quality, device, self.batch, **self.options)
         detector.tile_side = self.tile or detector.tile_side
         return detector
 

@@ -11,6 +11,7 @@ from pp_ebm.energy import Energy, Maps
 from pp_ebm.io.rasters import Raster
 from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.seeds import Seed
 from pp_ebm.scoring import Marginal, Method, ScoredObjects
 from pp_ebm.scoring.calibration import Calibration
 from pp_ebm.shapes import Shape
@@ -55,7 +56,7 @@ class Pipeline:
         return self.decode[0] if self.decode else self.energy.space.shape
 
     @torch.no_grad()
-    def score(self, maps: Maps, seed: int = 0) -> ScoredObjects:
+    def score(self, maps: Maps, seed: Seed = 0) -> ScoredObjects:
         """Find every candidate in the maps, and give each its calibrated score."""
         return self.method(self.energy, maps, self.sampler, seed, self.effort).calibrated(self.calibration)
 

@@ -37,6 +37,11 @@ class Method:
     calibrated: ClassVar[bool] = True
     """Whether training rescales the scores into probabilities."""
 
+    @property
+    def takes_batches(self) -> bool:
+        """Whether the method takes a seed for each image, and then gives each the result that it would get alone."""
+        return False
+
     def __init_subclass__(cls) -> None:
         METHODS.add(cls)
 
