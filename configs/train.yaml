@@ -25,6 +25,8 @@ data:
   synthetic: null
   gsd: null               # the images' metres per pixel, where the files do not say
   scale: null             # the factor that images are resized by; by default from the objects' size
+  scale_per_image: null   # resize each image that has no ground size by its own labels; by default if they differ much
+  hold_out_pieces: true   # with few scenes, hold out a piece of each and not one or two whole ones
   hold_out_one_in: 8      # one scene in this many is held out from the network, for the energy and the calibration
   tune_one_in: 4          # one held-out scene in this many is held out from the energy too
 
@@ -35,7 +37,7 @@ network:
   learning_rate: 0.003
   tuning_rate: 0.0005     # replaces learning_rate when start_from is a model of the same kind of object
   noise: 0.1              # a third of the patches get noise, of σ up to this
-  zoom: 1.2               # half the patches are enlarged or reduced by a factor up to this
+  zoom: null              # half the patches are resized by a factor up to this: 1.2, or 1.5 with a scale per image
   degrade: 0.25           # the share of the patches that pass through a model of sensors and air
   degradations:           # the chance of each for such a patch
     shadow: 0.2

@@ -13,6 +13,8 @@ from pp_ebm.learning.checkpoint_names import has_released_checkpoints
 from pp_ebm.utils.errors import UserError
 
 AS_RELEASED: dict[str, Any] = {
+    "data.scale_per_image": False,
+    "data.hold_out_pieces": False,
     "network.degrade": 0.0,
     "network.normalise": False,
 }

@@ -44,14 +44,17 @@ def choose_shape(samples: Sequence[LabelledImage], name: str | None) -> type[Sha
     return SHAPES[name] if name else Rectangle
 
 
-def choose_scale(samples: Sequence[LabelledImage], gsd: float | None, factor: float | None) -> WorkingScale:
+def choose_scale(
+    samples: Sequence[LabelledImage], gsd: float | None, factor: float | None, levels: np.ndarray | None = None
+) -> WorkingScale:
     """Choose the working scale from the size of the labelled objects.
 
     `gsd` (the images' metres per pixel) and `factor` (by which they are resized) are the user's values, if given.
+    `levels` has a factor for each image, which brings it to the others' scale if it has no ground size.
     """
-    sizes = [gsd or _pixel_size(sample) for sample in samples]
+    sizes = [gsd or pixel_size(sample) for sample in samples]
     usual = float(np.median(known)) if (known := [size for size in sizes if size]) else None
-    zooms = [size / usual if size and usual else 1.0 for size in sizes]
+    zooms = np.array([size / usual if size and usual else 1.0 for size in sizes]) * (1 if levels is None else levels)
     geometries = [
         shapely.transform(s.labels.geometries, lambda points, zoom=zoom: points * zoom)
         for s, zoom in zip(samples, zooms, strict=True)
@@ -69,7 +72,7 @@ def nearest_distances(centres: Sequence[np.ndarray]) -> np.ndarray:
     return distances[distances > 0]
 
 
-def _pixel_size(sample: LabelledImage) -> float | None:
+def pixel_size(sample: LabelledImage) -> float | None:
     size = None if isinstance(sample.source, np.ndarray) else read_frame(sample.source).pixel_size
     return size and math.sqrt(math.prod(size))
 

@@ -3,16 +3,18 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 import torch
 
+from pp_ebm.data.image_scales import typical_sizes
 from pp_ebm.data.splitting import place_of
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.io.labels import LabelledImage, Labels
+from pp_ebm.io.limits import MAX_ENLARGEMENT
 from pp_ebm.io.rasters import Raster, open_raster
 from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.io.rasters.contrast import stretched
@@ -40,21 +42,36 @@ class Preprocessing:
     normalise: bool = False
     """This says whether pale and dark images have their contrast stretched."""
 
-    def images(self, samples: Sequence[LabelledImage], gsd: float | None, cut: bool = False) -> list[TrainingImage]:
+    def images(
+        self,
+        samples: Sequence[LabelledImage],
+        gsd: float | None,
+        cut: bool = False,
+        enough: int = ENOUGH_IMAGES,
+        search: Callable[[Raster], float] | None = None,
+    ) -> list[TrainingImage]:
         """Read the samples at the working scale. `gsd` overrides the images' own pixel size.
 
-        With `cut`, images are cut into tiles if they are large or few, so that some tiles can be held out.
+        With `cut`, images are cut into tiles if they are large or fewer than `enough`, so that some can be held out.
+        Where each image has a factor of its own, its labels give that factor, unless `search` is there to find it.
         """
         images: list[TrainingImage] = []
-        across = math.ceil(math.sqrt(ENOUGH_IMAGES / max(len(samples), 1)))
-        for sample in samples:
+        across = math.ceil(math.sqrt(enough / max(len(samples), 1)))
+        for sample, own in zip(samples, self._own_factors(samples), strict=True):
             with open_raster(sample.source, self.bands, gsd) as raster:
-                working_raster = self.scale.working_raster(raster)
+                factor = (search(raster) if search else own) if self.scale.is_open(raster.frame) else None
+                working_raster = self.scale.working_raster(raster, factor)
                 working_raster = stretched(working_raster, raster) if self.normalise else working_raster
                 images += self._pieces(sample, working_raster, across if cut else 0)
         if odd := [image for image in images if len(image.pixels) != len(images[0].pixels)]:
             raise UserError(f"{odd[0].name} and {images[0].name} differ in their number of bands. Give bands=[1,2,3].")
         return images
+
+    def _own_factors(self, samples: Sequence[LabelledImage]) -> list[float]:
+        if not (samples and self.scale.factors and self.scale.object_size):
+            return [self.scale.factor] * len(samples)
+        factors = self.scale.object_size / typical_sizes(samples, self.shape)
+        return np.nan_to_num(factors, nan=self.scale.factor).clip(max=MAX_ENLARGEMENT).tolist()
 
     def _pieces(self, sample: LabelledImage, working_raster: Raster, across: int) -> Iterator[TrainingImage]:
         steps, (source, offsets) = working_raster.to_source.diagonal(), place_of(sample.name)

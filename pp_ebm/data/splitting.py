@@ -1,5 +1,6 @@
 """Splits images into training and held-out sets, keeping the tiles of one scene on the same side."""
 
+import itertools
 import re
 import zlib
 from collections import Counter, defaultdict
@@ -10,12 +11,15 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from pp_ebm.data.corners import can_spare_corner, hold_out_corners
 from pp_ebm.data.training_image import TrainingImage
 
 TILE_NAME = re.compile(r"(.*?)_+[xy]?(\d+)_+[xy]?(\d+)")
 COPY_SUFFIX = re.compile(r"_\w+\.rf\.\w+$")
 """Roboflow adds this suffix to the names of an image's augmented copies."""
 FEWEST_GROUPS = 4
+MANY_TILES = 8
+Split = tuple[list[TrainingImage], list[TrainingImage]]
 
 
 def place_of(name: str) -> tuple[str, tuple[int, int]]:
@@ -25,12 +29,38 @@ def place_of(name: str) -> tuple[str, tuple[int, int]]:
     return (tile[1], (int(tile[2]), int(tile[3]))) if tile else (name, (0, 0))
 
 
-def split_images(images: Sequence[TrainingImage], one_in: int) -> tuple[list[TrainingImage], list[TrainingImage]]:
+def split_images(images: Sequence[TrainingImage], one_in: int) -> Split:
     """Return the images to train on and those to hold out, which are one group in every `one_in`.
 
     A group with more than half of the images is not picked, unless no other choice puts labels on both sides.
     """
-    groups = _groups(images)
+    return _split_groups(images, _groups(images), one_in)
+
+
+def split_few_scenes(images: Sequence[TrainingImage], one_in: int) -> Split | None:
+    """Hold out a part of many scenes, where too few whole ones would be held out to stand for the rest.
+
+    The parts are tiles if there are enough, and otherwise corners. Return None where whole scenes are enough, or where
+    most images are too small for a corner or show ground that another shows too.
+    """
+    enough = (FEWEST_GROUPS - 1) * one_in + 1
+    if len(set(_groups(images))) >= enough:
+        return None
+    count, clusters = _clusters(_overlaps(images), len(images))
+    if count >= enough:
+        return _split_groups(images, [str(cluster) for cluster in clusters], one_in)
+    # Many images in so few clusters are mostly photographs whose numbered names only look like tiles' offsets.
+    alone = (np.bincount(clusters)[clusters] == 1) | (count < FEWEST_GROUPS and len(images) >= MANY_TILES)
+    able = [bool(own) and can_spare_corner(image) for own, image in zip(alone, images, strict=True)]
+    if 2 * sum(able) <= sum(not image.difficult.all() for image in images):
+        return None
+    rests, corners = hold_out_corners([*itertools.compress(images, able)], 1 / one_in)
+    if any(all(image.difficult.all() for image in part) for part in (rests, corners)):
+        return None
+    return rests + [image for image, used in zip(images, able, strict=True) if not used], corners
+
+
+def _split_groups(images: Sequence[TrainingImage], groups: Sequence[str], one_in: int) -> Split:
     most = {group for group, size in Counter(groups).items() if size > max(len(groups) / 2, 1)}
     order = sorted(set(groups), key=lambda name: (name in most, zlib.crc32(name.encode())))
     held = set(order[::one_in]) - most

@@ -36,6 +36,8 @@ class DataConfig(TypedDict):
     synthetic: dict[str, Whole] | None
     gsd: Positive | None
     scale: Positive | None
+    scale_per_image: bool | None
+    hold_out_pieces: bool
     hold_out_one_in: Annotated[int, whole(2)]
     tune_one_in: Count
 
@@ -60,7 +62,7 @@ class NetworkConfig(StepsConfig):
     tuning_rate: Positive
     patch: Annotated[int, _patch]
     noise: NonNegative
-    zoom: Annotated[float, number(1)]
+    zoom: Annotated[float, number(1)] | None
     degrade: Share
     degradations: dict[str, Share]
     normalise: bool

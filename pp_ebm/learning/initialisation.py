@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from pp_ebm.data.image_scales import ImageScales
 from pp_ebm.data.label_statistics import choose_scale, choose_shape, class_counts, nearest_distances
 from pp_ebm.data.preprocessing import Preprocessing
 from pp_ebm.data.training_image import TrainingImage
@@ -57,18 +58,38 @@ def choose_preprocessing(
             f"or give network.architecture.bins={2 * len(classes)}."
         )
     data, shape, bands = config["data"], config["shape"] or config["energy"]["shape"], config["bands"]
-    scale = choose_scale(samples, data["gsd"], data["scale"])
     if start:
         shape, bands = shape or start.energy["shape"], bands or start.bands
+    shape = choose_shape(samples, shape)
+    return Preprocessing(shape, classes, bands, _scale(samples, shape, data, start), config["network"]["normalise"])
+
+
+def _scale(
+    samples: Sequence[LabelledImage], shape: type[Shape], data: Mapping[str, Any], start: TrainedModel | None
+) -> WorkingScale:
+    """Choose the working scale, and whether each image that has no ground size gets a factor of its own."""
+    scales, asked = ImageScales(samples, shape, data["gsd"]), data["scale_per_image"]
+    if asked and (data["scale"] or not scales.free.any()):
+        raise UserError(
+            "data.scale_per_image=true is for images with no ground size, whose labels are not points, and it cannot "
+            "go with data.scale=. Leave one out."
+        )
+    allowed = asked is not False and not data["scale"]
+    per_image = allowed and (asked or scales.differ())
+    scale = scales.levelled_scale() if per_image else choose_scale(samples, data["gsd"], data["scale"])
+    if start and not data["scale"]:
+        ends = start.working_scale.factors
+        if ends and allowed and not scale.gsd and ends[0] / LIKE_SCALE < scale.factor < ends[1] * LIKE_SCALE:
+            return scales.measured(start.working_scale, per_image=True)
         ratio = scale.gsd / start.gsd if scale.gsd and start.gsd else scale.factor / start.scale
-        scale = _at_scale_of(start, scale) if not data["scale"] and 1 / LIKE_SCALE < ratio < LIKE_SCALE else scale
-    return Preprocessing(choose_shape(samples, shape), classes, bands, scale, config["network"]["normalise"])
+        scale = _at_scale_of(start, scale) if 1 / LIKE_SCALE < ratio < LIKE_SCALE else scale
+    return scales.measured(scale, per_image)
 
 
 def _at_scale_of(start: TrainedModel, own: WorkingScale) -> WorkingScale:
     """Return the starting model's working scale, adapted to the training images' resolution if that is known."""
     if own.gsd is None:
-        return start.working_scale
+        return WorkingScale(start.gsd, start.scale)
     native = own.gsd * own.factor
     return WorkingScale(start.gsd, native / start.gsd) if start.gsd else WorkingScale(native / start.scale, start.scale)
 

@@ -66,6 +66,8 @@ def print_data_summary(run: TrainingRun) -> None:
     print(f"  shape: {', '.join([energy.space.shape.name, *ranges])}; neighbours within {energy.reach:g} working px")
     sizes = [_size(parts[part]) for part in ("train", "held_out")]
     print(f"  scenes: {sizes[0]} train the network, and {sizes[1]} are held out for the priors and the threshold")
+    if {image.source for image in parts["train"]} >= {image.source for image in parts["held_out"]}:
+        print("  The scenes are few, so those held out are pieces of the ones that train the network.")
     write_labels(parts["train"], energy.space.shape, run.output / "labels.png")
     print("Check the labels in", run.output / "labels.png", flush=True)
     if run.device.type == "cpu" and run.config["network"]["suits"] == "gpu":
@@ -97,6 +99,11 @@ def _bands(run: TrainingRun) -> str:
 
 def _scale(run: TrainingRun) -> str:
     scale = run.data.preprocessing.scale
+    if scale.factors:
+        return (
+            f"each image's own, from ×{scale.factors[0]:g} to ×{scale.factors[1]:g}, so that its typical object is "
+            f"{scale.object_size:g} px across (data.scale_per_image=false would give all one scale)"
+        )
     size = "unknown metres per pixel (data.gsd= would let the model take other resolutions)"
     side = np.median([min(image.pixels.shape[1:]) for image in run.data.images["train"]])
     return (

@@ -19,6 +19,7 @@ from pp_ebm.learning.matching import IOUS, match_image
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
 from pp_ebm.learning.training_data import TrainingData
+from pp_ebm.models.scale_search import search_scale
 from pp_ebm.models.trained import SETTINGS_FILE, TrainedModel
 from pp_ebm.sampling.launcher import pick_device
 from pp_ebm.scoring import ScoredObjects
@@ -74,7 +75,8 @@ class TrainingRun:
     def examples(self, split: str, noises: Sequence[float], model: TrainedModel) -> list[ImageWithMaps]:
         """Return a split's images with the model's maps, at each noise level."""
         cache = Path(self.config["maps_dir"]).expanduser()
-        return compute_maps(self.data.split(split), noises, model, cache, self.device, self.seed)
+        images = self.data.split(split, lambda raster: search_scale(model, raster, self.device).factor)
+        return compute_maps(images, noises, model, cache, self.device, self.seed)
 
     @torch.no_grad()
     def detect(self, model: TrainedModel, method: str, examples: Sequence[ImageWithMaps]) -> list[ScoredObjects]:

@@ -31,6 +31,8 @@ from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import UserError
 
 VALIDATION_IMAGES = 48
+ZOOM, WIDE_ZOOM = 1.2, 1.5
+"""The wider zoom is for a model that will find each image's scale, which it cannot do exactly."""
 RANK_ZERO_STAGES = ("calibration", "evaluation")
 
 
@@ -86,6 +88,8 @@ def _train_network(
     alarms: Sequence[Tensor] = (),
 ) -> None:
     energy, images, steps = run.new_energy(), run.data.images, record_steps(network.trunk)
+    zoom = settings["zoom"] or (WIDE_ZOOM if run.data.preprocessing.scale.factors else ZOOM)
+    settings = {**settings, "zoom": zoom}
     module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
     module.stage = stage
     run.train(
@@ -97,6 +101,7 @@ def _train_network(
         run.data.preprocessing.bands,
         run.data.preprocessing.scale,
     )
+    parts |= {"object_size": scale.object_size, "factors": scale.factors}
     run.save(TrainedModel(classes, bands, scale.gsd, scale.factor, **parts, **run.point_process(energy)))
 
 
@@ -116,7 +121,8 @@ def energy_stage(run: TrainingRun) -> None:
         module, [energy.to_config(), run.config["sampler"], _images_digest(run.data.images["fit"]), code], mixed=False
     )
     weights = network.state_dict() if network else model.weights
-    run.save(dataclasses.replace(model, weights=weights, **run.point_process(energy)))
+    size = run.data.preprocessing.scale.object_size
+    run.save(dataclasses.replace(model, weights=weights, object_size=size, **run.point_process(energy)))
 
 
 def calibration_stage(run: TrainingRun) -> None:

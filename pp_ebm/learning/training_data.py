@@ -1,16 +1,18 @@
 """Reads a run's labelled images, chooses their preprocessing, and splits them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from pp_ebm.data.cleaning import drop_invalid_labels
+from pp_ebm.data.image_scales import ImageScales
 from pp_ebm.data.label_statistics import class_counts
 from pp_ebm.data.loading import read_split
-from pp_ebm.data.preprocessing import Preprocessing
-from pp_ebm.data.splitting import split_images
+from pp_ebm.data.preprocessing import ENOUGH_IMAGES, Preprocessing
+from pp_ebm.data.splitting import Split, split_few_scenes, split_images
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.io.labels import LabelledImage
+from pp_ebm.io.rasters import Raster
 from pp_ebm.learning.initialisation import choose_preprocessing, preprocessing_of
 from pp_ebm.models.trained import TrainedModel
 from pp_ebm.utils.errors import UserError
@@ -36,9 +38,8 @@ class TrainingData:
         if model is None or "network" in config["stages"]:
             preprocessing = choose_preprocessing(samples, config, model)
         else:
-            preprocessing = _model_preprocessing(model, samples, config["shape"])
-        images = preprocessing.images(samples, config["data"]["gsd"], cut=True)
-        return cls(config, samples, preprocessing, _split(images, config["data"]))
+            preprocessing = _model_preprocessing(model, samples, config["shape"], config["data"]["gsd"])
+        return cls(config, samples, preprocessing, _parts(*_hold_out(samples, preprocessing, config["data"]), config))
 
     def labelled(self, split: str) -> list[LabelledImage]:
         """Read the labels of `val` or `test`, once."""
@@ -46,24 +47,45 @@ class TrainingData:
             self._labelled[split] = read_split(self.config["data"], split, self.config["classes"])
         return self._labelled[split]
 
-    def split(self, name: str) -> list[TrainingImage]:
-        """Return the images of any split: a key of `images`, `val` or `test`."""
+    def split(self, name: str, search: Callable[[Raster], float] | None = None) -> list[TrainingImage]:
+        """Return the images of any split: a key of `images`, `val` or `test`.
+
+        `search` finds the factor of an image of `val` or `test` that needs its own, so that its labels play no part.
+        """
         if name in self.images:
             return self.images[name]
-        return self.preprocessing.images(self.labelled(name), self.config["data"]["gsd"])
+        return self.preprocessing.images(self.labelled(name), self.config["data"]["gsd"], search=search)
 
 
-def _model_preprocessing(model: TrainedModel, samples: Sequence[LabelledImage], shape: str | None) -> Preprocessing:
+def _model_preprocessing(
+    model: TrainedModel, samples: Sequence[LabelledImage], shape: str | None, gsd: float | None
+) -> Preprocessing:
     preprocessing = preprocessing_of(model)
     if shape not in (None, preprocessing.shape.name):
         raise UserError(f"The model's shape is {preprocessing.shape.name}. For another, run the stage network too.")
     if len(preprocessing.classes) > 1 and (unknown := class_counts(samples).keys() - {*preprocessing.classes}):
         raise UserError(f"The model has no class '{min(unknown)}'. Give the classes= that it was trained with.")
+    if model.object_size is None:  # the first release did not record it
+        scale = ImageScales(samples, preprocessing.shape, gsd).measured(preprocessing.scale, per_image=False)
+        return replace(preprocessing, scale=scale)
     return preprocessing
 
 
-def _split(images: Sequence[TrainingImage], data: Mapping[str, Any]) -> dict[str, list[TrainingImage]]:
-    train, held_out = split_images(images, data["hold_out_one_in"])
+def _hold_out(samples: Sequence[LabelledImage], preprocessing: Preprocessing, data: Mapping[str, Any]) -> Split:
+    """Read the samples, and return the images that train the network and those that are held out from it."""
+    gsd, one_in = data["gsd"], data["hold_out_one_in"]
+    images = preprocessing.images(samples, gsd, cut=True, enough=1)
+    if data["hold_out_pieces"] and (parts := split_few_scenes(images, one_in)):
+        return parts
+    return split_images(
+        preprocessing.images(samples, gsd, cut=True) if len(samples) < ENOUGH_IMAGES else images, one_in
+    )
+
+
+def _parts(
+    train: list[TrainingImage], held_out: list[TrainingImage], config: Mapping[str, Any]
+) -> dict[str, list[TrainingImage]]:
+    data = config["data"]
     fit, tune = split_images(held_out, data["tune_one_in"])
     if not all(any(not image.difficult.all() for image in part) for part in (train, held_out)):
         raise UserError(

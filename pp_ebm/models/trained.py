@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -58,6 +58,9 @@ class TrainedModel:
     calibrations: Mapping[str, Mapping[str, Any]]
     weights: Mapping[str, torch.Tensor] = field(repr=False)
     """This is the state dict of the trainable network, so that training can start from it."""
+    object_size: float | None = field(default=None, repr=False)
+    factors: Sequence[float] | None = field(default=None, repr=False)
+    """This and `object_size` belong to the `working_scale`. A saved job records the factor that they led to."""
 
     tile_side: ClassVar[int] = 1536
 
@@ -91,7 +94,8 @@ class TrainedModel:
 
     @property
     def working_scale(self) -> WorkingScale:
-        return WorkingScale(self.gsd, self.scale)
+        ends = (self.factors[0], self.factors[1]) if self.factors else None
+        return WorkingScale(self.gsd, self.scale, self.object_size, ends)
 
     @property
     def normalise(self) -> bool:
@@ -128,12 +132,13 @@ class TrainedModel:
     def select_bands(self, asked: Bands) -> Bands:
         return self.bands if asked is None else asked
 
-    def prepare(self, raster: Raster, device: torch.device) -> Pipeline:
+    def prepare(self, raster: Raster, device: torch.device, factor: float | None = None) -> Pipeline:
+        """Return an image's pipeline. `factor` resizes the image, in place of the model's own rule."""
         if raster.band_count != (wanted := self.architecture["bands"]):
             chosen = f"{raster.frame.name}: {raster.band_count} bands are chosen"
             raise UserError(f"{chosen} and the model takes {wanted}; change bands=.")
         (energy, sampler), network, scale = self._point_process, self.network.to(device), self.working_scale
-        working_raster = scale.working_raster(raster)
+        working_raster = scale.working_raster(raster, factor)
         working_raster = stretched(working_raster, raster) if self.normalise else working_raster
         parts = working_raster, energy.to(device), sampler, network, network.receptive_radius
         return Pipeline(*parts, resolution=scale.describe(raster.frame))
@@ -173,6 +178,9 @@ def _field_checks(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
     yield "bands", bands is None or all(type(band) in (int, str) for band in listed)
     yield "scale", is_number(fields["scale"]) and fields["scale"] > 0
     yield "gsd", fields["gsd"] is None or (is_number(fields["gsd"]) and fields["gsd"] > 0)
+    size, ends = fields["object_size"], fields["factors"]
+    yield "object_size", (is_number(size) and size > 0) or (size is None and ends is None)
+    yield "factors", ends is None or (len(ends) == 2 and all(map(is_number, ends)) and 0 < ends[0] <= ends[1])
     yield "views", type(views) is int and views in (1, 2, 4, 8)
     yield "architecture", type(fields["architecture"]["bands"]) is int
     calibrations = fields["calibrations"]

@@ -15,3 +15,9 @@ def footprint(objects: Shape) -> Shape:
     if isinstance(objects, Point):
         return Disc(objects.x, objects.y, torch.full_like(objects.x, POINT_RADIUS))
     return objects
+
+
+def object_sizes(objects: Shape) -> torch.Tensor:
+    """Return each object's size: the geometric mean of its width and length, which is 0 for a point."""
+    width, length, _ = objects.axes
+    return (torch.zeros_like(objects.x) + width * length).sqrt()

@@ -1,7 +1,7 @@
 """Resamples an image to the resolution at which a model works, and describes what was done."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -81,13 +81,28 @@ class WorkingScale:
     """This is the working scale in metres per pixel, or None if the training images' resolution was unknown."""
     factor: float = 1.0
     """The training images were resized by this factor, and so is any image of unknown resolution."""
+    object_size: float | None = field(default=None, compare=False)
+    """This is the size of the typical labelled object in working pixels, if it has one."""
+    factors: tuple[float, float] | None = None
+    """If each training image had a factor of its own, these are the least and the greatest."""
 
-    def working_raster(self, raster: Raster) -> Raster:
-        """Return `raster` at the working scale.
+    def is_open(self, frame: Frame) -> bool:
+        """Tell whether this image's factor must come from its objects, as each training image's did."""
+        return self.factors is not None and not (self.gsd and frame.pixel_size)
+
+    def working_raster(self, raster: Raster, factor: float | None = None) -> Raster:
+        """Return `raster` at the working scale, or resized by `factor` if the image has been given its own.
 
         An image that is resampled from a resolution other than the training images' comes out softer than they did, so
         it is also sharpened.
         """
+        if factor and self.gsd and not self.factors:
+            if abs(factor - 1) <= CLOSE_ENOUGH:
+                return raster
+            resized = rescaled(raster, factor)
+            return resized if abs(factor / self.factor - 1) <= CLOSE_ENOUGH else SharpenedRaster(resized)
+        if factor:
+            return rescaled(raster, factor)
         if not (self.gsd and (size := raster.frame.pixel_size)):
             return rescaled(raster, self.factor)
         working_raster = resampled(raster, self.gsd)

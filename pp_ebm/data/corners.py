@@ -1,0 +1,89 @@
+"""Holds out a corner of each of a few images, so that the energy and the threshold see the whole range of them."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+import torch
+
+from pp_ebm.data.training_image import TrainingImage
+
+Box = tuple[int, int, int, int]
+FEWEST_CORNERS = 4
+GOOD_SIDE, SHORT_SIDE, SHORTEST_SIDE = 128, 64, 48
+"""A small corner is mostly edge, so corners are made as large as these sides where the image allows."""
+EXCESS = 1.6
+"""To reach those sides, the held-out share may grow by this factor."""
+
+
+def can_spare_corner(image: TrainingImage) -> bool:
+    return min(image.pixels.shape[1:]) >= 2 * SHORTEST_SIDE and not image.difficult.all()
+
+
+def hold_out_corners(images: Sequence[TrainingImage], share: float) -> tuple[list[TrainingImage], list[TrainingImage]]:
+    """Return the images with some corners blacked out as nodata, and those corners, with about `share` of the labels.
+
+    Every image gives a corner before any gives a second.
+    """
+    each = math.ceil(FEWEST_CORNERS / len(images))
+    choices = [_corners(image, share, each) for image in images]
+    order = sorted(range(len(images)), key=lambda number: zlib.crc32(images[number].name.encode()))
+    rests, corners, most = list(images), [], EXCESS * share * sum(map(_count, images))
+    for turn in range(each):
+        for number in order:
+            corner = _corner(images[number], choices[number][turn])
+            if len(corners) < 2 or sum(map(_count, corners)) + _count(corner) / 2 <= most:
+                corners.append(corner)
+                rests[number] = _without(rests[number], choices[number][turn])
+    return rests, corners
+
+
+def _corners(image: TrainingImage, share: float, count: int) -> list[Box]:
+    """Return the four corners, beginning with those whose density of labels is most like the whole image's."""
+    height, width = image.pixels.shape[1:]
+    area = width * height
+    part = min(np.clip(GOOD_SIDE**2 / area, share / count, max(EXCESS * share / count, SHORT_SIDE**2 / area)), 0.25)
+    across, down = (int(side * math.sqrt(part)) for side in (width, height))
+    boxes = [(x, y, x + across, y + down) for x in (0, width - across) for y in (0, height - down)]
+    held = {box: int((_inside(image, box) & ~image.difficult).sum()) for box in boxes}
+    return sorted(boxes, key=lambda box: abs(math.log((held[box] + 0.1) / (part * _count(image)))))
+
+
+def _corner(image: TrainingImage, box: Box) -> TrainingImage:
+    """Cut out a corner. Labels that reach into it from outside become difficult."""
+    left, top, right, bottom = box
+    kept = torch.from_numpy(shapely.intersects(image.geometries, shapely.box(*box)))
+    rows = image.rows[kept]
+    rows[:, :2] -= rows.new_tensor([left, top])
+    return replace(
+        image,
+        name=f"{image.name}, corner at {left},{top}",
+        pixels=image.pixels[:, top:bottom, left:right].clone(),
+        rows=rows,
+        difficult=(image.difficult | ~_inside(image, box))[kept],
+        geometries=shapely.transform(image.geometries[kept.numpy()], lambda points: points - (left, top)),
+    )
+
+
+def _without(image: TrainingImage, box: Box) -> TrainingImage:
+    """Black out a corner and drop its labels. Those that reach out of it become difficult."""
+    left, top, right, bottom = box
+    height, width = image.pixels.shape[1:]
+    pixels, inside = image.pixels.clone(), _inside(image, box)
+    pixels[:, top:bottom, left:right] = 0
+    rest = shapely.box(0, 0, width, height) - shapely.box(*box)
+    kept = ~inside | torch.from_numpy(shapely.intersects(image.geometries, rest))
+    difficult, geometries = (image.difficult | inside)[kept], image.geometries[kept.numpy()]
+    return replace(image, pixels=pixels, rows=image.rows[kept], difficult=difficult, geometries=geometries)
+
+
+def _inside(image: TrainingImage, box: Box) -> torch.Tensor:
+    centres = image.rows[:, :2]
+    return ((centres >= centres.new_tensor(box[:2])) & (centres < centres.new_tensor(box[2:]))).all(1)
+
+
+def _count(image: TrainingImage) -> int:
+    return int((~image.difficult).sum())
