@@ -14,6 +14,7 @@ plugins: []               # Python files with your own terms and moves
 seed: 0
 device: auto
 devices: 1                # more than one trains with DDP
+int8: true                # let a CPU run the network in integers, if a check shows that its maps hardly change
 sweep_name: sweep
 
 shape: null               # point, disc, ellipse or rectangle; by default point for points, else rectangle

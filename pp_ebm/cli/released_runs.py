@@ -15,6 +15,7 @@ from pp_ebm.utils.errors import UserError
 AS_RELEASED: dict[str, Any] = {
     "data.scale_per_image": False,
     "data.hold_out_pieces": False,
+    "int8": False,
     "network.degrade": 0.0,
     "network.normalise": False,
 }

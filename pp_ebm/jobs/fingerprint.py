@@ -28,8 +28,9 @@ def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[
     """Return the fingerprint that must match for a job to resume. Each key names its part in messages."""
     weights = detector.model.weights if isinstance(detector.model, TrainedModel) else {}
     tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
+    int8 = getattr(detector.model, "int8", None)
     return {
-        "model": digest([detector.model, tensors]),
+        "model": digest([detector.model, tensors, *([int8] if int8 else [])]),
         "method, quality or tile": digest([detector.method, detector.calibration, detector.effort, detector.tile_side]),
         "plugins": plugins_digest(plugins),
         "how pp-ebm finds a tile's objects": str(TILE_REVISION),

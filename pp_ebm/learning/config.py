@@ -106,6 +106,7 @@ class TrainConfig(TypedDict):
     seed: Whole
     device: str
     devices: Count
+    int8: bool
     minutes: Positive | None
     sweep_name: str | int
     shape: str | None

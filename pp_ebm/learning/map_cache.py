@@ -63,11 +63,11 @@ def compute_maps(
     device: torch.device,
     seed: int = 0,
 ) -> list[ImageWithMaps]:
-    """Return the maps of each image at each noise level.
+    """Return the maps of each image at each noise level, as detection on this device computes them.
 
     Maps are stored in `cache` under a digest of the weights and the pixels, and are computed only if absent.
     """
-    network, folder = model.build_network().to(device), cache / maps_name(model)
+    network, folder = model.network_on(device), cache / maps_name(model if device.type == "cpu" else model.in_float())
     examples = []
     for noise in noises:
         for image in images:
@@ -80,7 +80,8 @@ def compute_maps(
 
 def maps_name(model: TrainedModel) -> str:
     """Return the name of a model's cache folder, which is the same for models that give the same maps."""
-    return f"{digest(model.weights)}-{model.architecture['views']}"
+    int8 = f"-{digest({name: torch.tensor(ends) for name, ends in model.int8.items()})}" if model.int8 else ""
+    return f"{digest(model.weights)}-{model.architecture['views']}{int8}"
 
 
 def digest(tensors: Mapping[str, Tensor]) -> str:

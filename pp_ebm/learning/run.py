@@ -14,8 +14,9 @@ from pp_ebm.evaluation import Matches
 from pp_ebm.learning.budget import Budget
 from pp_ebm.learning.checkpoint_names import checkpoint_path
 from pp_ebm.learning.initialisation import energy_config, suits
-from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps
+from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps, maps_name
 from pp_ebm.learning.matching import IOUS, match_image
+from pp_ebm.learning.quantisation import quantised
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
 from pp_ebm.learning.training_data import TrainingData
@@ -41,6 +42,7 @@ class TrainingRun:
         self.is_rank_zero = True
         """This says whether the process writes files. Under DDP only rank 0 does."""
         self._saved = False
+        self._kept_in_float: set[str] = set()
         self._trainer: lightning.Trainer | None = None
 
     @functools.cached_property
@@ -67,10 +69,24 @@ class TrainingRun:
     def model(self) -> TrainedModel:
         """Return the model that the last stage saved, or else the model to start from."""
         if self.start and not self._saved:
-            return self.start
-        if not (self.folder / SETTINGS_FILE).exists():
+            model = self.start
+        elif (self.folder / SETTINGS_FILE).exists():
+            model = TrainedModel.load(self.folder)
+        else:
             raise UserError(f"{self.folder}: there is no model yet. Run the stage network first, or give start_from=.")
-        return TrainedModel.load(self.folder)
+        return model if self.config["int8"] else model.in_float()
+
+    def quantised_model(self) -> TrainedModel:
+        """Return `model()` with its int8 network if it can have one, so that a stage sees what detection will."""
+        model = self.model()
+        if not self.config["int8"] or model.int8 or maps_name(model) in self._kept_in_float:
+            return model
+        model, verdict = quantised(model, self.data.images, self.config["network"])
+        if not model.int8:
+            self._kept_in_float.add(maps_name(model))
+        if self.is_rank_zero:
+            print(verdict, flush=True)
+        return model
 
     def examples(self, split: str, noises: Sequence[float], model: TrainedModel) -> list[ImageWithMaps]:
         """Return a split's images with the model's maps, at each noise level."""

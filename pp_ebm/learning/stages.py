@@ -107,7 +107,8 @@ def _train_network(
 
 def energy_stage(run: TrainingRun) -> None:
     """Fit the energy on the network's maps of held-out images, and save the model."""
-    model, settings, energy = run.model(), run.config["fit"], run.new_energy()
+    settings, energy = run.config["fit"], run.new_energy()
+    model = run.model().in_float() if settings["tune_network"] else run.quantised_model()
     if energy.space != model.build_energy().space:
         raise UserError("The energy's shape and mark ranges differ from the network's; run the stage network too.")
     examples, validation = (run.examples(split, settings["noise"], model) for split in ("fit", "tune"))
@@ -127,7 +128,7 @@ def energy_stage(run: TrainingRun) -> None:
 
 def calibration_stage(run: TrainingRun) -> None:
     """Calibrate each of the model's methods on the held-out images, and save the model."""
-    model = dataclasses.replace(run.model(), calibrations={})
+    model = dataclasses.replace(run.quantised_model(), calibrations={})
     examples = run.examples("held_out", [0.0], model)
     fitted = {
         name: calibrate(model.build_energy(), run.detect(model, name, examples), examples, method.calibrated)

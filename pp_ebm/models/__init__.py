@@ -21,17 +21,23 @@ CLASSICAL = ("discs", "crowns", "plantation", "contours")
 
 
 def load_model(name: str | Path, **options: Any) -> DetectionModel:
-    """Load a classical model with its options, a trained model that ships, or a model folder."""
+    """Load a classical model with its options, a trained model that ships, or a model folder.
+
+    A trained model has one option: `int8=False` keeps its network in float on a CPU too.
+    """
     if name in CLASSICAL:
         model = getattr(import_module(f"pp_ebm.models.classical.{name}"), str(name).title().replace("_", ""))
         known = [field.name for field in dataclasses.fields(model)]
         if unknown := [option for option in options if option not in known]:
             raise UserError(f"model={name} has no option '{unknown[0]}'; it has {', '.join(known)}.")
         return model(**options)
+    if not isinstance(int8 := options.pop("int8", True), bool):
+        raise UserError(f"model.int8={int8} is not usable; give true or false.")
     if options:
         raise UserError(f"model.{next(iter(options))} does not suit a trained model; it is for {', '.join(CLASSICAL)}.")
     if isinstance(name, str) and not Path(name).exists() and (meant := get_close_matches(name, CLASSICAL, 1)):
         raise UserError(f"There is no model '{name}'; did you mean model={meant[0]}?")
     from pp_ebm.models.trained import TrainedModel
 
-    return TrainedModel.load(name)
+    trained = TrainedModel.load(name)
+    return trained if int8 else trained.in_float()

@@ -19,6 +19,8 @@ from pp_ebm.io.rasters.contrast import stretched
 from pp_ebm.io.rasters.resampling import WorkingScale
 from pp_ebm.models.base import Pipeline
 from pp_ebm.network.frozen import FrozenTrunk
+from pp_ebm.network.int8.network import Int8Network
+from pp_ebm.network.int8.ranges import Ranges, check_ranges
 from pp_ebm.network.network import Network
 from pp_ebm.results.counts import CountModel
 from pp_ebm.sampling import Sampler
@@ -28,7 +30,8 @@ from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import CodeError, UnknownPart, UserError
 from pp_ebm.utils.validation import is_number
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `int8` and the architecture's `normalise`, which a reader of version 1 would ignore in silence."""
 SETTINGS_FILE, WEIGHTS_FILE = "model.json", "network.safetensors"
 PRETRAINED = Path(__file__).resolve().parents[1] / "pretrained"
 DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError, RuntimeError, SafetensorError, UserError)
@@ -61,6 +64,8 @@ class TrainedModel:
     object_size: float | None = field(default=None, repr=False)
     factors: Sequence[float] | None = field(default=None, repr=False)
     """This and `object_size` belong to the `working_scale`. A saved job records the factor that they led to."""
+    int8: Ranges | None = field(default=None, repr=False)
+    """These are the ranges of the network's values. With them, a CPU runs the network in integers."""
 
     tile_side: ClassVar[int] = 1536
 
@@ -104,8 +109,20 @@ class TrainedModel:
 
     @cached_property
     def network(self) -> Network:
-        """Return the network, which is built once and serves every image."""
+        """Return the float network, which is built once and serves every image."""
         return self.build_network()
+
+    @cached_property
+    def _int8_network(self) -> Network | None:
+        return None if self.int8 is None else Int8Network(self.network, check_ranges(self.int8, self.network))
+
+    def network_on(self, device: torch.device) -> Network:
+        """Return the network that detection runs on a device: int8 on a CPU if the model allows, or else float."""
+        return (self._int8_network if device.type == "cpu" else None) or self.network.to(device)
+
+    def in_float(self) -> Self:
+        """Return the model without its int8 network."""
+        return self if self.int8 is None else dataclasses.replace(self, int8=None)
 
     @cached_property
     def _point_process(self) -> tuple[Energy, Sampler]:
@@ -137,7 +154,7 @@ class TrainedModel:
         if raster.band_count != (wanted := self.architecture["bands"]):
             chosen = f"{raster.frame.name}: {raster.band_count} bands are chosen"
             raise UserError(f"{chosen} and the model takes {wanted}; change bands=.")
-        (energy, sampler), network, scale = self._point_process, self.network.to(device), self.working_scale
+        (energy, sampler), network, scale = self._point_process, self.network_on(device), self.working_scale
         working_raster = scale.working_raster(raster, factor)
         working_raster = stretched(working_raster, raster) if self.normalise else working_raster
         parts = working_raster, energy.to(device), sampler, network, network.receptive_radius
@@ -151,13 +168,14 @@ class TrainedModel:
         for name, usable in _field_checks(vars(self)):
             if not usable:
                 raise ValueError(f"its '{name}' is not usable")
-        _, (energy, _) = self.network, self._point_process
+        energy, _ = self._point_process
         for name in {self.method, *self.methods, *self.calibrations}:
             self.build_method(name)
         if len(self.classes) != energy.space.class_count:
             raise ValueError("its classes do not fit its energy")
         if not all(weight.isfinite().all() for weight in self.weights.values()):
             raise ValueError("it has weights that are not numbers")
+        self.network_on(torch.device("cpu"))
 
 
 def _folder(source: str | Path) -> Path:

@@ -3,7 +3,8 @@
 This needs neither segmentation-models-pytorch nor timm, whose imports take longer than a whole detection.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import torch
@@ -40,12 +41,16 @@ class FrozenTrunk(nn.Module):
             raise KeyError(unknown.pop())
 
     def forward(self, pixels: Tensor) -> Tensor:
+        return deque(self.outputs(pixels), maxlen=1).pop()
+
+    def outputs(self, pixels: Tensor) -> Iterator[Tensor]:
+        """Yield each step's output in turn. A later step may overwrite it."""
         values = {0: pixels}
         for k, step in enumerate(self.steps, 1):
             inputs = [values.pop(i) if self.last_use[i] == k else values[i] for i in step["inputs"]]
             convolves = step["op"] == "convolution"
             values[k] = self.convolutions[str(k)](*inputs) if convolves else OPERATIONS[step["op"]](step, *inputs)
-        return values[len(self.steps)]
+            yield values[k]
 
 
 def _folded(step: Step, weights: Mapping[str, Tensor]) -> nn.Conv2d:

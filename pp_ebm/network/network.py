@@ -20,6 +20,8 @@ ABSENT = -20.0
 """The logit given to nodata pixels."""
 NEUTRAL = 0.45
 """The grey level that standardisation maps to 0."""
+CONTRAST = 4.0
+"""The factor by which standardisation multiplies the pixels."""
 FILL_BLUR = 1.5
 
 
@@ -47,7 +49,7 @@ class Network(nn.Module):
 
     def features(self, pixels: Tensor) -> Tensor:
         """Return the trunk's features for pixels (B, bands, H, W) in [0, 1]. H and W are multiples of the stride."""
-        return self.trunk(((pixels - NEUTRAL) * 4.0).contiguous(memory_format=torch.channels_last))
+        return self.trunk(standardised(pixels))
 
     def forward(self, pixels: Tensor, valid: Tensor | None = None) -> Maps:
         """Compute the maps of images (B, bands, H, W) of any size.
@@ -61,10 +63,9 @@ class Network(nn.Module):
         margin = self.stride
         padded = functional.pad(pixels, (margin, margin + -width % margin, margin, margin + -height % margin))
         with torch.autocast(pixels.device.type, torch.bfloat16, enabled=has_bfloat16(pixels.device)):
-            features = self.features(padded)
-            planes = self._planes(features)
+            features, planes = self._run(padded)
             for view in range(1, self.views):
-                planes = planes + _apply_view(self._planes(self.features(_apply_view(padded, view))), view, back=True)
+                planes = planes + _apply_view(self._run(_apply_view(padded, view))[1], view, back=True)
         planes = planes[..., margin : margin + height, margin : margin + width] / self.views
         layers = dict(zip(("position", "presence"), planes.contiguous(), strict=True))
         features = features[..., margin // MARK_STRIDE :, margin // MARK_STRIDE :]
@@ -74,9 +75,15 @@ class Network(nn.Module):
             birth = layers["position"].detach().sigmoid() / (2 * math.pi * HEAT_SIGMA**2)
         return Maps(birth, layers, self._marks(features, layers["position"]) if self.heads.marks else None)
 
-    def _planes(self, features: Tensor) -> Tensor:
+    def _run(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
+        """Return one view's features, and its position and presence maps (2, B, H, W)."""
+        features = self.features(pixels)
         outputs = self.heads(features)
-        return torch.stack([outputs.position, outputs.presence])
+        return features, torch.stack([outputs.position, outputs.presence])
+
+    def _mark_logits(self, picked: Tensor) -> Tensor:
+        """Return the marks' logits for some of the features (N, channels) that `_run` gave."""
+        return self.heads.mark_logits(picked.float())
 
     def _marks(self, features: Tensor, position: Tensor) -> MarkMaps:
         """Compute the mark histograms near likely centres. All other locations share row 0, which is uniform."""
@@ -85,13 +92,18 @@ class Network(nn.Module):
         # Find the cells of the mark grid that are read when interpolating at any likely pixel.
         across = torch.stack([likely[:, :, k::MARK_STRIDE][:, :, :columns] for k in range(4)]).any(0)
         needed = torch.stack([across[:, k::MARK_STRIDE][:, :rows] for k in range(4)]).any(0)
-        picked = features[:, :, :rows, :columns].movedim(1, -1)[needed].float()
+        picked = features[:, :, :rows, :columns].movedim(1, -1)[needed]
         with one_thread():
-            logits = self.heads.mark_logits(picked)
+            logits = self._mark_logits(picked)
         table = logits.softmax(-1)
         index = needed.flatten().cumsum(0, dtype=torch.int32).view_as(needed) * needed
         uniform = table.new_full((1, *table.shape[1:]), 1 / table.shape[2])
         return MarkMaps(index, torch.cat([uniform, table]), MARK_STRIDE)
+
+
+def standardised(pixels: Tensor) -> Tensor:
+    """Convert pixels (B, bands, H, W) in [0, 1] to a trunk's input."""
+    return ((pixels - NEUTRAL) * CONTRAST).contiguous(memory_format=torch.channels_last)
 
 
 def _apply_view(planes: Tensor, view: int, back: bool = False) -> Tensor:
