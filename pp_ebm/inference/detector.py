@@ -9,12 +9,14 @@ import shapely
 from torch import Tensor
 
 from pp_ebm.inference.batch_size import BatchSize
+from pp_ebm.inference.image_scale import Gsd, ImageScale, check_scale_options, image_scale
 from pp_ebm.inference.stream import detect_images
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.io.rasters import Location, open_raster
 from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.models import load_model
 from pp_ebm.models.base import DetectionModel
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.results.detections import Detections
 from pp_ebm.results.preview import PreviewSource
 from pp_ebm.sampling import History
@@ -88,9 +90,10 @@ class Detector:
         image: Picture,
         threshold: float | None = ...,
         seed: int = ...,
-        gsd: float | None = ...,
+        gsd: Gsd = ...,
         bands: Bands = ...,
         region: shapely.Geometry | None = ...,
+        object_size: float | None = ...,
     ) -> Detections: ...
 
     @overload
@@ -99,9 +102,10 @@ class Detector:
         image: Pictures,
         threshold: float | None = ...,
         seed: int = ...,
-        gsd: float | None = ...,
+        gsd: Gsd = ...,
         bands: Bands = ...,
         region: shapely.Geometry | None = ...,
+        object_size: float | None = ...,
     ) -> list[Detections]: ...
 
     def __call__(
@@ -109,9 +113,10 @@ class Detector:
         image: Picture | Pictures,
         threshold: float | None = None,
         seed: int = 0,
-        gsd: float | None = None,
+        gsd: Gsd = None,
         bands: Bands = None,
         region: shapely.Geometry | None = None,
+        object_size: float | None = None,
     ) -> Detections | list[Detections]:
         """Detect the objects in an image of any size, or in each of a list of images.
 
@@ -120,9 +125,12 @@ class Detector:
                 batches, and the other arguments hold for each image.
             threshold: The lowest score of a detection, from 0 to 1. The default is the model's threshold.
             seed: The seed of the sampler's random numbers.
-            gsd: The image's ground sample distance in metres per pixel. It overrides the file's own.
+            gsd: The image's ground sample distance in metres per pixel. It overrides the file's own. With `"auto"`,
+                a trained model finds the scale from the objects that it sees.
             bands: The bands to read, such as `[3, 2, 1]`. The default is the model's.
             region: A shapely polygon in the image's pixels. Only objects with their centre in it are returned.
+            object_size: The size of a typical object in the image's pixels, as the geometric mean of its width and
+                length. A trained model resizes the image by it, whatever the ground size.
 
         Returns:
             The detections in the image's pixels, best first. A list of images gives a list, in which each result
@@ -132,16 +140,14 @@ class Detector:
             UserError: If the image cannot be read or does not fit the model, or an argument is not usable.
         """
         sources = [as_source(each) for each in (image if isinstance(image, list | tuple) else [image])]
-        opened = (self.open(source, threshold, seed, gsd, bands) for source in sources)
+        opened = (self.open(source, threshold, seed, gsd, bands, object_size) for source in sources)
         results = [
             found.with_preview(PreviewSource.of(source, self.model.select_bands(bands)))
             for source, found in zip(sources, detect_images(opened, region, self.batch_size), strict=True)
         ]
         return results if isinstance(image, list | tuple) else results[0]
 
-    def diagnose(
-        self, image: Picture, chains: int = 4, seed: int = 0, gsd: float | None = None, bands: Bands = None
-    ) -> History:
+    def diagnose(self, image: Picture, chains: int = 4, seed: int = 0, gsd: Gsd = None, bands: Bands = None) -> History:
         """Run the sampler several times on the image's middle tile, to check its convergence.
 
         Args:
@@ -165,21 +171,32 @@ class Detector:
         image: str | Location | np.ndarray,
         threshold: float | None = None,
         seed: int = 0,
-        gsd: float | None = None,
+        gsd: Gsd = None,
         bands: Bands = None,
+        object_size: float | None = None,
+        scale: ImageScale | None = None,
     ) -> TiledImage:
-        """Open an image, prepare the model's pipeline for it, and cut it into tiles. The caller closes the result."""
+        """Open an image, prepare the model's pipeline for it, and cut it into tiles. The caller closes the result.
+
+        A worker is given the `scale` that the command found, since its own device might find one a little different.
+        """
         check_options(threshold, seed)
-        raster = open_raster(image, self.model.select_bands(bands), gsd)
+        check_scale_options(self.model, gsd, object_size)
+        raster = open_raster(image, self.model.select_bands(bands), None if gsd == "auto" else gsd)
         try:
+            scale = scale or image_scale(self.model, raster, self.device, gsd == "auto", object_size)
             with one_thread():
-                prepared = self.model.prepare(raster, self.device)
+                if scale.factor and isinstance(self.model, TrainedModel):
+                    prepared = self.model.prepare(raster, self.device, scale.factor)
+                else:
+                    prepared = self.model.prepare(raster, self.device)
+                prepared = replace(prepared, resolution=scale.phrase or prepared.resolution)
         except BaseException:
             raster.close()
             raise
         scoring: dict[str, Any] = {"method": self.method, "calibration": self.calibration, "effort": self.effort}
         pipeline = replace(prepared, classes=self.model.classes, device=self.device, **scoring)
-        return TiledImage(image, raster, pipeline, self.tile_side, threshold, seed)
+        return TiledImage(image, raster, pipeline, self.tile_side, threshold, seed, scale)
 
 
 def check_options(threshold: object, seed: object) -> None:

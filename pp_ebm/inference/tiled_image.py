@@ -11,6 +11,7 @@ from torch import Tensor
 from pp_ebm.energy import Maps
 from pp_ebm.inference.batch import Task, Window, find_candidates, maps_of
 from pp_ebm.inference.candidates import Candidates, as_detections, as_points
+from pp_ebm.inference.image_scale import ImageScale
 from pp_ebm.inference.stitching import stitch, touching_core
 from pp_ebm.inference.tiling import ALIGNMENT, Tile, cut
 from pp_ebm.io.rasters import Location, Raster
@@ -39,7 +40,9 @@ class TiledImage:
         tile_side: int,
         threshold: float | None = None,
         seed: int = 0,
+        scale: ImageScale | None = None,
     ) -> None:
+        self.scale = scale or ImageScale()
         self.image, self.raster, self.pipeline, self.tile_side, self.seed = image, raster, pipeline, tile_side, seed
         self.threshold = pipeline.calibration.threshold if threshold is None else threshold
         self.frame, working_raster = self.raster.frame, self.pipeline.working_raster.frame

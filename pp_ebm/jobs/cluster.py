@@ -66,7 +66,8 @@ class DaskExecutor:
 
     def start(self, tiled_image: TiledImage, tile: Tile) -> PendingTile:
         image = tiled_image.image.absolute() if isinstance(tiled_image.image, Path) else tiled_image.image
-        return functools.partial(_result, self._submit(worker.detect_tile, image, worker.layout_of(tiled_image), tile))
+        layout = worker.layout_of(tiled_image)
+        return functools.partial(_result, self._submit(worker.detect_tile, image, layout, tiled_image.scale, tile))
 
     def prefetch_depth(self) -> int:
         with _cluster_errors():

@@ -10,6 +10,7 @@ import torch
 
 from pp_ebm.inference.candidates import Candidates
 from pp_ebm.inference.detector import Detector
+from pp_ebm.inference.image_scale import ImageScale
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location
@@ -58,9 +59,10 @@ def device_kind(config: WorkerConfig) -> str:
     return _detector(config).device.type
 
 
-def detect_tile(config: WorkerConfig, image: Location, layout: str, tile: Tile) -> Candidates | None:
+def detect_tile(config: WorkerConfig, image: Location, layout: str, scale: ImageScale, tile: Tile) -> Candidates | None:
     detector = _detector(config)
-    tiled_image = _cached(_tiled_images, (config.run, image), lambda: detector.open(image, **config.detect_options))
+    options = config.detect_options
+    tiled_image = _cached(_tiled_images, (config.run, image), lambda: detector.open(image, **options, scale=scale))
     if layout_of(tiled_image) != layout:
         raise UserError(f"{image}: a worker finds another image at this path. Put it on a disk that all share.")
     window = tiled_image.read(tile)

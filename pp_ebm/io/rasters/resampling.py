@@ -114,6 +114,8 @@ class WorkingScale:
 
     def describe(self, frame: Frame) -> str:
         """Return a phrase that states the resolution that `working_raster` uses or assumes."""
+        if self.object_size and self.is_open(frame):
+            return f"assumed objects {self.object_size / self.factor:.0f} px across (set object_size= if they are not)"
         if self.gsd is None:
             reason = ", as the model knows none" if frame.pixel_size else ""
             return f"assumed the training images' resolution{reason}"
