@@ -67,13 +67,13 @@ def tiles(monkeypatch):
     class Seen(list):
         stop_at = None
 
-    def counted(scene, tile, window):
+    def counted(scene, tile, found):
         if len(seen) == seen.stop_at:
             seen.stop_at = None
             raise KeyboardInterrupt
         seen.append(tile.number)
-        return find(scene, tile, window)
+        return find(scene, tile, found)
 
-    seen, find = Seen(), TiledImage.detect_tile
-    monkeypatch.setattr(TiledImage, "detect_tile", counted)
+    seen, find = Seen(), TiledImage.place
+    monkeypatch.setattr(TiledImage, "place", counted)
     return seen
