@@ -33,6 +33,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,7 @@ def main(argv: list[str]) -> int:
         _detector_config(options),
         _cluster(options["cluster"]),
     )
+    run_options = replace(run_options, model=detector_config.model)
     _ask_for_huge_pages()
     with _lasting_objects():  # after the checks that need no torch
         from pp_ebm.inference.detector import check_options

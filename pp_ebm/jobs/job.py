@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location
 from pp_ebm.io.rasters.signature import file_signature
+from pp_ebm.io.trained_plots import image_digest, read_trained_plots
 from pp_ebm.jobs.fingerprint import digest
 from pp_ebm.jobs.options import RunOptions
 from pp_ebm.jobs.output_folder import REPORT, OutputFolder
@@ -21,6 +23,7 @@ from pp_ebm.jobs.progress import Progress
 from pp_ebm.jobs.store import Finished, JobStore
 from pp_ebm.jobs.summary import Area, SummarySink
 from pp_ebm.report.formats import FORMATS
+from pp_ebm.results.writers.candidates import CandidatesSink, Provenance
 from pp_ebm.results.writers.sink import Sink
 from pp_ebm.utils.atomic import writing
 from pp_ebm.utils.errors import UserError
@@ -99,7 +102,8 @@ class ImageJob:
         assert self.tiled_image
         with writing(self._output.path):
             summary = SummarySink(self._stem(REPORT), self.tiled_image, self._options, self._areas)
-            sinks: list[Sink] = [*self._sinks, summary]
+            candidates = CandidatesSink(self._stem(REPORT), self.tiled_image.frame, self._provenance())
+            sinks: list[Sink] = [*self._sinks, candidates, summary]
             with Progress(self.tiled_image.frame.name, len(self.tiled_image.tiles)) as progress:
                 for batch in self.tiled_image.batches(self._results(self.tiled_image, steps, progress)):
                     for sink in sinks:
@@ -122,6 +126,19 @@ class ImageJob:
                 self.store.save(tile, found)
             progress.advance(tiled_image.count(tile, found), saved)
             yield tile, found
+
+    def _provenance(self) -> Provenance:
+        options, given = self._options, self._options.detect_options
+        region = {name: area.wkt for (option, name), area in self._areas.items() if option == "region"}
+        trained = read_trained_plots(options.model) if isinstance(options.model, Path) else []
+        identity = trained and image_digest(self.image)
+        return Provenance(
+            model=None if options.model is None else str(options.model),
+            gsd=given.get("gsd"),
+            bands=given.get("bands"),
+            region=region if options.region else None,
+            trained_plots=[asdict(plot) for plot in trained if plot.image_digest == identity],
+        )
 
     def _publish(self, summary: SummarySink) -> None:
         if file_signature(self.image) != self._signature:

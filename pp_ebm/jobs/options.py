@@ -55,3 +55,5 @@ class RunOptions:
     statistics: bool | None = None
     """If this is None, stand statistics are written only for a model that estimates its settings."""
     diagnostics: bool = False
+    model: str | Path | None = None
+    """This is the model's name or folder, which the results record for `verify`."""
