@@ -8,7 +8,7 @@ model_dir: null     # a model folder, used instead of model
 output: outputs/detections
 formats: [geojson, csv, png, dota]
 threshold: null     # by default the model's; 0 keeps every candidate
-method: null        # marginal, papangelou, localmax or multiple_birth_death; by default the model's
+method: null        # marginal, papangelou, localmax, peaks or multiple_birth_death; by default the model's
 quality: default    # fast, default or best
 gsd: null           # metres per pixel, where the image does not say
 bands: null         # such as [3,2,1]

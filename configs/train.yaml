@@ -77,6 +77,7 @@ methods:
     bonus: 3.0            # keeps faint objects through the annealing, to be scored
     moves: {birth_death: {weight: 0.6}, redraw: {weight: 0.15}, langevin: {weight: 0.25}}
   localmax: {presence_share: 0.6, overlap: 0.55}
+  peaks: {}
 
 evaluation:
   splits: [tune, val, test]

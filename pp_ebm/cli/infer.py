@@ -14,7 +14,7 @@ Options:
   formats=[geojson,csv,png,dota]         also gpkg, coco, yolo-obb and mask
   formats=[html,reasons]                 a page to review and correct in; a picture of each term's contribution
   threshold=P                            default: the model's; 0 keeps every candidate
-  method=marginal|papangelou|localmax|multiple_birth_death    default: the model's
+  method=marginal|papangelou|localmax|peaks|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate
   gsd=METRES  bands=[1,2,3]              pixel size and bands, where the file does not say
   region=FILE  plots=FILE                polygons: look only inside them; count inside each

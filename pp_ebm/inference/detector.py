@@ -65,8 +65,8 @@ class Detector:
 
         Args:
             model: The name of a model that ships, the name of a classical model, or a model folder.
-            method: The scoring method: `marginal`, `papangelou`, `localmax` or `multiple_birth_death`. The default
-                is the model's own.
+            method: The scoring method: `marginal`, `papangelou`, `localmax`, `peaks` or `multiple_birth_death`. The
+                default is the model's own.
             quality: `fast`, `default` or `best`. A higher quality runs the sampler for longer.
             device: `auto`, `cpu`, `cuda` or `cuda:N`.
             batch: How many tiles or small images are sampled together. The default follows the device's free memory.

@@ -144,7 +144,8 @@ class TrainedModel:
 
     def build_method(self, name: str | None) -> tuple[Method, Calibration]:
         name = name or self.method
-        return METHODS.create(self.methods.get(name, {}), name), Calibration(**self.calibrations.get(name, {}))
+        method = METHODS.create(self.methods.get(name, {}), name)
+        return method, Calibration(**self.calibrations.get(name, {"threshold": method.raw_threshold}))
 
     def select_bands(self, asked: Bands) -> Bands:
         return self.bands if asked is None else asked

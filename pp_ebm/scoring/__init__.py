@@ -5,5 +5,6 @@ from pp_ebm.scoring.localmax import Localmax
 from pp_ebm.scoring.marginal import Marginal
 from pp_ebm.scoring.multiple_birth_death import MultipleBirthDeath
 from pp_ebm.scoring.papangelou import Papangelou
+from pp_ebm.scoring.peaks import Peaks
 
-__all__ = ["METHODS", "Localmax", "Marginal", "Method", "MultipleBirthDeath", "Papangelou", "ScoredObjects"]
+__all__ = ["METHODS", "Localmax", "Marginal", "Method", "MultipleBirthDeath", "Papangelou", "Peaks", "ScoredObjects"]

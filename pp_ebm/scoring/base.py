@@ -36,6 +36,8 @@ class Method:
 
     calibrated: ClassVar[bool] = True
     """Whether training rescales the scores into probabilities."""
+    raw_threshold: ClassVar[float] = 0.5
+    """The default threshold with a trained model that has no calibration for this method."""
 
     @property
     def takes_batches(self) -> bool:
