@@ -10,7 +10,8 @@ formats: [geojson, csv, png, dota]
 threshold: null     # by default the model's; 0 keeps every candidate
 method: null        # marginal, papangelou, localmax, peaks or multiple_birth_death; by default the model's
 quality: default    # fast, default or best
-gsd: null           # metres per pixel, where the image does not say
+gsd: null           # metres per pixel, where the image does not say; auto finds the scale from the objects
+object_size: null   # a typical object's size in pixels, by which a trained model resizes the image
 bands: null         # such as [3,2,1]
 region: null        # a file of polygons; only objects inside them are detected
 tile: null          # a tile's side in working pixels; a smaller one needs less memory and more time

@@ -17,6 +17,7 @@ Options:
   method=marginal|papangelou|localmax|peaks|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate
   gsd=METRES  bands=[1,2,3]              pixel size and bands, where the file does not say
+  gsd=auto | object_size=PIXELS          find the scale from the objects, or give their typical size
   region=FILE  plots=FILE                polygons: look only inside them; count inside each
   statistics=true                        density, diameters, cover and spacing
   cluster=local [cluster.workers=N] | cluster.address=tcp://HOST:8786    tiles on Dask workers
@@ -35,12 +36,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from pp_ebm.cli.config import PATH_OPTIONS, load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.io.rasters import find_images
-from pp_ebm.jobs.options import DetectorConfig, RunOptions
+from pp_ebm.jobs.options import DetectOptions, DetectorConfig, RunOptions
 from pp_ebm.jobs.output_folder import OutputFolder
 from pp_ebm.jobs.polygons import Polygons
 from pp_ebm.models import CLASSICAL
@@ -68,11 +69,13 @@ def main(argv: list[str]) -> int:
     with _lasting_objects():  # after the checks that need no torch
         from pp_ebm.inference.detector import check_options
         from pp_ebm.inference.executor import LocalExecutor
+        from pp_ebm.inference.image_scale import check_scale_options
         from pp_ebm.jobs.cluster import ClusterConfig, connect
         from pp_ebm.jobs.run import InferenceRun
 
     check_options(config.threshold, config.seed)
     detector = detector_config.load("cpu" if cluster else config.device)
+    check_scale_options(detector.model, config.gsd, config.object_size)
     inputs = [*images, *(each.entry.file for each in (run_options.region, run_options.plots) if each)]
     pool = (
         connect(ClusterConfig(**cluster), detector_config, detector, run_options.detect_options, config.device)
@@ -105,9 +108,12 @@ def _follow(run: "InferenceRun") -> int:
 
 
 def _run_options(options: dict[str, Any]) -> RunOptions:
+    # Saved jobs hash these keys in this order, so a newer one is present only where it is given.
+    asked = {key: options[key] for key in ("threshold", "seed", "gsd", "bands")}
+    asked |= {} if options["object_size"] is None else {"object_size": options["object_size"]}
     return RunOptions(
         check_formats(options["formats"]),
-        {"threshold": options["threshold"], "seed": options["seed"], "gsd": options["gsd"], "bands": options["bands"]},
+        cast(DetectOptions, asked),
         Polygons.read("region", options["region"]),
         Polygons.read("plots", options["plots"]),
         options["statistics"],

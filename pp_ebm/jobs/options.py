@@ -12,6 +12,7 @@ from pp_ebm.plugins import load_plugins
 
 if TYPE_CHECKING:
     from pp_ebm.inference.detector import Detector
+    from pp_ebm.inference.image_scale import Gsd
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,9 @@ class DetectOptions(TypedDict, total=False):
 
     threshold: float | None
     seed: int
-    gsd: float | None
+    gsd: Gsd
     bands: Bands
+    object_size: float
 
 
 @dataclass(frozen=True)
