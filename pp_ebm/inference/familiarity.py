@@ -1,0 +1,89 @@
+"""Tells whether an image is like those that its model was calibrated on, and if not, why not."""
+
+import math
+from collections.abc import Mapping
+
+import torch
+
+from pp_ebm.inference.candidates import Candidates
+from pp_ebm.io.rasters import Raster
+from pp_ebm.io.rasters.appearance import measure_appearance
+from pp_ebm.io.rasters.raster import sample_windows
+from pp_ebm.models.base import Pipeline
+from pp_ebm.models.scale_search import LEAST_EVIDENCE, search_scale
+from pp_ebm.models.trained import TrainedModel
+from pp_ebm.results.counts import CountStatistics
+from pp_ebm.scoring.conditions import Conditions, doubt
+from pp_ebm.shapes.footprint import object_sizes
+
+VERIFY = "Check a sample by eye with pp-ebm verify"
+CAUSES = {
+    "softness": "The image is softer than those that the model was calibrated on, so objects are likely to be missed. "
+    f"If it was enlarged, give its true gsd=. {VERIFY}.",
+    "grain": f"The image is noisier than those that the model was calibrated on. {VERIFY}.",
+    "flatness": "The image has too little contrast, even when stretched, as under thick haze or on bare ground. "
+    f"Give the file with its full bit depth if you have it. {VERIFY}.",
+    "tint": "The image's colours are unlike those that the model was calibrated on. Check that bands= gives the "
+    f"bands that the model was trained on, in their order. {VERIFY}.",
+}
+DOUBTFUL = (
+    "The model is unsure of much of what it sees, so the image may be of another kind, or at another scale, than it "
+    f"was calibrated on. Try gsd=auto. {VERIFY}, and retrain on it."
+)
+PROBE = 2.6
+"""An image whose result is not plainly usual is also tried this many times larger and smaller."""
+PROBE_MARGIN = 0.1
+FEWEST_OBJECTS = 5
+
+
+class Familiarity:
+    """Judges one image: by its pixels when it is opened, and by the model's result once all of that has been added.
+
+    `calibration` is the pipeline's, adapted to the image. `trusted` says that the scale is known from georeferencing or
+    from a search, so that other scales are tried only to explain a warning.
+    """
+
+    def __init__(self, model: TrainedModel, raster: Raster, pipeline: Pipeline, trusted: bool) -> None:
+        self._model, self._raster, self._pipeline, self._trusted = model, raster, pipeline, trusted
+        self._conditions = Conditions(**pipeline.calibration.conditions)
+        self._appearance: Mapping[str, float] = measure_appearance(sample_windows(pipeline.working_raster))
+        self.calibration = self._conditions.adapt(pipeline.calibration, self._appearance)
+        self.reset()
+
+    def reset(self) -> None:
+        self._statistics, self._sizes = CountStatistics(), 0.0
+
+    def add(self, found: Candidates) -> None:
+        self._statistics += CountStatistics.of(found.scores.numpy(), 1.0)
+        self._sizes += float(object_sizes(self._pipeline.shape.from_rows(found.rows)) @ found.scores.double())
+
+    def warnings(self) -> tuple[str, ...]:
+        """Return the likely causes, each with its next step. A wrong scale explains the others, and stands alone."""
+        causes = [CAUSES[name.partition("_")[0]] for name in self._conditions.exceeded(self._appearance)]
+        if not causes and doubt(self._statistics) > self._conditions.most_doubt:
+            causes = [DOUBTFUL]
+        if (causes or not (self._trusted or self._is_usual())) and (wrong_scale := self._wrong_scale()):
+            return (wrong_scale,)
+        return tuple(dict.fromkeys(causes))
+
+    def _is_usual(self) -> bool:
+        statistics, (low, high) = self._statistics, self._conditions.sizes or (0, math.inf)
+        sure = statistics.expected >= FEWEST_OBJECTS and doubt(statistics) <= self._conditions.usual_doubt
+        return sure and low <= self._sizes / statistics.expected <= high
+
+    @torch.no_grad()
+    def _wrong_scale(self) -> str:
+        """Say which scale fits, if the network is clearly surer at another one."""
+        model, device = self._model, self._pipeline.device
+        used = self._pipeline.working_raster.frame.width / self._raster.frame.width
+        smaller, own, larger = search_scale(model, self._raster, device, (used / PROBE, used, used * PROBE)).evidence.values()
+        if max(smaller, larger) < max(own + PROBE_MARGIN, LEAST_EVIDENCE):
+            return ""
+        search = search_scale(model, self._raster, device)
+        if not search.clear or abs(math.log(search.factor / used)) < math.log(PROBE) / 2:
+            return ""
+        found = f"The objects look {'larger' if search.factor < used else 'smaller'} than the model expects"
+        if model.gsd:
+            gsd = f"{search.factor * model.gsd:.2g}"
+            return f"{found}, as if the image had {gsd} m per pixel. Give its true gsd=, or gsd={gsd}, or gsd=auto."
+        return f"{found}, by about {max(search.factor / used, used / search.factor):.1f} times. Give gsd=auto."
