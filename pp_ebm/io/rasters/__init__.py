@@ -5,6 +5,7 @@ from pp_ebm.io.rasters.frame import Frame
 from pp_ebm.io.rasters.opening import open_raster
 from pp_ebm.io.rasters.raster import Raster, rescaled
 from pp_ebm.io.rasters.resampling import describe_resolution, resampled
+from pp_ebm.io.rasters.stacks import split_planes
 from pp_ebm.io.rasters.url import Location, Url
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "open_raster",
     "resampled",
     "rescaled",
+    "split_planes",
     "unique_names",
 ]

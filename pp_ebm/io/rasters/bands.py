@@ -26,6 +26,24 @@ def choose_bands(names: tuple[str, ...], wanted: Bands, image: str) -> list[int]
     return [_find(names, data, band, image) for band in listed]
 
 
+def choose_channels(names: tuple[str, ...], wanted: Bands, image: str) -> list[int]:
+    """Choose among a microscope's channels as `choose_bands` does, except that unnamed ones are never colours."""
+    if all(colour in names for colour in RGB) or wanted == "all":
+        return choose_bands(names, wanted, image)
+    if wanted is None:
+        advice = "Choose with bands=, by number or name"
+        log.warning("%s: reading only the first of its %d channels (%s). %s.", image, len(names), _list(names), advice)
+        return [0, 0, 0]
+    for band in [wanted] if isinstance(wanted, int | float | str) else wanted:
+        if not ((name := str(band).strip().lower()).isdecimal() or {name, ALIASES.get(name)} & {*names}):
+            raise UserError(f"{image}: it has no channel {band!r}. Choose bands= from: {_list(names)}.")
+    return choose_bands(names, wanted, image)
+
+
+def _list(names: tuple[str, ...]) -> str:
+    return ", ".join(f"{index + 1} {name}".strip() for index, name in enumerate(names[:16]))
+
+
 def _colour_bands(names: tuple[str, ...], data: list[int], image: str) -> list[int]:
     if all(colour in names for colour in RGB):
         return [names.index(colour) for colour in RGB]
@@ -46,5 +64,4 @@ def _find(names: tuple[str, ...], data: list[int], band: int | str, image: str) 
         return _colour_bands(names, data, image)[RGB.index(name) if name in RGB else 0]
     if name == "nir" and len(names) == 4 and names[3] in ("", "alpha"):
         return 3
-    known = ", ".join(f"{index + 1} {name}".strip() for index, name in enumerate(names[:16]))
-    raise UserError(f"{image}: it has no band {band!r}. Choose bands= from: {known}.")
+    raise UserError(f"{image}: it has no band {band!r}. Choose bands= from: {_list(names)}.")

@@ -1,41 +1,86 @@
 """Finds the images in a folder, and gives each a distinct name."""
 
+import glob
+import logging
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pp_ebm.io.manifest import written_by_us
-from pp_ebm.io.rasters.url import Location, Url, locate
+from pp_ebm.io.rasters.formats import IMAGE_SUFFIXES, raw_header
+from pp_ebm.io.rasters.passed_over import describe_passed_over, why_unread
+from pp_ebm.io.rasters.url import Location, locate
 from pp_ebm.utils.errors import UserError
 
-IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".jp2", ".j2k", ".vrt", ".bmp", ".webp", ".gif"}
+log = logging.getLogger(__name__)
+
+AMONG_RESULTS = "the folder holds results, and is not searched. Give that folder itself"
 MASK_FOLDERS = {"masks", "mask"}
 
 
 def find_images(image: str | Path) -> list[Location]:
-    """Return the given file or URL, or the images in a folder and below it, without masks and earlier results."""
+    """Return the given file or URL, or the images that a folder holds or a pattern such as `a/*.jpg` matches.
+
+    Masks and earlier results are left out. Every other file that looks like an image is named in a warning.
+    """
     path = locate(image)
-    if isinstance(path, Url):
+    if not isinstance(path, Path) or (path.exists() and not path.is_dir()):
         return [path]
-    if not path.exists():
-        raise UserError(f"{path}: no such file or folder. Check the path.")
-    if not path.is_dir():
-        return [path]
-    images = [file for file in walk(path) if is_image(file) and not is_mask(file.relative_to(path))]
-    ours = {file for folder in {image.parent for image in images} for file in written_by_us(folder)}
-    if ours.issuperset(images):
-        raise UserError(f"{path}: no images in this folder. Give PNG, JPEG, TIFF, JPEG 2000 or VRT files.")
-    return [image for image in images if image not in ours]
+    root, matches = (path, [path]) if path.exists() else _expand(path)
+    closed: list[Path] = []
+    files = [*dict.fromkeys(file for match in matches for file in (walk(match, closed) if match.is_dir() else [match]))]
+    beside_results = [file for folder in closed if _holds_results(folder) for file in sorted(folder.iterdir())]
+    ours = {file for folder in {each.parent for each in (*files, *beside_results)} for file in written_by_us(folder)}
+    reasons = {file: _why_not(file, root) for file in files if file not in ours}
+    images: list[Location] = [file for file, reason in reasons.items() if not reason and is_image(file)]
+    reasons |= {file: AMONG_RESULTS for file in beside_results if is_image(file) and file not in ours}
+    sentences = describe_passed_over(reasons, root)
+    if not images:
+        advice = " ".join(sentences) or "Give PNG, JPEG, TIFF or other image files."
+        raise UserError(f"{path}: no images {'in this folder' if root == path else 'match this pattern'}. {advice}")
+    for sentence in sentences:
+        log.warning("%s: %s", root, sentence)
+    return images
 
 
-def walk(root: Path) -> Iterator[Path]:
-    """Yield the visible files in sorted order, following each link once and skipping results and training runs."""
+def _expand(pattern: Path) -> tuple[Path, list[Path]]:
+    """Return the deepest folder of a pattern that exists as it is written, and what the rest matches in it."""
+    root = next((folder for folder in pattern.parents if folder.is_dir()), Path())
+    if not re.search(r"[*?[]", rest := str(pattern.relative_to(root))):
+        raise UserError(f"{pattern}: no such file or folder. Check the path.")
+    # Cameras write .JPG where users type .jpg. Unlike Path.glob, this passes over hidden files.
+    stem, dot, suffix = rest.rpartition(".")
+    either = "".join(f"[{each.lower()}{each.upper()}]" for each in suffix) if dot and suffix.isalnum() else suffix
+    matches = sorted(root / name for name in glob.glob(stem + dot + either, root_dir=root, recursive=True))  # noqa: PTH207
+    if not matches:
+        raise UserError(f"{pattern}: no such file, and none matches it as a pattern. Check the path.")
+    return root, matches
+
+
+def _why_not(file: Path, root: Path) -> str | None:
+    if not is_image(file):
+        return why_unread(file)
+    return (
+        "the name or the folder is a mask's. Give the file itself to have it read"
+        if is_mask(file.relative_to(root))
+        else None
+    )
+
+
+def walk(root: Path, closed: list[Path] | None = None) -> Iterator[Path]:
+    """Yield the visible files in sorted order, following each link once and skipping results and training runs.
+
+    The folders that are skipped are added to `closed`.
+    """
     seen = set()
     for name, folders, files in os.walk(root, followlinks=True):
         folder = Path(name)
         if folder.resolve() in seen or (folder != root and (_holds_results(folder) or _holds_training(folder))):
             folders.clear()
+            if closed is not None:
+                closed.append(folder)
             continue
         seen.add(folder.resolve())
         folders[:] = sorted(each for each in folders if not each.startswith((".", "__MACOSX")))
@@ -45,7 +90,7 @@ def walk(root: Path) -> Iterator[Path]:
 
 
 def is_image(path: Path) -> bool:
-    return path.suffix.lower() in IMAGE_SUFFIXES
+    return path.suffix.lower() in IMAGE_SUFFIXES or raw_header(path) is not None
 
 
 def is_mask(path: Path) -> bool:

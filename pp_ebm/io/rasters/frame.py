@@ -14,6 +14,18 @@ if TYPE_CHECKING:
 WGS84_RADIUS = 6378137.0
 WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
+# EXIF code: whether to reverse the stored rows, to reverse the stored columns, and then to transpose.
+ORIENTATIONS = {
+    1: (False, False, False),
+    2: (False, True, False),
+    3: (True, True, False),
+    4: (True, False, False),
+    5: (False, False, True),
+    6: (True, False, True),
+    7: (True, True, True),
+    8: (False, True, True),
+}
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -21,7 +33,8 @@ class Frame:
 
     `transform` takes pixels to `crs`. `pixel_size` is the ground length in metres of a step in x and
     of a step in y, and `pixel_size_source` says where it came from: "georeferencing", "gsd=" or a drone's
-    altitude. `pixel_size_um` is the same pair in micrometres, for an image from a microscope.
+    altitude. `pixel_size_um` is the same pair in micrometres, for an image from a microscope. `orientation` is the
+    EXIF code by which the stored pixels were turned upright.
     """
 
     name: str
@@ -32,6 +45,7 @@ class Frame:
     pixel_size: tuple[float, float] | None = None
     pixel_size_source: str | None = None
     pixel_size_um: tuple[float, float] | None = None
+    orientation: int = 1
 
     @property
     def georeferenced(self) -> bool:
@@ -47,6 +61,22 @@ class Frame:
     def to_lonlat(self, points: np.ndarray) -> np.ndarray:
         """Convert pixel coordinates (..., 2) to WGS 84 longitude and latitude."""
         return reproject(self.to_map(points), self.crs, "EPSG:4326")
+
+    def to_stored(self, points: np.ndarray) -> np.ndarray:
+        """Convert pixel coordinates (..., 2) to those of a program that ignores EXIF rotation, such as QGIS."""
+        reverse_rows, reverse_columns, transpose = ORIENTATIONS[self.orientation]
+        size = np.array([self.width, self.height])
+        points, size = (points[..., ::-1], size[::-1]) if transpose else (points, size)
+        return np.where([reverse_columns, reverse_rows], size - points, points)
+
+    def on_earth(self, outlines: np.ndarray) -> np.ndarray:
+        """Mark the outlines (N, K, 2) that have a longitude and a latitude, as those beyond a planet's rim do not."""
+        try:
+            return (np.abs(self.to_lonlat(outlines)[..., 1]) <= 90).all(axis=1)
+        except ValueError:
+            if len(outlines) == 1:
+                return np.zeros(1, bool)
+            return np.concatenate([self.on_earth(half) for half in np.array_split(outlines, 2)])
 
     def ground_offsets(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Return the metres east and north (..., 2) between nearby pixels of a georeferenced image."""

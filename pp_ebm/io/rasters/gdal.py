@@ -1,6 +1,7 @@
-"""Reads windows through GDAL, from TIFF, JPEG 2000, VRT, 16-bit PNG, and TIFF given by URL."""
+"""Reads windows through GDAL, from TIFF, JPEG 2000, VRT, other GIS formats, 16-bit PNG, and TIFF given by URL."""
 
 import contextlib
+import logging
 import math
 import threading
 import warnings
@@ -27,6 +28,8 @@ from pp_ebm.utils.errors import UserError
 if TYPE_CHECKING:
     from pp_ebm.io.rasters.remote import RemoteFile
 
+log = logging.getLogger(__name__)
+
 GDAL_ERRORS = (RasterioError, CPLE_BaseError, ValueError)
 COLOURS = {"red", "green", "blue", "alpha", "nir"}
 CACHE_BYTES = 64 * 1024**2
@@ -51,9 +54,12 @@ def _reading(path: Location, driver: str, remote: "RemoteFile | None" = None) ->
 
 
 def open_dataset(
-    path: Location, driver: str, remote: "RemoteFile | None" = None, **options: Any
+    path: Location, driver: str, remote: "RemoteFile | None" = None, directory: int | None = None, **options: Any
 ) -> rasterio.DatasetReader:
-    """Open an image with the given driver only. A URL is read through `remote`, never by GDAL itself."""
+    """Open an image with the given driver only. A URL is read through `remote`, never by GDAL itself.
+
+    `directory` is the offset of a page in a local TIFF.
+    """
 
     def opener(name: str, mode: str = "rb") -> object:
         if remote is None or name != REMOTE_NAME:
@@ -62,7 +68,8 @@ def open_dataset(
 
     with _reading(path, driver, remote), warnings.catch_warnings(action="ignore"):
         if isinstance(path, Path):
-            return rasterio.open(path.absolute(), driver=driver, **options)
+            name = path.absolute() if directory is None else f"GTIFF_DIR:off:{directory}:{path.absolute()}"
+            return rasterio.open(name, driver=driver, **options)
         return rasterio.open(REMOTE_NAME, driver=driver, opener=opener, **options)
 
 
@@ -78,22 +85,30 @@ def _connect(url: Url) -> "RemoteFile":
 class GdalSource(Source):
     """A source that GDAL decodes by windows.
 
-    `level` selects one of the file's overviews, which is for display only and has no georeferencing.
+    `level` selects one of the file's overviews, which is for display only and has no georeferencing. `directory`
+    selects a TIFF's page by its offset. Without `palette`, the stored values are read instead of their colours.
     """
 
-    def __init__(self, path: Location, driver: str, level: int | None = None) -> None:
+    def __init__(
+        self, path: Location, driver: str, level: int | None = None, directory: int | None = None, palette: bool = True
+    ) -> None:
         self._path, self._driver, self._lock = path, driver, threading.Lock()
         self._remote = _connect(path) if isinstance(path, Url) else None
-        options = {} if level is None else {"overview_level": level}
-        self._dataset = dataset = open_dataset(path, driver, self._remote, **options)
+        self._directory = directory
+        options: dict[str, Any] = {} if level is None else {"overview_level": level}
+        self._dataset = dataset = open_dataset(path, driver, self._remote, directory, **options)
         self.width, self.height, self.nodata = dataset.width, dataset.height, dataset.nodata
         try:
             with self._reading():
                 self._check()
-                self._palette = self._read_palette()
+                self._palette = self._read_palette() if palette else None
                 self._has_mask = dataset.mask_flag_enums[0] == [MaskFlags.per_dataset]
                 self.band_names = self._name_bands()
                 self.orientation = read_orientation(self._remote or path, driver)  # type: ignore[arg-type]
+                bits = dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", "")
+                self.bits = int(bits) if bits.isdecimal() else None
+                packing = dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION", "")
+                self.lossy = dataset.dtypes[0] == "uint8" and packing in ("JPEG", "YCbCr JPEG")
                 if level is None:
                     copy_georeferencing(dataset, self, path)
         except UserError:
@@ -127,7 +142,15 @@ class GdalSource(Source):
             levels = [
                 level for level, each in enumerate([] if elsewhere else self._dataset.overviews(1)) if each <= factor
             ]
-        return GdalSource(self._path, self._driver, levels[-1]) if levels else self
+        return GdalSource(self._path, self._driver, levels[-1], self._directory) if levels else self
+
+    def warn_of_pages(self) -> None:
+        """Warn if a TIFF has further pages, for a caller that cannot read them."""
+        with self._reading():
+            count = len(self._dataset.subdatasets)
+        if count > 1:
+            advice = "Download it to have all read" if self._remote else "Save it again from Fiji to have all read"
+            log.warning("%s: reading only the first of its %d pages. %s.", self._path.name, count, advice)
 
     def close(self) -> None:
         if self._remote:
@@ -156,6 +179,8 @@ class GdalSource(Source):
 
     def _check(self) -> None:
         dataset = self._dataset
+        if not dataset.count and dataset.subdatasets:
+            raise UserError(f"{self._path}: it holds several rasters. Export one as a GeoTIFF with gdal_translate.")
         if max(self.width, self.height) > MAX_SIDE or not 0 < dataset.count <= MAX_BANDS:
             raise UserError(
                 f"{self._path}: {self.width}×{self.height} pixels in {dataset.count} bands is outside the "

@@ -8,6 +8,8 @@ from pp_ebm.io.rasters.raster import sample_spans
 from pp_ebm.io.rasters.source import Source
 
 WHITE_LEVELS = (255, 1023, 2047, 4095, 8191, 10_000, 16_383, 32_767, 65_535)  # 10,000 is scaled reflectance
+DIMMEST = 8
+"""The depth that a file states is ignored if its values would then be this many times darker than white."""
 
 
 def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]:
@@ -17,7 +19,7 @@ def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]
     """
     if source.dtype == np.uint8:
         return 0.0, 255.0
-    values = _sample(source, sorted({*bands}))
+    values = sample_values(source, sorted({*bands}))
     if values.size == 0:
         return 0.0, 1.0
     low, high = np.percentile(values, [0.1, 99.9]).tolist()  # so that hot pixels do not set the scale
@@ -25,11 +27,15 @@ def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]
         return 0.0, 1.0
     if low < -0.25 * abs(high) and high > low:  # decibels, or centred values
         return low, high
+    if source.bits and 8 < source.bits < 16 and 2**source.bits / DIMMEST <= high < 2**source.bits:
+        return 0.0, 2.0**source.bits - 1
+    if 1023 < high <= 2047 < values.max() <= 4095:  # an 11-bit sensor cannot give even one such value
+        return 0.0, 4095.0
     white = next((level for level in WHITE_LEVELS if high <= level), high)
     return 0.0, float(white if high >= white / 4 or high <= 0 else high)
 
 
-def _sample(source: Source, bands: Sequence[int]) -> np.ndarray:
+def sample_values(source: Source, bands: Sequence[int]) -> np.ndarray:
     """Return the valid values of the whole image, or of a grid of windows if it is large."""
     samples = []
     for rows in sample_spans(source.height):

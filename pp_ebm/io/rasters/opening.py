@@ -1,58 +1,52 @@
 """Opens a file, a URL or an array as an upright raster."""
 
-import contextlib
 import copy
 import logging
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from affine import Affine
 
-from pp_ebm.io.rasters.bands import Bands, choose_bands
+from pp_ebm.io.rasters.bands import Bands, choose_bands, choose_channels
 from pp_ebm.io.rasters.formats import driver_of, header_of
-from pp_ebm.io.rasters.frame import Frame, measure_pixel
+from pp_ebm.io.rasters.frame import ORIENTATIONS, Frame, measure_pixel
 from pp_ebm.io.rasters.georeferencing import copy_georeferencing, sidecars
 from pp_ebm.io.rasters.intensity import intensity_range
-from pp_ebm.io.rasters.pillow import read_picture
+from pp_ebm.io.rasters.microns import LARGEST_PIXEL, parse_microns
+from pp_ebm.io.rasters.pillow import PLUGINS, count_frames, read_picture
+from pp_ebm.io.rasters.plane import Plane
 from pp_ebm.io.rasters.raster import Raster
 from pp_ebm.io.rasters.source import ArraySource, Source
-from pp_ebm.io.rasters.tiff_tags import ome_images, open_tiff, pixel_size_um
-from pp_ebm.io.rasters.url import Location, Url, locate
+from pp_ebm.io.rasters.stacks import describe_planes, plane_labels, project
+from pp_ebm.io.rasters.untagged import mask_untagged
+from pp_ebm.io.rasters.url import Location, Url, file_of, locate
 from pp_ebm.io.rasters.vrt import check_local
 from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.validation import is_number
 
 log = logging.getLogger(__name__)
 
-# EXIF code: whether to reverse the stored rows, to reverse the stored columns, and then to transpose.
-ORIENTATIONS = {
-    1: (False, False, False),
-    2: (False, True, False),
-    3: (True, True, False),
-    4: (True, False, False),
-    5: (False, False, True),
-    6: (True, False, True),
-    7: (True, True, True),
-    8: (False, True, True),
-}
 PNG_DEPTH_BYTE = slice(24, 25)
+WITH_WORLD_FILES = ("PNG", "JPEG", "BMP", "GIF", "WEBP")
+Gsd = float | str | None
 
 
-def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: float | None = None) -> Raster:
+def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: Gsd = None) -> Raster:
     """Open an image file, a TIFF's URL, or an (H, W) or (H, W, C) array.
 
     `bands` are numbers from 1 or names, or "all"; the default is red, green and blue, with grey repeated.
-    `gsd` is the ground size of a pixel in metres, and overrides the georeferencing's.
+    `gsd` is the ground size of a pixel in metres, or a text such as "0.5um". It overrides the file's.
     """
-    if gsd is not None and not (is_number(gsd) and gsd > 0):
-        raise UserError(f"gsd={gsd} is not a size. Give the metres per pixel, such as gsd=0.3.")
+    if gsd is not None and not (float(gsd) if is_number(gsd) else parse_microns(gsd) or 0) > 0:
+        raise UserError(f"gsd={gsd} is not a size. Give the metres per pixel, such as gsd=0.3, or such as gsd=0.5um.")
     if isinstance(source, np.ndarray):
         return StoredRaster(ArraySource(source), "array", bands, gsd)
     path = locate(source)
     stored = open_source(path)
     try:
-        return StoredRaster(stored, path.name, bands, gsd)
+        return StoredRaster(stored, path.name, bands, gsd, file_of(path).name)
     except UserError:
         stored.close()
         raise
@@ -60,47 +54,58 @@ def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: f
 
 def read_frame(path: Location) -> Frame:
     """Return an image's frame, and close the file."""
-    source = open_source(path)
+    source = _open_plane(path, 0) if isinstance(path, Path) else open_source(path)
     source.close()
     return _frame(source, path.name, None)
 
 
 def open_source(path: Location) -> Source:
-    """Open an image's stored pixels with the decoder for its format, GDAL or Pillow."""
+    """Open an image's stored pixels. A stack's own path gives its first plane, with a warning."""
     if isinstance(path, Url):
-        return _through_gdal(path, "GTiff")
+        from pp_ebm.io.rasters.gdal import GdalSource
+
+        (source := GdalSource(path, "GTiff")).warn_of_pages()
+        return source
+    if isinstance(path, Plane):
+        planes = (_open_plane(path.path, number) for number in path.numbers)
+        return project(path, planes) if path.projection else next(planes)
+    if len(labels := plane_labels(path)) > 1:
+        advice = "Save the plane that you mean as a file. pp-ebm infer and split_planes() read them all"
+        log.warning("%s: reading only the first of its %s. %s.", path.name, describe_planes(labels), advice)
+    return _open_plane(path, 0)
+
+
+def _open_plane(path: Path, number: int) -> Source:
+    """Open a local file with the decoder for its format, GDAL or Pillow."""
     driver = driver_of(path)
     deep_png = driver == "PNG" and header_of(path)[PNG_DEPTH_BYTE] == b"\x10"  # Pillow would drop 8 bits
-    if deep_png or driver in ("GTiff", "JP2OpenJPEG", "VRT"):
+    if driver not in PLUGINS or (deep_png and count_frames(path, driver) == 1):
+        from pp_ebm.io.rasters.gdal import GdalSource
+        from pp_ebm.io.rasters.tiff import open_tiff_plane
+
         check_local(path)
-        source = _through_gdal(path, driver)
-        if driver == "GTiff" and source.crs is None:
-            with contextlib.suppress(ValueError), open_tiff(path) as tiff:
-                source.pixel_size_um = pixel_size_um(tiff, next(iter(ome_images(tiff, path)), None))
-        return source
-    picture = read_picture(path, driver)
-    if sidecars(path):
+        return open_tiff_plane(path, number) if driver == "GTiff" else GdalSource(path, driver)
+    picture = read_picture(path, driver, number)
+    if sidecars(path) and driver in WITH_WORLD_FILES:
         from pp_ebm.io.rasters.gdal import open_dataset
 
         with open_dataset(path, driver) as dataset:
             copy_georeferencing(dataset, picture, path)
+    elif sidecars(path):
+        log.warning("%s: the georeferencing beside this format is not read. Convert it to GeoTIFF.", path.name)
     return picture
-
-
-def _through_gdal(path: Location, driver: str) -> Source:
-    from pp_ebm.io.rasters.gdal import GdalSource
-
-    return GdalSource(path, driver)
 
 
 class StoredRaster(Raster):
     """A raster that reads a `Source`, turns it upright, selects its bands and scales its intensities."""
 
-    def __init__(self, source: Source, name: str, bands: Bands, gsd: float | None) -> None:
-        self._source = source
-        self._bands = choose_bands(source.band_names, bands, name)
-        self._black, self._white = intensity_range(source, self._bands)
-        self.frame = _frame(source, name, gsd)
+    def __init__(self, source: Source, name: str, bands: Bands, gsd: Gsd, file: str = "") -> None:
+        self._bands = (choose_channels if source.has_channels else choose_bands)(source.band_names, bands, file or name)
+        self._source, notes = mask_untagged(source, self._bands, name)
+        self._black, self._white = intensity_range(self._source, self._bands)
+        self.frame, self.notes = _frame(source, name, gsd), tuple(notes)
+        for note in notes:
+            log.info("%s: %s.", name, note)
         self.band_count = len(self._bands)
         self.to_source = np.eye(2, 3)
 
@@ -150,7 +155,7 @@ def read_upright(
     return turn(stored), turn(valid)
 
 
-def _frame(source: Source, name: str, gsd: float | None) -> Frame:
+def _frame(source: Source, name: str, gsd: Gsd) -> Frame:
     reverse_rows, reverse_columns, transpose = ORIENTATIONS[source.orientation]
     width, height = (source.height, source.width) if transpose else (source.width, source.height)
     transform = source.transform
@@ -158,14 +163,35 @@ def _frame(source: Source, name: str, gsd: float | None) -> Frame:
         transform @= Affine.translation(source.width * reverse_columns, source.height * reverse_rows)
         transform @= Affine.scale(-1 if reverse_columns else 1, -1 if reverse_rows else 1)
         transform @= Affine.permutation() if transpose else Affine.identity()
-    frame = _measured(Frame(name, width, height, transform, source.crs), warn=gsd is None)
+    frame = _measured(Frame(name, width, height, transform, source.crs, orientation=source.orientation), gsd is None)
     if microns := source.pixel_size_um:
         frame = replace(frame, pixel_size_um=(microns[1], microns[0]) if transpose else microns)
-    if gsd is None:
-        return frame
-    if frame.pixel_size and abs(math.log(math.sqrt(math.prod(frame.pixel_size)) / gsd)) > 0.2:
-        log.warning("%s: using gsd=%g, though its georeferencing says %.3g m.", name, gsd, frame.pixel_size[0])
-    return replace(frame, pixel_size=(float(gsd), float(gsd)), pixel_size_source="gsd=")
+    if (drone := source.drone_scale) and frame.pixel_size is None:
+        if drone.doubt and gsd is None:
+            log.warning("%s: %s. Give gsd= if you know it.", name, drone.doubt)
+        if drone.gsd:
+            frame = replace(frame, pixel_size=(drone.gsd, drone.gsd), pixel_size_source=drone.source)
+    return frame if gsd is None else _with_given_size(frame, gsd)
+
+
+def _with_given_size(frame: Frame, gsd: float | str) -> Frame:
+    """Replace the file's pixel size with the user's, and warn if they differ widely."""
+    if microns := parse_microns(gsd):
+        if _differs(frame.pixel_size_um, microns) and frame.pixel_size_um:
+            log.warning("%s: using gsd=%s, though the file says %.3g µm.", frame.name, gsd, frame.pixel_size_um[0])
+        return replace(frame, pixel_size=None, pixel_size_source=None, pixel_size_um=(microns, microns))
+    metres = float(gsd)
+    if _differs(frame.pixel_size, metres) and frame.pixel_size:
+        origin = "georeferencing" if frame.georeferenced else "altitude"
+        log.warning("%s: using gsd=%g, though its %s says %.3g m.", frame.name, metres, origin, frame.pixel_size[0])
+    tiny = (metres * 1e6, metres * 1e6) if metres * 1e6 < LARGEST_PIXEL else None
+    if frame.pixel_size_um and not tiny and _differs(frame.pixel_size_um, metres * 1e6):
+        log.warning("%s: gsd=%g is in metres. For micrometres, write gsd=%gum.", frame.name, metres, metres)
+    return replace(frame, pixel_size=(metres, metres), pixel_size_source="gsd=", pixel_size_um=tiny)
+
+
+def _differs(stated: tuple[float, float] | None, given: float) -> bool:
+    return stated is not None and abs(math.log(math.sqrt(math.prod(stated)) / given)) > 0.2
 
 
 def _measured(frame: Frame, warn: bool) -> Frame:

@@ -1,5 +1,6 @@
-"""Reads, through Pillow, the formats that must be decoded whole: PNG, JPEG, BMP, GIF and WebP."""
+"""Reads, through Pillow, the formats that must be decoded whole, such as PNG, JPEG, WebP, AVIF and HEIC."""
 
+import contextlib
 import struct
 import warnings
 from importlib import import_module
@@ -8,27 +9,58 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from pp_ebm.io.limits import MAX_PIXELS_IN_MEMORY
+from pp_ebm.io.limits import MAX_PIXELS_IN_MEMORY, MAX_PLANES
+from pp_ebm.io.rasters.drone import drone_scale
 from pp_ebm.io.rasters.source import ArraySource
 from pp_ebm.utils.errors import UserError
 
-PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "BMP": "Bmp", "GIF": "Gif", "WEBP": "WebP", "GTiff": "Tiff"}
-BAND_NAMES = {"R": "red", "G": "green", "B": "blue", "A": "alpha", "L": "grey"}
-DECODING_ERRORS = (OSError, SyntaxError, ValueError, EOFError, struct.error, Image.DecompressionBombError)
+PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "BMP": "Bmp", "GIF": "Gif", "WEBP": "WebP", "AVIF": "Avif", "HEIF": "Heif"} | {
+    name: name.title() for name in ("PPM", "PSD", "QOI", "SGI", "SUN", "DDS", "TGA", "PCX")
+}
+ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")
+LOSSY = ("JPEG", "AVIF", "HEIF")
+BAND_NAMES = {"R": "red", "G": "green", "B": "blue", "A": "alpha", "L": "grey", "I": "grey", "F": "grey"}
+DECODING_ERRORS = (
+    OSError,
+    SyntaxError,
+    ValueError,
+    EOFError,
+    RuntimeError,
+    IndexError,
+    struct.error,
+    Image.DecompressionBombError,
+)
 ORIENTATION_TAG = 274
 
 
-def read_picture(path: Path, driver: str) -> ArraySource:
+def read_picture(path: Path, driver: str, frame: int = 0) -> ArraySource:
+    """Decode an image, or one frame of an animation."""
     try:
         with warnings.catch_warnings(action="ignore"), open_picture(path, driver) as image:
             check_size(path, *image.size)
+            if frame:
+                image.seek(frame)
             image.load()
             plain = _plain(image)
             source = ArraySource(np.asarray(plain), tuple(BAND_NAMES[band] for band in plain.getbands()))
-            source.orientation = _orientation(image)
+            source.orientation, source.lossy = _orientation(image), driver in LOSSY
+            with contextlib.suppress(*DECODING_ERRORS):
+                source.drone_scale = drone_scale(image)
     except DECODING_ERRORS as error:
         raise UserError(f"{path}: damaged image ({error}). Copy or export it again.") from None
     return source
+
+
+def count_frames(path: Path, driver: str) -> int:
+    """Return the number of frames of an animation, and 1 for any other image."""
+    if driver in ANIMATED:
+        with (
+            contextlib.suppress(*DECODING_ERRORS),
+            warnings.catch_warnings(action="ignore"),
+            open_picture(path, driver) as image,
+        ):
+            return min(max(getattr(image, "n_frames", 1), 1), MAX_PLANES)
+    return 1
 
 
 def read_orientation(path: Path, driver: str) -> int:
@@ -53,6 +85,12 @@ def read_orientation(path: Path, driver: str) -> int:
 
 def open_picture(path: Path, driver: str) -> Image.Image:
     """Open a file with its format's own class, so that PP-EBM's pixel limit applies instead of Pillow's global one."""
+    if driver == "HEIF":
+        try:
+            from pillow_heif import HeifImageFile
+        except ImportError:
+            raise UserError(f"{path}: HEIC needs an extra. Run: pip install 'pp-ebm[heic]'") from None
+        return HeifImageFile(path)
     plugin = PLUGINS[driver]
     return getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")(path)
 
@@ -75,7 +113,9 @@ def _orientation(image: Image.Image) -> int:
 
 
 def _plain(image: Image.Image) -> Image.Image:
-    """Convert an image to grey or RGB, with alpha if it has transparency."""
+    """Convert an image to grey or RGB, with alpha if it has transparency. Deep grey keeps its values."""
+    if image.mode.startswith(("I", "F")):
+        return image
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     mode += "A" if image.has_transparency_data else ""
     return image if image.mode == mode else image.convert(mode)

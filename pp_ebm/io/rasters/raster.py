@@ -32,6 +32,8 @@ class Raster(ABC):
     frame: Frame
     band_count: int
     to_source: np.ndarray
+    notes: tuple[str, ...] = ()
+    """These phrases say what was inferred in reading the file, such as a border that is taken as nodata."""
 
     def read(self, x: int, y: int, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a window's pixels (C, h, w), as float32 in [0, 1], and their validity (h, w).

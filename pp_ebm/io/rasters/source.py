@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from pp_ebm.utils.errors import UserError
 if TYPE_CHECKING:
     from affine import Affine
     from rasterio.crs import CRS
+
+    from pp_ebm.io.rasters.drone import DroneScale
 
 USUAL_BANDS = {
     1: ("grey",),
@@ -37,6 +39,10 @@ class Source(ABC):
     transform: Affine | None = None
     crs: CRS | None = None
     pixel_size_um: tuple[float, float] | None = None
+    drone_scale: DroneScale | None = None
+    bits: int | None = None  # the sensor's depth, where the file states it
+    lossy: bool = False  # whether 8-bit values were compressed inexactly, as in a JPEG
+    has_channels: bool = False  # whether the bands are a microscope's channels, which are not colours
 
     @abstractmethod
     def read(self, bands: Sequence[int], rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +54,13 @@ class Source(ABC):
 
     def coarser(self, factor: float) -> Source:
         """Return the file's smallest overview that is reduced by at most `factor`, or `self` if there is none."""
+        return self
+
+    def described_as(self, other: Source) -> Self:
+        """Copy what another source states about its pixels, and return this one."""
+        self.orientation, self.nodata, self.bits, self.lossy = other.orientation, other.nodata, other.bits, other.lossy
+        self.transform, self.crs, self.drone_scale = other.transform, other.crs, other.drone_scale
+        self.pixel_size_um, self.has_channels = other.pixel_size_um, other.has_channels
         return self
 
     def _opaque(self, bands: Sequence[int]) -> int | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
+from pp_ebm.io.rasters.plane import Plane
 from pp_ebm.utils.errors import UserError
 
 SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
@@ -34,12 +35,17 @@ class Url:
         return Path(self.name).stem
 
 
-Location = Path | Url
+Location = Path | Url | Plane
+
+
+def file_of(image: Location) -> Path | Url:
+    """Return the file that holds a plane, and any other image unchanged."""
+    return image.path if isinstance(image, Plane) else image
 
 
 def locate(image: str | Location) -> Location:
     """Return a `Url` for an http or https address, and a `Path` for a string with no scheme. Refuse other schemes."""
-    if isinstance(image, Url):
+    if isinstance(image, Url | Plane):
         return image
     if not (isinstance(image, str) and (scheme := SCHEME.match(image))):
         return Path(image).expanduser()

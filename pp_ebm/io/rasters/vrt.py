@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pp_ebm.io.limits import MAX_LABEL_BYTES, MAX_VRT_NESTING
-from pp_ebm.io.rasters.formats import SIGNATURES, driver_of, header_of
+from pp_ebm.io.rasters.formats import SIGNATURES, driver_of, header_of, signed_driver
 from pp_ebm.utils.errors import UserError
 
 MASK_AND_OVERVIEWS = (".msk", ".MSK", ".ovr", ".OVR")
@@ -54,6 +54,8 @@ def _check_vrt_source(path: Path) -> None:
     """A VRT opens its sources with any driver, and reads their overviews from where they say."""
     from pp_ebm.io.rasters.gdal import open_dataset
 
+    if signed_driver(header_of(path)) != driver_of(path):
+        raise UserError(f"{path}: a VRT's source may not have this format. Convert it to GeoTIFF with gdal_translate.")
     with open_dataset(path, driver_of(path)) as dataset:
         if b"<" in header_of(path).split(b"\0")[0] or dataset.tags(ns="OVERVIEWS"):
             raise UserError(f"{path}: points to another data set. Save it again as a plain GeoTIFF.")
