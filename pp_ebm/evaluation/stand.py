@@ -1,8 +1,10 @@
 """Computes stand statistics: count, density, size, cover and spacing (Perrin et al. 2003, section 7.2)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -12,7 +14,8 @@ from pp_ebm.io.rasters import Frame, Raster
 from pp_ebm.io.rasters.reduced import reduced
 from pp_ebm.results.detections import Detections
 
-SQUARE_METRES_A_HECTARE, PIXELS_A_MEGAPIXEL = 1e4, 1e6
+DENSITY_AREAS = {"m": ("hectare", 1e4), "px": ("megapixel", 1e6), "um": ("mm2", 1e6)}
+"""For each unit of length, this names the area that a density refers to, and gives it in the unit's square."""
 FOOTPRINT_SIDE = 2048
 
 
@@ -32,6 +35,8 @@ class Stand:
     """The distance from each object to its nearest neighbour, which may lie outside the plot."""
     cover: float
     """The fraction of the plot that at least one object covers."""
+    microscopic: Stand | None = None
+    """The same statistics with the unit "um", if the image's pixel size in micrometres is known."""
 
     @property
     def count(self) -> int:
@@ -39,9 +44,8 @@ class Stand:
 
     @property
     def density(self) -> float:
-        """The number of objects per hectare, or per megapixel if the pixel size is unknown."""
-        per = SQUARE_METRES_A_HECTARE if self.unit == "m" else PIXELS_A_MEGAPIXEL
-        return per * self.count / self.area if self.area else math.nan
+        """The number of objects per hectare, per megapixel or per mm², for the units "m", "px" and "um"."""
+        return DENSITY_AREAS[self.unit][1] * self.count / self.area if self.area else math.nan
 
     def histogram(self, bins: int = 10) -> tuple[np.ndarray, np.ndarray]:
         """Return the counts of the diameters in equal bins, and the bins' edges."""
@@ -49,12 +53,13 @@ class Stand:
 
     def summary(self) -> dict[str, float | None]:
         """Return the statistics under names that include their unit, with None where there are too few objects."""
-        unit, per = self.unit, "per_hectare" if self.unit == "m" else "per_megapixel"
+        unit, per = self.unit, f"per_{DENSITY_AREAS[self.unit][0]}"
         values = {f"area_{unit}2": self.area, per: self.density, "cover": self.cover}
         for name, lengths in (("diameter", self.diameters), ("spacing", self.spacings)):
             values[f"{name}_mean_{unit}"] = float(lengths.mean()) if len(lengths) else math.nan
             values[f"{name}_sd_{unit}"] = float(lengths.std(ddof=1)) if len(lengths) > 1 else math.nan
-        return {name: float(f"{value:.6g}") if math.isfinite(value) else None for name, value in values.items()}
+        rounded = {name: float(f"{value:.6g}") if math.isfinite(value) else None for name, value in values.items()}
+        return rounded | (self.microscopic.summary() if self.microscopic else {})
 
 
 class StandAccumulator:
@@ -65,7 +70,7 @@ class StandAccumulator:
     """
 
     def __init__(self, frame: Frame, grounds: Sequence[shapely.Geometry], depth: float = math.inf) -> None:
-        self._frame, self._depth, self._step = frame, depth, np.array(frame.pixel_size or (1.0, 1.0))
+        self._frame, self._depth = frame, depth
         self._grounds = shapely.intersection(np.array(grounds, object), shapely.box(0, 0, frame.width, frame.height))
         shapely.prepare(self._grounds)
         self._covered = np.zeros(len(grounds))
@@ -77,22 +82,30 @@ class StandAccumulator:
             return
         polygons = shapely.make_valid(found.polygons())
         radii = found.marks["radius"] if "radius" in found.marks else np.sqrt(shapely.area(polygons) / np.pi)
-        self._tables.append(np.column_stack([found.centres, 2 * radii * np.sqrt(self._step.prod())]))
+        self._tables.append(np.column_stack([found.centres, 2 * radii]))
         if found.shape != "point":
             earlier = self._neighbours(found.outlines, polygons)
             self._covered += self._cover(np.concatenate([polygons, earlier])) - self._cover(earlier)
 
     def stands(self) -> list[Stand]:
         """Return the statistics of each plot, for the objects added so far."""
-        table, unit = np.concatenate(self._tables), "m" if self._frame.pixel_size else "px"
+        size, microns = self._frame.pixel_size, self._frame.pixel_size_um
+        stands = self._stands("m", np.array(size)) if size else self._stands("px", np.ones(2))
+        if microns is None:
+            return stands
+        pairs = zip(stands, self._stands("um", np.array(microns)), strict=True)
+        return [replace(stand, microscopic=other) for stand, other in pairs]
+
+    def _stands(self, unit: str, step: np.ndarray) -> list[Stand]:
+        table = np.concatenate(self._tables) * [1, 1, np.sqrt(step.prod())]
         table = table[table[:, 1].argsort(kind="stable")]
-        (x, y, diameters), centres = np.ascontiguousarray(table.T), table[:, :2] * self._step
+        (x, y, diameters), centres = np.ascontiguousarray(table.T), table[:, :2] * step
         spacings = KDTree(centres).query(centres, [2])[0][:, 0]
         stands = []
         for ground, covered in zip(self._grounds, self._covered.tolist(), strict=True):
             rows = slice(y.searchsorted(ground.bounds[1]), y.searchsorted(ground.bounds[3], "right"))
             inside = rows.start + np.flatnonzero(shapely.intersects_xy(ground, x[rows], y[rows]))
-            area, cover = float(ground.area * self._step.prod()), covered / ground.area if ground.area else math.nan
+            area, cover = float(ground.area * step.prod()), covered / ground.area if ground.area else math.nan
             stands.append(Stand(unit, area, diameters[inside], spacings[inside if len(table) > 1 else []], cover))
         return stands
 

@@ -11,7 +11,9 @@ from pp_ebm.inference.detector import Detector
 from pp_ebm.inference.executor import PendingTile, prefetch
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.inference.tiling import Tile
-from pp_ebm.io.rasters import Location, unique_names
+from pp_ebm.io.rasters import Location, Url, unique_names
+from pp_ebm.io.rasters.plane import Plane
+from pp_ebm.io.rasters.url import file_of
 from pp_ebm.jobs.fingerprint import describe, digest
 from pp_ebm.jobs.job import ImageJob, Step
 from pp_ebm.jobs.options import RunOptions
@@ -60,7 +62,7 @@ class InferenceRun:
             "threshold, seed, gsd or bands": digest(options.detect_options),
             "device": device,
         }
-        names = unique_names([Path(image.name) if not isinstance(image, Path) else image for image in images])
+        names = unique_names([_own_path(image) for image in images])
         self.jobs = [ImageJob(image, name, options, output, common) for image, name in zip(images, names, strict=True)]
         self._key, self._made = digest([job.key for job in self.jobs]), output.path / UNFINISHED / "made"
         self._outdated_removed = self._complete = False
@@ -143,7 +145,7 @@ class InferenceRun:
         for kind in (*self._options.formats, REPORT):
             (folder := self._made / kind).mkdir(parents=True)
             if kind == REPORT:
-                rows = [{"image": names[job]} | job.finished.summary for job in jobs if job.finished]
+                rows = [_identity(job.image, names[job]) | job.finished.summary for job in jobs if job.finished]
                 header = [*dict.fromkeys(["image", "count", *(column for row in rows for column in row)])]
                 write_rows(folder / "summary.csv", [header, *([row.get(each) for each in header] for row in rows)])
             elif merge := FORMATS[kind].merge:
@@ -151,8 +153,20 @@ class InferenceRun:
             self._output.publish(folder, WHOLE_RUN, kind, self._key)
 
 
+def _own_path(image: Location) -> Path:
+    """Return the path that an image's results are named after."""
+    return Path(image.name) if isinstance(file := file_of(image), Url) else file.with_name(image.name)
+
+
+def _identity(image: Location, name: str) -> dict[str, str]:
+    """Return the columns of `summary.csv` that say which image a row is for."""
+    if isinstance(image, Plane):
+        return {"image": name.removesuffix(image.name) + image.path.name, "plane": image.label}
+    return {"image": name}
+
+
 def _relative_names(jobs: list[ImageJob]) -> dict[ImageJob, str]:
     """Return each image's path relative to the deepest folder that holds all the images."""
-    paths = {job: job.image.absolute() if isinstance(job.image, Path) else Path(job.image.name) for job in jobs}
+    paths = {job: _own_path(job.image).absolute() for job in jobs}
     root = os.path.commonpath([path.parent for path in paths.values()])
     return {job: path.relative_to(root).as_posix() for job, path in paths.items()}

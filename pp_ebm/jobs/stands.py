@@ -1,12 +1,13 @@
 """Writes the stand statistics of an image, and of each plot on it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import shapely
 
-from pp_ebm.evaluation.stand import Stand, StandAccumulator, valid_ground
+from pp_ebm.evaluation.stand import DENSITY_AREAS, Stand, StandAccumulator, valid_ground
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.results.detections import Detections
 from pp_ebm.results.writers.table import write_rows
@@ -34,19 +35,22 @@ class Stands:
         whole = stands["image"]
         write_rows(Path(f"{stem}.csv"), [[*rows[0]], *(row.values() for row in rows)])
         header = ["plot", f"from_{whole.unit}", f"to_{whole.unit}", "count"]
+        header += ["from_um", "to_um"] if whole.microscopic else []
         write_rows(Path(f"{stem}.diameters.csv"), [header, *_histograms(stands)])
-        return whole.summary(), [_describe(whole)] if whole.count else []
+        return whole.summary(), [_describe(whole.microscopic or whole)] if whole.count else []
 
 
 def _histograms(stands: Mapping[str, Stand]) -> Iterator[list[Any]]:
     for name, stand in stands.items():
         counts, edges = stand.histogram()
+        microns = edges * math.sqrt(stand.microscopic.area / stand.area) if stand.microscopic and stand.area else []
         for k, count in enumerate(counts if stand.count else ()):
-            yield [name, f"{edges[k]:.4g}", f"{edges[k + 1]:.4g}", count]
+            yield [name, f"{edges[k]:.4g}", f"{edges[k + 1]:.4g}", count, *(f"{x:.4g}" for x in microns[k : k + 2])]
 
 
 def _describe(stand: Stand) -> str:
-    parts = [f"{stand.density:.4g} per {'hectare' if stand.unit == 'm' else 'megapixel'}", f"cover {stand.cover:.1%}"]
+    unit, per = stand.unit.replace("u", "µ"), DENSITY_AREAS[stand.unit][0].replace("2", "²")
+    parts = [f"{stand.density:.4g} per {per}", f"cover {stand.cover:.1%}"]
     lengths = {"diameter": stand.diameters, "spacing": stand.spacings}
-    parts += [f"mean {name} {values.mean():.3g} {stand.unit}" for name, values in lengths.items() if len(values)]
+    parts += [f"mean {name} {values.mean():.3g} {unit}" for name, values in lengths.items() if len(values)]
     return "  " + ", ".join(parts)

@@ -5,6 +5,7 @@ import json
 import logging
 import shutil
 import zipfile
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -48,15 +49,20 @@ class JobStore:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise UserError(f"{self.path}: a newer pp-ebm began this job. Upgrade pp-ebm, or set another output=.")
 
-    def begin(self) -> None:
-        """Prepare the folder for a run, keeping only the tiles that were saved under the same fingerprint."""
-        if changed := self._changes():
+    def begin(self, reading: Sequence[str] = ()) -> None:
+        """Prepare the folder for a run, keeping only the tiles that were saved under the same fingerprint.
+
+        `reading` lists what was inferred in reading the image. An earlier release may have inferred less.
+        """
+        read_alike = self._read("job.json").get("reading", []) == [*reading]
+        if changed := self._changes() or ("" if read_alike else "how the image is read"):
             if self.has_tiles():
                 log.warning("%s: starting afresh, as the saved tiles differ in: %s.", self._name, changed)
             remove(self._tiles)  # first, so that old tiles never sit under the new fingerprint
         for part in (self.path / "finished.json", self.made, self.shares):
             remove(part)
-        self._write("job.json", {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint})
+        job = {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint}
+        self._write("job.json", job | ({"reading": [*reading]} if reading else {}))
 
     def has_tiles(self) -> bool:
         return any(self._tiles.glob("[0-9]*.npz"))

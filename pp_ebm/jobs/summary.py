@@ -77,6 +77,7 @@ class SummarySink(Sink):
         resolution = f"; {pipeline.resolution}" if pipeline.resolution else ""
         self.lines.append(f"{self.frame.name}: {self._phrase(self._total)}{resolution}")
         self.lines += [f"  warning: {warning}" for warning in self._warnings]
+        self.lines += [f"  {note}" for note in self._tiled_image.raster.notes if note not in resolution]
         if pipeline.settings:
             self.lines.append(_describe_settings(pipeline.settings))
 

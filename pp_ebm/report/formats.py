@@ -15,7 +15,9 @@ from pp_ebm.results.writers.boxes import Task1Sink, YoloSink, merge_task1, write
 from pp_ebm.results.writers.coco import CocoSink, merge_coco
 from pp_ebm.results.writers.geojson import GeoJsonSink
 from pp_ebm.results.writers.geopackage import GeoPackageSink
+from pp_ebm.results.writers.imagej import RoiSetSink
 from pp_ebm.results.writers.mask import MaskSink
+from pp_ebm.results.writers.qgis import QgisSink
 from pp_ebm.results.writers.sink import Sink
 from pp_ebm.results.writers.table import CsvSink
 from pp_ebm.utils.errors import UserError
@@ -90,6 +92,8 @@ FORMATS = {
     "geojson": Format(_from_frame(GeoJsonSink)),
     "csv": Format(_from_frame(CsvSink)),
     "gpkg": Format(_from_frame(GeoPackageSink)),
+    "qgis": Format(_from_frame(QgisSink)),
+    "imagej": Format(_from_frame(RoiSetSink)),
     "yolo-obb": Format(_from_frame(YoloSink), write_yolo_classes, r"classes\.txt"),
     "mask": Format(_from_frame(MaskSink)),
     "dota": Format(_from_frame(Task1Sink), merge_task1, r"task1_.*\.txt", per_image=False),

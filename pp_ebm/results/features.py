@@ -1,5 +1,6 @@
 """Turns arrays of objects into GeoJSON features, and into sizes on the ground."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,16 +8,27 @@ import numpy as np
 
 from pp_ebm.io.rasters import Frame
 
+log = logging.getLogger(__name__)
+
 DIGITS = 12
 
 
 def geojson_features(frame: Frame, outlines: np.ndarray, columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:
-    """Yield a feature for each outline (N, K, 2), in longitude and latitude if the frame is georeferenced."""
-    outlines = outlines.astype(float)
-    outlines = frame.to_lonlat(outlines).round(9) if frame.georeferenced else outlines.round(3)
+    """Yield a feature for each outline (N, K, 2), in longitude and latitude if the frame is georeferenced.
+
+    An object that lies off the Earth, wholly or in part, has a null geometry.
+    """
+    outlines, placed = outlines.astype(float), np.ones(len(outlines), bool)
+    if frame.georeferenced:
+        placed = frame.on_earth(outlines)
+        outlines[placed] = frame.to_lonlat(outlines[placed])
+    if not placed.all():
+        message = "%s: %d of its objects reach off the Earth, so GeoJSON gives them no geometry. The CSV file has them."
+        log.warning(message, frame.name, (~placed).sum())
+    outlines = outlines.round(9 if frame.georeferenced else 3)
     kind, places = ("Point", outlines[:, 0]) if outlines.shape[1] == 1 else ("Polygon", _rings(outlines)[:, None])
-    for place, *values in zip(places, *map(plain_values, columns.values()), strict=True):
-        geometry = {"type": kind, "coordinates": place.tolist()}
+    for known, place, *values in zip(placed, places, *map(plain_values, columns.values()), strict=True):
+        geometry = {"type": kind, "coordinates": place.tolist()} if known else None
         yield {"type": "Feature", "geometry": geometry, "properties": dict(zip(columns, values, strict=True))}
 
 
@@ -25,18 +37,33 @@ def ground_columns(
 ) -> dict[str, np.ndarray]:
     """Convert sizes in pixels to metres. `bearing` is the long side's direction, in degrees east of true north."""
     assert frame.pixel_size
-    pixel_area = frame.pixel_size[0] * frame.pixel_size[1]
-    columns = {"area_m2": areas * pixel_area}
-    if "radius" in marks:
-        columns["radius_m"] = marks["radius"] * np.sqrt(pixel_area)
-    if "angle" in marks:
-        along = np.column_stack([np.cos(marks["angle"]), np.sin(marks["angle"])]).astype(float)
-        columns["width_m"] = marks["width"] * np.linalg.norm(along[:, ::-1] * frame.pixel_size, axis=1)
-        columns["length_m"] = marks["length"] * np.linalg.norm(along * frame.pixel_size, axis=1)
-        if frame.georeferenced:
-            east, north = frame.ground_offsets(centres - along, centres + along).T
-            columns["bearing"] = np.degrees(np.arctan2(east, north)) % 180
+    columns = size_columns(frame.pixel_size, "m", marks, areas)
+    if "angle" in marks and frame.georeferenced:
+        along = _directions(marks["angle"])
+        ends = np.stack([centres - along, centres + along], axis=1)
+        placed, columns["bearing"] = frame.on_earth(ends), np.full(len(centres), np.nan)
+        east, north = frame.ground_offsets(ends[placed, 0], ends[placed, 1]).T
+        columns["bearing"][placed] = np.degrees(np.arctan2(east, north)) % 180
     return columns
+
+
+def size_columns(
+    pixel_size: tuple[float, float], unit: str, marks: Mapping[str, np.ndarray], areas: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Convert sizes in pixels to the unit of `pixel_size`, under names that end in it."""
+    pixel_area = pixel_size[0] * pixel_size[1]
+    columns = {f"area_{unit}2": areas * pixel_area}
+    if "radius" in marks:
+        columns[f"radius_{unit}"] = marks["radius"] * np.sqrt(pixel_area)
+    if "angle" in marks:
+        along = _directions(marks["angle"])
+        columns[f"width_{unit}"] = marks["width"] * np.linalg.norm(along[:, ::-1] * pixel_size, axis=1)
+        columns[f"length_{unit}"] = marks["length"] * np.linalg.norm(along * pixel_size, axis=1)
+    return columns
+
+
+def _directions(angles: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.cos(angles), np.sin(angles)]).astype(float)
 
 
 def plain_values(column: np.ndarray) -> list:

@@ -88,7 +88,7 @@ def _edge_values(source: Source, bands: Sequence[int]) -> list[np.ndarray]:
     values = {}
     for rows, columns in sorted(probes, key=lambda probe: probe[0].start):  # some formats decode only forward
         stored, valid = source.read(bands, rows, columns)
-        if not valid.all():  # the file marks its missing ground itself
+        if not (valid.all() and np.isfinite(stored).all()):  # the file marks its missing ground itself
             return []
         for value in (np.full(len(bands), 0), np.full(len(bands), 255)) if source.lossy else (stored[:, 0, 0],):
             if (_distance(stored, value) <= JPEG_NOISE * source.lossy).all():
@@ -126,7 +126,7 @@ def _border_of(grid: np.ndarray, value: np.ndarray, lossy: bool) -> Border | Non
     # Resampling and JPEG leave a fringe of nearby values. An overexposed patch has one too, but is seldom this long.
     if value.any() and contacts.max() < min(flat.shape):
         return None
-    tolerance = FRINGE_SHARE * float(np.nanmedian(distance[~flat]))
+    tolerance = FRINGE_SHARE * float(np.median(np.nan_to_num(distance[~flat])))
     mask = _grown(core, JPEG_BLOCK if lossy else FRINGE) & (distance <= tolerance)
     return Border(value, tolerance, mask) if _is_border(mask, distance, flat, 2, least) else None
 

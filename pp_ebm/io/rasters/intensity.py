@@ -12,27 +12,27 @@ DIMMEST = 8
 """The depth that a file states is ignored if its values would then be this many times darker than white."""
 
 
-def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float]:
-    """Return the stored values of black and white.
+def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float, bool]:
+    """Return the stored values of black and white, and whether the sensor is deeper than most of its values show.
 
     The sensor's own scale is kept where the values suggest one, so that copies in other bit depths read alike.
     """
     if source.dtype == np.uint8:
-        return 0.0, 255.0
+        return 0.0, 255.0, False
     values = sample_values(source, sorted({*bands}))
     if values.size == 0:
-        return 0.0, 1.0
+        return 0.0, 1.0, False
     low, high = np.percentile(values, [0.1, 99.9]).tolist()  # so that hot pixels do not set the scale
     if source.dtype.kind == "f" and low > -1 and 0.25 <= high <= 2:
-        return 0.0, 1.0
+        return 0.0, 1.0, False
     if low < -0.25 * abs(high) and high > low:  # decibels, or centred values
-        return low, high
-    if source.bits and 8 < source.bits < 16 and 2**source.bits / DIMMEST <= high < 2**source.bits:
-        return 0.0, 2.0**source.bits - 1
-    if 1023 < high <= 2047 < values.max() <= 4095:  # an 11-bit sensor cannot give even one such value
-        return 0.0, 4095.0
+        return low, high, False
     white = next((level for level in WHITE_LEVELS if high <= level), high)
-    return 0.0, float(white if high >= white / 4 or high <= 0 else high)
+    if source.bits and 8 < source.bits < 16 and 2**source.bits / DIMMEST <= high < 2**source.bits:
+        return 0.0, 2.0**source.bits - 1, white != 2**source.bits - 1
+    if white == 2047 < values.max() <= 4095:  # an 11-bit sensor cannot give even one such value
+        return 0.0, 4095.0, True
+    return 0.0, float(white if high >= white / 4 or high <= 0 else high), False
 
 
 def sample_values(source: Source, bands: Sequence[int]) -> np.ndarray:

@@ -102,8 +102,12 @@ class StoredRaster(Raster):
     def __init__(self, source: Source, name: str, bands: Bands, gsd: Gsd, file: str = "") -> None:
         self._bands = (choose_channels if source.has_channels else choose_bands)(source.band_names, bands, file or name)
         self._source, notes = mask_untagged(source, self._bands, name)
-        self._black, self._white = intensity_range(self._source, self._bands)
-        self.frame, self.notes = _frame(source, name, gsd), tuple(notes)
+        self._black, self._white, deeper = intensity_range(self._source, self._bands)
+        notes += [f"its dark values are taken as {int(self._white).bit_length()}-bit"] if deeper else []
+        self.frame = frame = _frame(source, name, gsd)
+        if (drone := source.drone_scale) and frame.pixel_size_source == drone.source:
+            notes.append(f"{drone.gsd:.3g} m per pixel from {drone.source}")
+        self.notes = tuple(notes)
         for note in notes:
             log.info("%s: %s.", name, note)
         self.band_count = len(self._bands)

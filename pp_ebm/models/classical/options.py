@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from pp_ebm.io.rasters import Frame
+from pp_ebm.io.rasters.microns import parse_microns
 from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.validation import check_number
 
 Length = float | str
-"""A length in pixels of the input image, or in metres as text such as "2.5m"."""
+"""A length in pixels of the input image, or a text in metres or micrometres, such as "2.5m" or "4um"."""
 
 
 def is_pair(value: Any) -> bool:
@@ -21,16 +22,18 @@ def check_estimated(option: str, value: Any, least: float | None = None) -> None
         check_number(f"model.{option}", value, least)
 
 
-def parse_length(option: str, value: Any) -> tuple[float, bool]:
-    """Return the number in a length, and whether it is in metres."""
+def parse_length(option: str, value: Any) -> tuple[float, str]:
+    """Return the number in a length, and its unit: "px", "m" or "um"."""
+    if (microns := parse_microns(value)) is not None:
+        return microns, "um"
     text = str(value).strip()
     try:
         number = float(text.removesuffix("m"))
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise UserError(f"model.{option}: {value} is not a length; give pixels such as 4, or metres such as 1.5m.")
-    return number, text.endswith("m")
+        raise UserError(f"model.{option}: {value} is not a length; give pixels such as 4, or such as 1.5m or 2um.")
+    return number, "m" if text.endswith("m") else "px"
 
 
 def in_pixels(option: str, value: Length, frame: Frame, axis: int | None = None) -> float:
@@ -38,9 +41,16 @@ def in_pixels(option: str, value: Length, frame: Frame, axis: int | None = None)
 
     Unless the length lies along an `axis`, a pixel that is not square counts as a square of the same area.
     """
-    number, metres = parse_length(option, value)
-    if not metres:
+    number, unit = parse_length(option, value)
+    if unit == "px":
         return number
-    if frame.pixel_size is None:
+    size = frame.pixel_size_um if unit == "um" else frame.pixel_size
+    if size is None and unit == "um":
+        if frame.pixel_size is None:
+            raise UserError(
+                f"{frame.name}: model.{option} is in µm, and the image states no pixel size; give one, as gsd=0.5um."
+            )
+        number, size = number / 1e6, frame.pixel_size
+    if size is None:
         raise UserError(f"{frame.name}: model.{option} is in metres, and the image has no ground size; give gsd=.")
-    return number / (math.sqrt(math.prod(frame.pixel_size)) if axis is None else frame.pixel_size[axis])
+    return number / (math.sqrt(math.prod(size)) if axis is None else size[axis])

@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import numpy as np
 import shapely
 
 from pp_ebm.io.rasters import Frame
@@ -14,6 +15,8 @@ from pp_ebm.results.writers.sink import Sink
 
 
 class GeoPackageSink(Sink):
+    suffix = ".gpkg"
+
     def __init__(self, stem: Path, frame: Frame) -> None:
         from pyogrio.util import vsi_path
 
@@ -31,7 +34,7 @@ class GeoPackageSink(Sink):
             with warnings.catch_warnings(action="ignore"):  # about the missing CRS of a plain image
                 write(
                     str(self._file),
-                    shapely.to_wkb(shapely.transform(found.polygons(), self.frame.to_map)),
+                    shapely.to_wkb(shapely.transform(found.polygons(), self.place)),
                     [column.astype(object) if column.dtype.kind == "U" else column for column in columns.values()],
                     [*columns],
                     layer="detections",
@@ -44,7 +47,11 @@ class GeoPackageSink(Sink):
         except RuntimeError as error:  # GDAL does not report the underlying system error
             raise OSError(errno.ENOSPC, f"{error}; the disk may be full") from error
 
+    def place(self, points: np.ndarray) -> np.ndarray:
+        """Convert pixel coordinates to the layer's."""
+        return self.frame.to_map(points)
+
     def close(self) -> None:
-        shutil.move(self._file, self.path(".gpkg"))
+        shutil.move(self._file, self.path(self.suffix))
         if hasattr(self, "_elsewhere"):
             self._elsewhere.cleanup()
