@@ -3,7 +3,7 @@ defaults:
   - cluster: none   # or local
   - _self_
 
-image: ???          # a file, a folder of images, or a GeoTIFF's URL
+image: ???          # a file, a folder of images, a pattern such as photos/*.jpg, or a GeoTIFF's URL
 model_dir: null     # a model folder, used instead of model
 output: outputs/detections
 formats: [geojson, csv, png, dota]
@@ -13,6 +13,7 @@ quality: default    # fast, default or best
 gsd: null           # metres per pixel, where the image does not say; auto finds the scale from the objects
 object_size: null   # a typical object's size in pixels, by which a trained model resizes the image
 bands: null         # such as [3,2,1]
+planes: null        # of a stack: such as 2, [1,3] or z2, or max, mean or min to project; by default each is counted
 region: null        # a file of polygons; only objects inside them are detected
 tile: null          # a tile's side in working pixels; a smaller one needs less memory and more time
 batch: null         # tiles or small images sampled together; by default as many as the free memory holds

@@ -16,6 +16,7 @@ from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location
 from pp_ebm.io.rasters.signature import file_signature
 from pp_ebm.io.trained_plots import image_digest, read_trained_plots
+from pp_ebm.io.rasters.url import file_of
 from pp_ebm.jobs.fingerprint import digest
 from pp_ebm.jobs.options import RunOptions
 from pp_ebm.jobs.output_folder import REPORT, OutputFolder
@@ -72,7 +73,8 @@ class ImageJob:
         self._areas: dict[Area, shapely.Geometry] = {}
         if options.region:
             self._areas = {
-                ("region", name): part for name, part in options.region.on(self.image, tiled_image.frame).items()
+                ("region", name): part
+                for name, part in options.region.on(file_of(self.image), tiled_image.frame).items()
             }
             if alone and not self._areas:
                 file = options.region.entry.file
@@ -80,11 +82,11 @@ class ImageJob:
             tiled_image.restrict_to(shapely.union_all([*self._areas.values()]) if self._areas else shapely.Polygon())
         if options.plots:
             self._areas |= {
-                ("plots", name): part for name, part in options.plots.on(self.image, tiled_image.frame).items()
+                ("plots", name): part for name, part in options.plots.on(file_of(self.image), tiled_image.frame).items()
             }
         with writing(self._output.path):
             self.begun = True
-            self.store.begin()
+            self.store.begin(tiled_image.raster.notes)
             self._sinks = [FORMATS[kind].open(self._stem(kind), tiled_image) for kind in options.formats]
 
     def steps(self, start: Callable[[TiledImage, Tile], PendingTile]) -> Iterator[Step]:
