@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from io import BytesIO
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -216,6 +217,25 @@ class Detections:
         """Return a copy that can be shown over its image, as can its faint and its missing objects."""
         faint, missing = (None if part is None else part.with_preview(preview) for part in (self.faint, self.missing))
         return replace(self, preview=preview, faint=faint, missing=missing)
+
+    def save(self, path: str | Path, format: str | None = None) -> Path:
+        """Write these objects to one file, as the `infer` command would. A file of that name is replaced.
+
+        Args:
+            path: The file. Its ending chooses the format: `.geojson`, `.csv`, `.gpkg`, `.txt` for YOLO-OBB,
+                `coco.json`, `.mask.png`, `.mask.tif`, or `.png` for the picture that a notebook shows.
+            format: The format's name in `formats=`, for a file whose name does not show it.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            UserError: The format is unknown, or the file cannot be written.
+        """
+        from pp_ebm.results.saving import save  # on use, as the writers import this module
+
+        save(self, path := Path(path).expanduser(), format)
+        return path
 
     def to_dataframe(self) -> pandas.DataFrame:
         """Convert the detections to a pandas table.
