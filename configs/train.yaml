@@ -15,6 +15,7 @@ seed: 0
 device: auto
 devices: 1                # more than one trains with DDP
 int8: true                # let a CPU run the network in integers, if a check shows that its maps hardly change
+deterministic: false      # true or warn has a GPU repeat its results exactly, and more slowly
 sweep_name: sweep
 
 shape: null               # point, disc, ellipse or rectangle; by default point for points, else rectangle
@@ -53,6 +54,7 @@ network:
     exposure: 0.25
     jpeg: 0.25
   normalise: true         # stretch the contrast of pale and dark images, in training and in detection
+  workers: 0              # it has no effect, and is kept for older command lines
   validate_every: 1000
   checkpoint_every: 200
 

@@ -3,18 +3,26 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pp_ebm.utils.caches import redirect_caches
 from pp_ebm.utils.errors import UserError
 
 if TYPE_CHECKING:
+    from pp_ebm.cli.from_python import train
     from pp_ebm.inference.detector import Detector
     from pp_ebm.results.detections import Detections
 
-__all__ = ["Detections", "Detector", "UserError"]
-_MODULES = {"Detections": "pp_ebm.results.detections", "Detector": "pp_ebm.inference.detector"}
+__all__ = ["Detections", "Detector", "UserError", "train"]
+_MODULES = {
+    "Detections": "pp_ebm.results.detections",
+    "Detector": "pp_ebm.inference.detector",
+    "train": "pp_ebm.cli.from_python",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import `Detector` and `Detections` on first use, so that commands that need no torch start at once."""
+    """Import each name on first use, so that commands that need no torch start at once."""
     if name not in _MODULES:
         raise AttributeError(f"module 'pp_ebm' has no attribute '{name}'")
+    if name == "train":
+        redirect_caches()
     return getattr(import_module(_MODULES[name]), name)

@@ -83,7 +83,7 @@ def _parts_of(path: Path, source: bytes) -> list[tuple[Registry, type]]:
         del registry.classes[config_name(part)]
     _execute(module, str(path), source)
     if not (parts := _registered(module)):
-        raise UserError(f"{path}: it defines no term or move. Give it a subclass of ObjectTerm, PairTerm or Move.")
+        raise UserError(f"{path}: it defines no term or move, nor any other part. Subclass one, such as PairTerm.")
     return parts
 
 

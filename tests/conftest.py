@@ -74,8 +74,9 @@ def make_detections():
 def own_parts(monkeypatch):
     """Forget the plugins that a test loads."""
     from pp_ebm.energy.term import TERMS
+    from pp_ebm.learning.objectives import OBJECTIVES
     from pp_ebm.sampling.moves import MOVES
 
     monkeypatch.setattr("pp_ebm.plugins._loaded", {})
-    for registry in (TERMS, MOVES):
+    for registry in (OBJECTIVES, TERMS, MOVES):
         monkeypatch.setattr(registry, "classes", dict(registry.classes))

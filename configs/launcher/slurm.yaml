@@ -1,5 +1,6 @@
 # @package _global_
-# One Slurm job for each run of a Hydra sweep. It needs the extra `slurm`, and a file system that the nodes share.
+# One Slurm job for the shared network, and then one for each run of a Hydra sweep.
+# It needs the extra `slurm`, and a file system that the nodes share.
 defaults:
   - override /hydra/launcher: submitit_slurm
 
@@ -7,7 +8,7 @@ hydra:
   launcher:
     partition: null
     timeout_min: 120
-    gpus_per_node: 1
+    gpus_per_node: ${devices}
     cpus_per_task: 8
     mem_gb: 32
     array_parallelism: 8

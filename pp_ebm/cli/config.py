@@ -33,7 +33,7 @@ def load_config(
         if "=" not in argument and not argument.startswith("~"):
             raise UserError(f"{argument!r} is not an option. Write option=value; --help lists them.")
     try:
-        fallback = [f"hydra.searchpath=[{_quoted(f'file://{config_dir()}')}]"] if release else []
+        fallback = [f"hydra.searchpath=[{quoted(f'file://{config_dir()}')}]"] if release else []
         with initialize_config_dir(str(config_dir() / release), version_base="1.3"):
             config = compose(name, [*quote_paths(replace_classes(argv), path_options), *fallback])
         if missing := sorted(OmegaConf.missing_keys(config)):
@@ -59,19 +59,20 @@ def replace_classes(argv: Sequence[str]) -> list[str]:
 
 def quote_paths(argv: Sequence[str], path_options: Collection[str] = PATH_OPTIONS) -> list[str]:
     """Quote the values of `path_options`, so that Hydra takes them exactly as the shell passed them."""
-    quoted = []
+    arguments = []
     for argument in argv:
         key, _, value = argument.partition("=")
         if key.lstrip("+") in (*path_options, "plugins") and value != "null":
             if not value:
                 raise UserError(f"{key}= is empty. Give a path.")
-            argument = f"{key}={_quoted_files(value) if key.lstrip('+') == 'plugins' else _quoted(value)}"
-        quoted.append(argument)
-    return quoted
+            argument = f"{key}={_quoted_files(value) if key.lstrip('+') == 'plugins' else quoted(value)}"
+        arguments.append(argument)
+    return arguments
 
 
-def _quoted(path: str) -> str:
-    return QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", path), Quote.single).with_quotes()
+def quoted(text: str) -> str:
+    """Quote text, so that Hydra takes it as it is."""
+    return QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", text), Quote.single).with_quotes()
 
 
 def _quoted_files(value: str) -> str:
@@ -80,9 +81,9 @@ def _quoted_files(value: str) -> str:
     Only a comma after `.py` separates two files, so a path may contain commas.
     """
     if not (value.startswith("[") and value.endswith("]")):
-        return f"[{_quoted(value)}]"
+        return f"[{quoted(value)}]"
     items = re.findall(r"""\s*(['"]?)(.+?\.py|.+)\1\s*(?:,|$)""", value[1:-1])
-    return f"[{','.join(_quoted(path) for _, path in items)}]"
+    return f"[{','.join(quoted(path) for _, path in items)}]"
 
 
 def explain(error: Exception) -> str:

@@ -72,6 +72,7 @@ def main(argv: list[str]) -> int:
         from pp_ebm.inference.image_scale import check_scale_options
         from pp_ebm.jobs.cluster import ClusterConfig, connect
         from pp_ebm.jobs.run import InferenceRun
+        from pp_ebm.sampling.devices import describe_device
 
     check_options(config.threshold, config.seed)
     detector = detector_config.load("cpu" if cluster else config.device)
@@ -84,6 +85,7 @@ def main(argv: list[str]) -> int:
     )
     with OutputFolder(config.output, [each for each in inputs if isinstance(each, Path)]) as output, pool as workers:
         device = detector.device.type if isinstance(workers, LocalExecutor) else workers.device
+        print("Running on", f"Dask workers ({device})" if cluster else describe_device(detector.device), flush=True)
         with InferenceRun(detector, images, run_options, output, workers, device) as run:
             failed = _follow(run)
     if failed == len(images):

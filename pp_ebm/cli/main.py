@@ -6,6 +6,7 @@ import os
 import sys
 from importlib import import_module
 
+from pp_ebm.utils.caches import redirect_caches
 from pp_ebm.utils.errors import UserError
 
 CLOSED_PIPE = 141
@@ -48,6 +49,7 @@ def _run(name: str, options: list[str]) -> None:
         return
     if name not in COMMANDS:
         raise UserError(f"Unknown command {name!r}. Choose from {', '.join(COMMANDS)}.")
+    redirect_caches()
     command = import_module(f"pp_ebm.cli.{name}")
     if {"-h", "--help"} & {*options}:
         print(command.__doc__)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pp_ebm.cli.config import load_config
+from pp_ebm.cli.own_objective import with_own_objective
 from pp_ebm.cli.values import plain
 from pp_ebm.learning.checkpoint_names import has_released_checkpoints
 from pp_ebm.utils.errors import UserError
@@ -27,11 +28,12 @@ def load_train_config(argv: Sequence[str]) -> dict[str, Any]:
 
     For a run that the first release began, `added_keys` lists the settings that its checkpoints' names leave out.
     """
+    argv = with_own_objective(argv)
     config = plain(load_config("train", argv))
     if not has_released_checkpoints(Path(config["output"]).expanduser()):
         return config
     try:
-        released = plain(load_config("train", argv, release="release_1"))
+        released = plain(load_config("train", [*map(_as_released, argv)], release="release_1"))
     except UserError as error:
         raise UserError(
             f"{config['output']}: pp-ebm 0.1 began this run, and it resumes only with that version's options. "
@@ -50,3 +52,8 @@ def load_train_config(argv: Sequence[str]) -> dict[str, Any]:
         (config[section] if section else config)[key] = value
     print(f"pp-ebm 0.1 began {config['output']}, so that version's defaults hold. For today's, give another output=.")
     return config | {"added_keys": sorted(added)}
+
+
+def _as_released(argument: str) -> str:
+    """Let `network.workers` be set, which the release had in its profiles. No checkpoint's name depends on it."""
+    return f"++{argument}" if argument.startswith("network.workers=") else argument

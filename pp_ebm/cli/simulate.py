@@ -28,7 +28,7 @@ from pp_ebm.report.diagnostics import write_diagnostics
 from pp_ebm.report.patterns import plot_patterns
 from pp_ebm.results.writers.table import write_rows
 from pp_ebm.sampling import Sampler
-from pp_ebm.sampling.launcher import pick_device
+from pp_ebm.sampling.devices import describe_device, pick_device
 from pp_ebm.sampling.simulation import simulate
 from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import UserError
@@ -57,7 +57,9 @@ def main(argv: list[str]) -> None:
     samples, seed = check_integer("samples", config["samples"], 1), check_integer("seed", config["seed"], 0)
     sweeps = None if config["sweeps"] is None else check_integer("sweeps", config["sweeps"], 1)
     energy, sampler = Energy.from_config(config["process"]["energy"]), Sampler.from_config(config["sampler"])
-    drawn = simulate(energy, sampler, (width, height), samples, sweeps, seed, pick_device(config["device"]))
+    device = pick_device(config["device"])
+    print("Running on", describe_device(device), flush=True)
+    drawn = simulate(energy, sampler, (width, height), samples, sweeps, seed, device)
 
     shape, output = energy.space.shape, Path(config["output"]).expanduser()
     rows = zip(drawn.samples.item.tolist(), shape.canonical(drawn.samples.rows).tolist(), strict=True)

@@ -1,10 +1,12 @@
 """Runs `pp-ebm train -m`, a Hydra sweep that ends with one table and one plot."""
 
+import functools
 import json
 import logging
 import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,41 +17,58 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from pp_ebm.cli.config import config_dir, quote_paths, replace_classes
+from pp_ebm.cli.own_objective import with_own_objective
 from pp_ebm.cli.released_runs import load_train_config
 from pp_ebm.cli.values import plain
-from pp_ebm.learning.config import validate_config
+from pp_ebm.learning.config import TrainConfig, validate_config
 from pp_ebm.learning.initialisation import AbsentTerm
 from pp_ebm.learning.preflight import check_parts
+from pp_ebm.learning.processes import run_on_devices
 from pp_ebm.learning.run import TrainingRun
-from pp_ebm.learning.stages import run_stages
 from pp_ebm.plugins import load_plugins
 from pp_ebm.report.sweep import write_sweep
+from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
+SUBMITTING = r"\+?launcher=.+|hydra/launcher=(?!basic$|joblib$).+"
+"""An option like this chooses a launcher whose jobs run elsewhere."""
+
 
 def sweep(argv: list[str]) -> None:
     """Run a Hydra sweep and compare its runs, which go to `<output>/sweeps/<name>-<count>/<number>`."""
+    argv = with_own_objective(argv)
     shared = [argument for argument in argv if not _varies(argument)]
     config = validate_config(load_train_config(shared))
-    base, extra = TrainingRun(config), []
+    submits = any(re.fullmatch(SUBMITTING, argument) for argument in shared)
+    base, extra = TrainingRun({**config, "device": "cpu"} if submits else config), []  # a login node may have no GPU
     check_parts(base)
+    folder = _new_folder(base.output / "sweeps", str(config["sweep_name"]))
     if "network" not in base.stages:
-        extra = [f"start_from={_prepare(base)}"]
-    folder = _new_folder(base.output / "sweeps", config["sweep_name"])
-    arguments = quote_paths([*replace_classes(argv), *extra])
-    arguments += quote_paths([f"hydra.sweep.dir={folder}"], ["hydra.sweep.dir"])
-    with _as_command_line(arguments):
-        try:
-            hydra.main(str(config_dir()), "train", "1.3")(_job)()
-        except HydraException as error:
-            raise UserError(f"The sweep cannot start: {str(error).splitlines()[0]}") from None
+        if submits:
+            job = functools.partial(_prepare_job, config)
+            _launch(job, [*shared, "hydra.sweeper.params=null"], folder / "network")
+        else:
+            _prepare(base)
+        extra = [f"start_from={config['start_from'] or base.folder}"]
+    arguments = _launch(_job, [*argv, *extra], folder)
     jobs = sorted((path.parent for path in folder.glob("*/metrics.json")), key=lambda job: int(job.name))
     runs = {_label(job, arguments): json.loads((job / "metrics.json").read_text()) for job in jobs}
     if any(runs.values()):
         print(write_sweep(runs, folder))
     print("The sweep is in", folder)
+
+
+def _launch(job: Callable[[DictConfig], None], argv: list[str], folder: Path) -> list[str]:
+    """Have Hydra's launcher run a job for each combination of settings, and return the arguments that Hydra got."""
+    arguments = quote_paths(replace_classes(argv)) + quote_paths([f"hydra.sweep.dir={folder}"], ["hydra.sweep.dir"])
+    with _as_command_line(arguments):
+        try:
+            hydra.main(str(config_dir()), "train", "1.3")(job)()
+        except HydraException as error:
+            raise UserError(f"The sweep cannot start: {str(error).splitlines()[0]}") from None
+    return arguments
 
 
 @contextmanager
@@ -72,20 +91,27 @@ def _as_command_line(arguments: list[str]) -> Iterator[None]:
 def _job(config: DictConfig) -> None:
     load_plugins(config.plugins)  # a launcher may run the job in a new process
     try:
-        run_stages(TrainingRun(validate_config(plain(config)) | {"output": HydraConfig.get().runtime.output_dir}))
+        run_on_devices(TrainingRun(validate_config(plain(config) | {"output": HydraConfig.get().runtime.output_dir})))
     except AbsentTerm as error:  # a shipped Hydra sweep names priors that a disc or a point lacks
         log.warning("Skipping this run: %s", error)
 
 
-def _prepare(run: TrainingRun) -> str:
-    """Train the network if there is none, and compute its maps once for all runs. Return the model's name or folder."""
-    config = run.config
-    if not config["start_from"] and not run.folder.exists():
-        run_stages(TrainingRun({**config, "stages": ["network", "mining"]}))
+def _prepare_job(config: TrainConfig, _: DictConfig) -> None:
+    load_plugins(config["plugins"])
+    _prepare(TrainingRun(config))
+
+
+def _prepare(run: TrainingRun) -> None:
+    """Train the network if there is none, or finish it, and compute its maps once for all runs."""
+    config, unfinished = run.config, run.output / "sweeps" / ".unfinished-network"
+    if not config["start_from"] and (unfinished.exists() or not run.folder.exists()):
+        with atomic_path(unfinished) as marker:
+            marker.touch()
+        run_on_devices(TrainingRun({**config, "stages": ["network", "mining"]}))
+        unfinished.unlink()
     run.load_data()
     for split in ("fit", "tune"):
         run.examples(split, config["fit"]["noise"], run.model())
-    return config["start_from"] or str(run.folder)
 
 
 def _varies(argument: str) -> bool:

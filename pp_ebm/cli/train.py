@@ -17,6 +17,7 @@ Options:
   energy=labels|vehicles|paper  without=[TERM]  fit=detection|contrastive
   plugins=FILE.py                     your own terms and moves; then +energy.terms.NAME={weight:W}
   logger=tensorboard|wandb  devices=N  device=auto|cpu|cuda  seed=0
+  deterministic=true                  on a GPU, a repeated or resumed run ends in the same model
   -m +sweep=priors|temperature        many runs; add hydra/launcher=joblib or +launcher=slurm
 """
 

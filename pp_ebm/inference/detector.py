@@ -20,7 +20,7 @@ from pp_ebm.models.trained import TrainedModel
 from pp_ebm.results.detections import Detections
 from pp_ebm.results.preview import PreviewSource
 from pp_ebm.sampling import History
-from pp_ebm.sampling.launcher import pick_device
+from pp_ebm.sampling.devices import pick_device
 from pp_ebm.utils.threads import one_thread
 from pp_ebm.utils.validation import check_choice, check_integer, check_number
 

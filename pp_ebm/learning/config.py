@@ -68,6 +68,7 @@ class NetworkConfig(StepsConfig):
     normalise: bool
     suits: Literal["cpu", "gpu"]
     workers: Whole
+    """Nothing reads this. Command lines of the first release give it."""
 
 
 class MiningConfig(TypedDict):
@@ -106,6 +107,7 @@ class TrainConfig(TypedDict):
     seed: Whole
     device: str
     devices: Count
+    deterministic: Literal[False, True, "warn"]
     int8: bool
     minutes: Positive | None
     sweep_name: str | int

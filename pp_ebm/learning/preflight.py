@@ -1,5 +1,6 @@
 """Checks a run and describes its data before the network trains, so that mistakes show early."""
 
+import logging
 import re
 import shlex
 from collections.abc import Iterable, Sequence
@@ -14,11 +15,14 @@ from pp_ebm.learning.run import TrainingRun
 from pp_ebm.report.labels import write_labels
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.checks import rough_maps
+from pp_ebm.sampling.devices import gpu_count
 from pp_ebm.scoring import METHODS
 from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.tracebacks import is_built_in
 from pp_ebm.utils.typed import checked
 from pp_ebm.utils.validation import check_choice
+
+log = logging.getLogger(__name__)
 
 DRY_RUN_SIDE = 40
 
@@ -29,7 +33,12 @@ def check_parts(run: TrainingRun) -> None:
     Sampler.from_config(config["sampler"])
     check_choice("method", config["method"], METHODS.create_all(config["methods"]))
     objective = OBJECTIVES.classes[check_choice("objective", config["fit"]["objective"], OBJECTIVES.classes)]
+    if run.device.type == "cuda" and config["devices"] > gpu_count():
+        raise UserError(f"devices={config['devices']} needs that many GPUs, and torch finds {gpu_count()}. Give fewer.")
     config["fit"].update(checked("fit", config["fit"], objective.Settings))
+    known = {key for each in OBJECTIVES.classes.values() for key in each.Settings.__annotations__}
+    for key in sorted(config["fit"].keys() - known) if is_built_in(objective) else ():
+        log.warning("No objective reads fit.%s, so it has no effect.", key)
 
 
 def read_evaluation_labels(run: TrainingRun) -> None:

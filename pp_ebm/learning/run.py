@@ -11,8 +11,10 @@ from lightning.pytorch.loggers import Logger
 
 from pp_ebm.energy import Energy
 from pp_ebm.evaluation import Matches
+from pp_ebm.io.labels import LabelledImage
 from pp_ebm.learning.budget import Budget
 from pp_ebm.learning.checkpoint_names import checkpoint_path
+from pp_ebm.learning.config import TrainConfig
 from pp_ebm.learning.initialisation import energy_config, suits
 from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps, maps_name
 from pp_ebm.learning.matching import IOUS, match_image
@@ -22,26 +24,36 @@ from pp_ebm.learning.trainer import make_logger, run_stage
 from pp_ebm.learning.training_data import TrainingData
 from pp_ebm.models.scale_search import search_scale
 from pp_ebm.models.trained import SETTINGS_FILE, TrainedModel
-from pp_ebm.sampling.launcher import pick_device
+from pp_ebm.sampling.devices import pick_device
 from pp_ebm.scoring import ScoredObjects
 from pp_ebm.shapes import Shape
 from pp_ebm.utils.errors import UserError
 
 
 class TrainingRun:
-    """Holds a run's settings, data, time budget and model folder. `config` is `configs/train.yaml` as plain data."""
+    """Holds a run's settings, data, time budget and model folder.
+
+    `in_memory` has the splits that are not read from `data.root`, and `callbacks` the user's callbacks by stage.
+    """
 
     data: TrainingData
     """`load_data` sets this."""
 
-    def __init__(self, config: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        config: TrainConfig,
+        in_memory: Mapping[str, list[LabelledImage]] | None = None,
+        callbacks: Mapping[str, Sequence[lightning.Callback]] | None = None,
+    ) -> None:
+        self.in_memory, self.callbacks = in_memory or {}, callbacks or {}
         self.config, self.output = config, Path(config["output"]).expanduser()
         self.folder, self.device, self.seed = self.output / "model", pick_device(config["device"]), config["seed"]
         self.stages = config["stages"]
         self.budget = Budget(config["minutes"], self.stages)
         self.is_rank_zero = True
         """This says whether the process writes files. Under DDP only rank 0 does."""
-        self._saved = False
+        self.saved = False
+        """This says whether a stage has saved a model."""
         self._kept_in_float: set[str] = set()
         self._trainer: lightning.Trainer | None = None
 
@@ -52,7 +64,8 @@ class TrainingRun:
 
     def load_data(self) -> None:
         """Read the labelled images. A run that trains no network reads them as its model does."""
-        self.data = TrainingData.load(self.config, self.start if "network" in self.stages else self.model())
+        model = self.start if "network" in self.stages else self.model()
+        self.data = TrainingData.load(self.config, model, self.in_memory)
 
     @functools.cached_property
     def inherited_model(self) -> TrainedModel | None:
@@ -68,7 +81,7 @@ class TrainingRun:
 
     def model(self) -> TrainedModel:
         """Return the model that the last stage saved, or else the model to start from."""
-        if self.start and not self._saved:
+        if self.start and not self.saved:
             model = self.start
         elif (self.folder / SETTINGS_FILE).exists():
             model = TrainedModel.load(self.folder)
@@ -116,7 +129,8 @@ class TrainingRun:
 
     def point_process(self, energy: Energy) -> dict[str, Any]:
         """Return the fields of a `TrainedModel` that describe its point process, with no calibration."""
-        kept = {key: self.config[key] for key in ("sampler", "method", "methods")}
+        config = self.config
+        kept = {"sampler": config["sampler"], "method": config["method"], "methods": config["methods"]}
         return kept | {"energy": energy.to_config(), "calibrations": {}}
 
     @functools.cached_property
@@ -130,7 +144,8 @@ class TrainingRun:
         inputs = [inputs, self.config["minutes"]]
         added_keys = self.config.get("added_keys")
         path = checkpoint_path(self.output, module.stage, module.settings, inputs, module.seed, added_keys)
-        self._trainer = run_stage(module, path, self._logger, self.device, self.config["devices"], mixed)
+        module.callbacks = self.callbacks.get(module.stage, ())
+        self._trainer = run_stage(module, path, self._logger, self.device, self.config, mixed)
         self.is_rank_zero, self.device = self._trainer.is_global_zero, self._trainer.strategy.root_device
 
     def save(self, model: TrainedModel) -> None:
@@ -138,4 +153,4 @@ class TrainingRun:
             model.save(self.folder)
         if self._trainer:
             self._trainer.strategy.barrier()
-        self._saved, self._trainer = True, None
+        self.saved, self._trainer = True, None

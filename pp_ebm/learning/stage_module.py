@@ -7,6 +7,7 @@ from typing import Any
 
 import lightning
 import torch
+from lightning.pytorch.callbacks import ProgressBar
 from torch import Tensor, distributed
 from torch.utils.data import Sampler
 
@@ -37,6 +38,8 @@ class StageModule(lightning.LightningModule):
         super().__init__()
         self.settings, self.shape, self.validation, self.seed = settings, shape, validation, seed
         self.clock = Clock()
+        self.callbacks: Sequence[lightning.Callback] = ()
+        """These are the user's own. They are told of each validation, which is not run by Lightning."""
 
     def detect(self, item: Any) -> tuple[TrainingImage, Tensor, Maps, ScoredObjects]:
         """Run detection on one validation item, and return its image, pixels, maps and detections."""
@@ -65,7 +68,7 @@ class StageModule(lightning.LightningModule):
     def on_train_batch_end(self, *_: Any) -> None:
         self.clock.tick()
         self.clock.spent = self.gathered([self.clock.spent])[0]  # every rank must stop at the same step
-        self.trainer.should_stop = done = self._progress(self.global_step) >= 1
+        self.trainer.should_stop = done = self.trainer.should_stop or self._progress(self.global_step) >= 1
         if self.validation and (done or self.global_step % self.settings["validate_every"] == 0):
             self.validate()
 
@@ -90,8 +93,13 @@ class StageModule(lightning.LightningModule):
             f"validation_ap_{iou}": average_precision([each[k] for each in matches]) for k, iou in enumerate(IOUS)
         }
         values |= {"validation_images": len(matches)}
+        metrics = {f"{self.stage}/{name}": value for name, value in values.items()}
         for logger in self.loggers:
-            logger.log_metrics({f"{self.stage}/{name}": value for name, value in values.items()}, self.global_step)
+            logger.log_metrics(metrics, self.global_step)
+        self.trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in metrics.items()})
+        for callback in self.callbacks:
+            if not isinstance(callback, ProgressBar):  # which has no bar for this validation
+                callback.on_validation_end(self.trainer, self)
 
     def _show(self, image: TrainingImage, pixels: Tensor, maps: Maps, found: ScoredObjects) -> None:
         detections = objects_picture(pixels, self.shape, image.rows, found.objects.rows[found.scores > 0.4])

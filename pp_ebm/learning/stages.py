@@ -13,6 +13,7 @@ from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.learning.budget import STAGES
 from pp_ebm.learning.calibration import calibrate
+from pp_ebm.learning.determinism import algorithms
 from pp_ebm.learning.map_cache import digest, maps_name
 from pp_ebm.learning.matching import IOUS
 from pp_ebm.learning.mining import mine_hard_negatives
@@ -26,8 +27,10 @@ from pp_ebm.network.network import Network
 from pp_ebm.network.unet import inherit, new_network
 from pp_ebm.plugins import plugins_digest
 from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.devices import describe_device
 from pp_ebm.scoring import METHODS
 from pp_ebm.utils.atomic import atomic_path
+from pp_ebm.utils.code_digest import code_digest
 from pp_ebm.utils.errors import UserError
 
 VALIDATION_IMAGES = 48
@@ -39,8 +42,11 @@ RANK_ZERO_STAGES = ("calibration", "evaluation")
 def run_stages(run: TrainingRun) -> None:
     """Load the data, and run the stages that the config names. The stage `energy` is `energy_stage`, and so on."""
     check_parts(run)
+    if first_rank := os.environ.get("LOCAL_RANK", "0") == "0":
+        others = f", with {run.config['devices']} processes" if run.config["devices"] > 1 else ""
+        print(f"Running on {describe_device(run.device)}{others}", flush=True)
     run.load_data()
-    if "network" in run.stages and os.environ.get("LOCAL_RANK", "0") == "0":
+    if "network" in run.stages and first_rank:
         print_data_summary(run)
         if "evaluation" in run.stages:
             read_evaluation_labels(run)
@@ -48,7 +54,8 @@ def run_stages(run: TrainingRun) -> None:
             dry_run_plugins(run)
     for name in STAGES:
         if name in run.stages and (run.is_rank_zero or name not in RANK_ZERO_STAGES):
-            globals()[f"{name}_stage"](run)
+            with algorithms(run.config["deterministic"]):
+                globals()[f"{name}_stage"](run)
 
 
 def network_stage(run: TrainingRun) -> None:
@@ -117,7 +124,8 @@ def energy_stage(run: TrainingRun) -> None:
     method = METHODS.create_all(run.config["methods"])[run.config["method"]]
     objective = OBJECTIVES.classes[settings["objective"]]
     module = objective(energy, sampler, examples, settings, validation, method, network, run.seed)
-    code = maps_name(model) + plugins_digest()
+    parts = (module, *energy.terms.values(), *sampler.moves.values())
+    code = maps_name(model) + plugins_digest() + code_digest([type(part) for part in parts])
     run.train(
         module, [energy.to_config(), run.config["sampler"], _images_digest(run.data.images["fit"]), code], mixed=False
     )

@@ -1,5 +1,6 @@
 """Builds and runs the Lightning trainer of one stage, which resumes from its own checkpoint."""
 
+import io
 import logging
 import pickle
 import sys
@@ -10,9 +11,10 @@ from typing import Any, Literal
 
 import lightning
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
+from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar, TQDMProgressBar
 from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
 
+from pp_ebm.learning.config import TrainConfig
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.network.network import has_bfloat16
 from pp_ebm.utils.errors import UserError
@@ -29,10 +31,11 @@ def make_logger(config: Mapping[str, Any], output: Path) -> Logger:
 
 
 def run_stage(
-    module: StageModule, path: Path, logger: Logger, device: torch.device, devices: int, mixed: bool
+    module: StageModule, path: Path, logger: Logger, device: torch.device, config: TrainConfig, mixed: bool
 ) -> lightning.Trainer:
     """Train a module to its last step, resuming from its checkpoint at `path` if there is one."""
-    settings = module.settings
+    settings, devices = module.settings, config["devices"]
+    bars = [] if any(isinstance(each, ProgressBar) for each in module.callbacks) else [Progress(module.stage)]
     silence_lightning()
     trainer = lightning.Trainer(
         accelerator=device.type,
@@ -43,13 +46,19 @@ def run_stage(
         max_steps=_last_step(path, settings["steps"]),
         logger=logger,
         log_every_n_steps=min(10, settings["steps"]),
-        callbacks=[Checkpoint(path, settings["checkpoint_every"]), Progress(module.stage)],
+        callbacks=[Checkpoint(path, settings["checkpoint_every"]), *bars, *module.callbacks],
+        deterministic=config["deterministic"] or None,
         use_distributed_sampler=False,
         enable_model_summary=False,
     )
     if path.exists() and trainer.is_global_zero:
         print(f"Resuming from {path}")
-    trainer.fit(module, ckpt_path=path if path.exists() else None, weights_only=True)
+    try:
+        trainer.fit(module, ckpt_path=path if path.exists() else None, weights_only=True)
+    except SystemExit as stop:  # Lightning's answer to Ctrl+C, which would end a notebook's caller too
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
     return trainer
 
 
@@ -78,6 +87,21 @@ class Checkpoint(ModelCheckpoint):
     def on_train_end(self, trainer: lightning.Trainer, module: lightning.LightningModule) -> None:
         trainer.save_checkpoint(self.path, weights_only=False)
 
+    def on_save_checkpoint(
+        self, trainer: lightning.Trainer, _: lightning.LightningModule, saved: dict[str, Any]
+    ) -> None:
+        """Leave out the state of any user's callback that would need unpickling, since no checkpoint is unpickled."""
+        saved["callbacks"] = {name: state for name, state in saved["callbacks"].items() if _loads_safely(state)}
+
+
+def _loads_safely(state: object) -> bool:
+    try:
+        torch.save(state, file := io.BytesIO())
+        torch.load(io.BytesIO(file.getvalue()), "cpu", weights_only=True)
+    except (pickle.PickleError, AttributeError, TypeError):
+        return False
+    return True
+
 
 class Progress(TQDMProgressBar):
     """Shows a progress bar over the stage's steps, since stages have no epochs."""
@@ -90,7 +114,8 @@ class Progress(TQDMProgressBar):
         bar = self.train_progress_bar
         bar.reset(trainer.max_steps)
         bar.initial = bar.n = bar.last_print_n = trainer.global_step
-        bar.mininterval = 0.1 if sys.stdout.isatty() else 20  # a log file keeps every refresh
+        watched = sys.stdout.isatty() or "ipykernel" in sys.modules
+        bar.mininterval = 0.5 if watched else 20  # a log file keeps every refresh
         bar.set_description(self.stage)
 
     def on_train_batch_end(self, trainer: lightning.Trainer, module: lightning.LightningModule, *_: Any) -> None:
@@ -100,7 +125,7 @@ class Progress(TQDMProgressBar):
 
 
 def silence_lightning() -> None:
-    """Hide Lightning's advice on epochs and workers, which does not apply to stages that count steps."""
+    """Hide Lightning's advice on epochs and data loaders, which does not apply to stages that count steps."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     for advice in (

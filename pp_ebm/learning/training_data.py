@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pp_ebm.data.cleaning import drop_invalid_labels
 from pp_ebm.data.image_scales import ImageScales
+from pp_ebm.data.in_memory import with_classes
 from pp_ebm.data.label_statistics import class_counts
 from pp_ebm.data.loading import read_split
 from pp_ebm.data.preprocessing import ENOUGH_IMAGES, Preprocessing
@@ -28,23 +29,28 @@ class TrainingData:
     preprocessing: Preprocessing
     images: dict[str, list[TrainingImage]]
     """`train` is for the network. Of the `held_out` rest, `fit` is for the energy and `tune` is for choices."""
+    in_memory: Mapping[str, list[LabelledImage]] = field(default_factory=dict)
+    """These are the splits that the caller holds."""
     _labelled: dict[str, list[LabelledImage]] = field(default_factory=dict)
 
     @classmethod
-    def load(cls, config: Mapping[str, Any], model: TrainedModel | None) -> Self:
+    def load(
+        cls, config: Mapping[str, Any], model: TrainedModel | None, in_memory: Mapping[str, list[LabelledImage]]
+    ) -> Self:
         """Read and split the training images. `model` is the one that the run starts from, if there is one."""
-        labelled = read_split(config["data"], "train", config["classes"])
+        labelled = _read(config, "train", in_memory)
         samples = drop_invalid_labels(labelled, points=config["shape"] == "point")
         if model is None or "network" in config["stages"]:
             preprocessing = choose_preprocessing(samples, config, model)
         else:
             preprocessing = _model_preprocessing(model, samples, config["shape"], config["data"]["gsd"])
-        return cls(config, samples, preprocessing, _parts(*_hold_out(samples, preprocessing, config["data"]), config))
+        images = _parts(*_hold_out(samples, preprocessing, config["data"]), config)
+        return cls(config, samples, preprocessing, images, in_memory)
 
     def labelled(self, split: str) -> list[LabelledImage]:
         """Read the labels of `val` or `test`, once."""
         if split not in self._labelled:
-            self._labelled[split] = read_split(self.config["data"], split, self.config["classes"])
+            self._labelled[split] = _read(self.config, split, self.in_memory)
         return self._labelled[split]
 
     def split(self, name: str, search: Callable[[Raster], float] | None = None) -> list[TrainingImage]:
@@ -55,6 +61,13 @@ class TrainingData:
         if name in self.images:
             return self.images[name]
         return self.preprocessing.images(self.labelled(name), self.config["data"]["gsd"], search=search)
+
+
+def _read(config: Mapping[str, Any], split: str, in_memory: Mapping[str, list[LabelledImage]]) -> list[LabelledImage]:
+    """Return a split from memory, or read it. A run whose training images are in memory reads no files."""
+    if split in in_memory or "train" in in_memory:
+        return with_classes(in_memory.get(split, []), config["classes"])
+    return read_split(config["data"], split, config["classes"])
 
 
 def _model_preprocessing(

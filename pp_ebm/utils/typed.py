@@ -58,8 +58,9 @@ def checked(option: str, value: Any, hint: Any) -> Any:
         optional = len(arguments) == 2 and arguments[1] is NoneType
         return checked(option, value, arguments[0]) if optional and value is not None else value
     if origin is Literal:
-        if isinstance(value, bool) or value not in arguments:
-            raise UserError(f"There is no {option} '{as_typed(value)}'; choose from {', '.join(map(str, arguments))}.")
+        if not any(value == each and isinstance(value, bool) == isinstance(each, bool) for each in arguments):
+            choices = ", ".join(str(each).lower() for each in arguments)
+            raise UserError(f"There is no {option} '{as_typed(value)}'; choose from {choices}.")
     elif origin is list:
         _require(value is not None and not isinstance(value, Mapping), option, value, "a list such as [a,b]")
         return [checked(option, each, arguments[0]) for each in (value if isinstance(value, list) else [value])]

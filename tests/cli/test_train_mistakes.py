@@ -7,9 +7,9 @@ import shutil
 import pytest
 
 from pp_ebm.cli.config import load_config
-from pp_ebm.cli.train_options import validate_config
 from pp_ebm.cli.values import plain
 from pp_ebm.io.rasters.resampling import WorkingScale
+from pp_ebm.learning.config import validate_config
 from pp_ebm.learning.preflight import merging_option, print_data_summary
 from pp_ebm.learning.run import TrainingRun
 from pp_ebm.utils.errors import UserError

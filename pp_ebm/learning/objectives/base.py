@@ -37,6 +37,14 @@ class EnergyModule(StageModule):
     stage = "energy"
     Settings: ClassVar[type] = FitConfig
     """This types and checks the keys under `fit`. An objective with keys of its own gives a subclass of `FitConfig`."""
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "learn": "all",
+        "steps": 200,
+        "batch": 8,
+        "optimiser": "adam",
+        "learning_rate": 0.04,
+    }
+    """An objective with no file in `configs/fit` takes its keys from here. A subclass's add to those of its bases."""
 
     def __init_subclass__(cls) -> None:
         OBJECTIVES.add(cls)

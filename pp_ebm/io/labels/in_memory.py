@@ -1,0 +1,111 @@
+"""Reads one image's labels from Python objects: arrays of coordinates, geometries, a table or a mask."""
+
+import csv
+import re
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from PIL import Image
+
+from pp_ebm.io.labels import geometry
+from pp_ebm.io.labels.labels import MALFORMED, Entry, Label, Labels
+from pp_ebm.io.labels.masks import read_mask
+from pp_ebm.io.labels.table import read_table
+from pp_ebm.io.labels.to_pixels import place
+from pp_ebm.utils.errors import UserError
+
+FORMS = (
+    "rows of x, y; of x, y, radius; of xmin, ymin, xmax, ymax; of x, y, width, length, angle; outlines; "
+    "shapely geometries; a table; or a mask of the image's size"
+)
+
+
+def labels_of(given: Any, name: str, size: tuple[int, int], image: Path | None = None) -> Labels:
+    """Convert labels in any of the `FORMS` to `Labels`, in the pixels of an image of this width and height.
+
+    `image` is the image's file, if it has one, which a table of longitudes and latitudes needs.
+    """
+    try:
+        labels = given if isinstance(given, Labels) else _converted(given, size, image)
+        coordinates = shapely.get_coordinates(labels.geometries)
+        if len(labels) > 2 and np.abs(coordinates).max() <= 1.5:
+            raise ValueError("they look like fractions of the image; multiply them by its width and height")
+    except MALFORMED as error:
+        raise UserError(f"The labels of {name} cannot be read: {str(error).rstrip('.')}.") from None
+    return labels
+
+
+def _converted(given: Any, size: tuple[int, int], image: Path | None) -> Labels:
+    if isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 2):
+        return place(_through_file(_write_table, dict(given.items()), "labels.csv", read_table), image)
+    if given is None or isinstance(given, str | Path):
+        raise ValueError(f"give {FORMS}, or [] for an image with no objects")
+    given = given.detach().cpu().numpy() if hasattr(given, "detach") else given
+    if getattr(given, "shape", None) == size[::-1]:
+        return place(_through_file(_write_mask, given, "labels.tif", read_mask), None)
+    if getattr(given, "ndim", 0) == 2 and given.shape[1] > 5:
+        raise ValueError(f"an array of shape {given.shape} is no mask of {size[::-1]}; give {FORMS}")
+    objects = [each if isinstance(each, shapely.Geometry) else np.asarray(each, float) for each in given]
+    if len(objects) > 2 and all(np.shape(row) == (5,) and (row[2:4] > row[:2]).all() for row in objects):
+        raise ValueError("they look like boxes with a fifth column; give a table that names its columns")
+    return Labels.of(Label(_geometry(each)) for each in objects)
+
+
+def _geometry(row: Any) -> shapely.Geometry:
+    if isinstance(row, shapely.Geometry):
+        if row.is_empty or row.geom_type not in ("Point", "Polygon", "MultiPolygon"):
+            raise ValueError(f"expected a point or a polygon, not {row.wkt[:40]}")
+        return geometry.repaired(row)
+    if row.ndim == 2 and row.shape[1] == 2:
+        return geometry.point(*row[0]) if len(row) == 1 else geometry.polygon(row.ravel())
+    match row.tolist() if row.ndim == 1 else None:
+        case [x, y]:
+            return geometry.point(x, y)
+        case [x, y, radius]:
+            return geometry.ellipse(x, y, 2 * radius, 2 * radius)
+        case [left, top, right, bottom]:
+            if right < left or bottom < top:
+                raise ValueError(f"{row.tolist()} is not xmin, ymin, xmax, ymax; convert any widths and heights")
+            return geometry.box(left, top, right, bottom)
+        case [x, y, width, length, angle]:
+            if abs(angle) > 2 * np.pi:
+                raise ValueError(f"{row.tolist()} is not x, y, width, length and an angle in radians")
+            return geometry.rectangle(x, y, length, width, angle)
+    raise ValueError(f"give {FORMS}")
+
+
+def _through_file(
+    write: Callable[[Any, Path], None], given: Any, name: str, read: Callable[[Path], list[Entry] | None]
+) -> Entry:
+    """Read labels with the reader of their kind of file, so that its column names and its checks hold for both."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(given, path := Path(folder, name))
+        try:
+            entries = read(path)
+        except UserError as error:
+            cause = str(error).removeprefix(str(path)).lstrip(",: ").partition(". Correct it")[0]
+            raise ValueError(re.sub(r"^line (\d+)", lambda line: f"row {int(line[1]) - 2}", cause)) from None
+    if entries is None:
+        raise ValueError("the table needs the columns x and y; or xmin, ymin, xmax and ymax; or geometry")
+    if len(entries) > 1:
+        raise ValueError("the table covers several images; give each image its own rows")
+    return entries[0] if entries else Entry(path, path.stem)
+
+
+def _write_table(columns: Mapping[Any, Any], path: Path) -> None:
+    values = [each.tolist() if hasattr(each, "tolist") else each for each in columns.values()]
+    if any(isinstance(each, str) or not hasattr(each, "__len__") or len(each) != len(values[0]) for each in values):
+        raise ValueError("each column of the table needs one value for each object")
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([[*columns], *zip(*values, strict=True)])
+
+
+def _write_mask(mask: np.ndarray, path: Path) -> None:
+    values = mask.astype(np.int32)
+    if (values != mask).any():
+        raise ValueError("a mask needs whole numbers")
+    Image.fromarray(values).save(path)
