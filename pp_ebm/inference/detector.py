@@ -9,6 +9,7 @@ import shapely
 from torch import Tensor
 
 from pp_ebm.inference.batch_size import BatchSize
+from pp_ebm.inference.familiarity import Familiarity
 from pp_ebm.inference.image_scale import Gsd, ImageScale, check_scale_options, image_scale
 from pp_ebm.inference.stream import detect_images
 from pp_ebm.inference.tiled_image import TiledImage
@@ -123,7 +124,8 @@ class Detector:
         Args:
             image: A path, a URL, an array (H, W, bands) or a tensor (bands, H, W). A list of these runs in
                 batches, and the other arguments hold for each image.
-            threshold: The lowest score of a detection, from 0 to 1. The default is the model's threshold.
+            threshold: The lowest score of a detection, from 0 to 1. The default is the model's threshold, which
+                is lowered for a soft or noisy image.
             seed: The seed of the sampler's random numbers.
             gsd: The image's ground sample distance in metres per pixel. It overrides the file's own. With `"auto"`,
                 a trained model finds the scale from the objects that it sees.
@@ -191,12 +193,17 @@ class Detector:
                 else:
                     prepared = self.model.prepare(raster, self.device)
                 prepared = replace(prepared, resolution=scale.phrase or prepared.resolution)
+            scoring: dict[str, Any] = {"method": self.method, "calibration": self.calibration, "effort": self.effort}
+            pipeline, familiarity = replace(prepared, classes=self.model.classes, device=self.device, **scoring), None
+            if isinstance(self.model, TrainedModel) and self.calibration.conditions:
+                trusted = gsd == "auto" or self.model.working_scale.is_open(raster.frame)
+                trusted |= bool(self.model.gsd) and raster.frame.pixel_size_source == "georeferencing"
+                familiarity = Familiarity(self.model, raster, pipeline, trusted and object_size is None)
+                pipeline = replace(pipeline, calibration=familiarity.calibration)
         except BaseException:
             raster.close()
             raise
-        scoring: dict[str, Any] = {"method": self.method, "calibration": self.calibration, "effort": self.effort}
-        pipeline = replace(prepared, classes=self.model.classes, device=self.device, **scoring)
-        return TiledImage(image, raster, pipeline, self.tile_side, threshold, seed, scale)
+        return TiledImage(image, raster, pipeline, self.tile_side, threshold, seed, scale, familiarity)
 
 
 def check_options(threshold: object, seed: object) -> None:

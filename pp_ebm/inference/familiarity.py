@@ -76,7 +76,9 @@ class Familiarity:
         """Say which scale fits, if the network is clearly surer at another one."""
         model, device = self._model, self._pipeline.device
         used = self._pipeline.working_raster.frame.width / self._raster.frame.width
-        smaller, own, larger = search_scale(model, self._raster, device, (used / PROBE, used, used * PROBE)).evidence.values()
+        smaller, own, larger = search_scale(
+            model, self._raster, device, (used / PROBE, used, used * PROBE)
+        ).evidence.values()
         if max(smaller, larger) < max(own + PROBE_MARGIN, LEAST_EVIDENCE):
             return ""
         search = search_scale(model, self._raster, device)

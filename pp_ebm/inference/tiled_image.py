@@ -1,6 +1,7 @@
 """Runs a model's pipeline on the tiles of one image, and streams the stitched detections."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from torch import Tensor
 from pp_ebm.energy import Maps
 from pp_ebm.inference.batch import Task, Window, find_candidates, maps_of
 from pp_ebm.inference.candidates import Candidates, as_detections, as_points
+from pp_ebm.inference.familiarity import Familiarity
 from pp_ebm.inference.image_scale import ImageScale
 from pp_ebm.inference.stitching import stitch, touching_core
 from pp_ebm.inference.tiling import ALIGNMENT, Tile, cut
@@ -41,8 +43,9 @@ class TiledImage:
         threshold: float | None = None,
         seed: int = 0,
         scale: ImageScale | None = None,
+        familiarity: Familiarity | None = None,
     ) -> None:
-        self.scale = scale or ImageScale()
+        self.scale, self._familiarity = scale or ImageScale(), familiarity
         self.image, self.raster, self.pipeline, self.tile_side, self.seed = image, raster, pipeline, tile_side, seed
         self.threshold = pipeline.calibration.threshold if threshold is None else threshold
         self.frame, working_raster = self.raster.frame, self.pipeline.working_raster.frame
@@ -95,17 +98,20 @@ class TiledImage:
     def batches(self, results: Iterable[tuple[Tile, Candidates | None]], size: float = BATCH) -> Iterator[Detections]:
         """Stitch the results of `tiles`, given in order, and yield at least one batch of detections.
 
-        Each batch is sorted by score, best first.
+        Each batch is sorted by score, best first. The last carries the image's `warnings`.
         """
         parts: list[Candidates] = []
         self._centres, gathered = [], 0
+        if self._familiarity:
+            self._familiarity.reset()
         for part in stitch(results, self.pipeline.shape, self._halo / 2):
             if gathered >= size:
                 yield self._batch(parts)
                 parts, gathered = [], 0
             parts.append(part.select(self._in_region(part.rows[:, :2])))
             gathered += len(parts[-1])
-        yield self._batch(parts or [self._no_candidates()])
+        last = self._batch(parts or [self._no_candidates()])
+        yield replace(last, warnings=self._familiarity.warnings()) if self._familiarity and self.tiles else last
 
     def count(self, tile: Tile, found: Candidates | None) -> int:
         """Estimate how many of a tile's candidates will be detections, before stitching."""
@@ -157,6 +163,8 @@ class TiledImage:
 
     def _batch(self, parts: list[Candidates]) -> Detections:
         found = Candidates.concatenate(parts)
+        if self._familiarity:
+            self._familiarity.add(found)
         if self.pipeline.gaps:
             self._centres.append(found.rows[found.scores >= self.threshold, :2])
         found = found.select(found.scores.argsort(descending=True, stable=True))

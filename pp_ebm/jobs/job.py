@@ -15,8 +15,8 @@ from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.inference.tiling import Tile
 from pp_ebm.io.rasters import Location
 from pp_ebm.io.rasters.signature import file_signature
-from pp_ebm.io.trained_plots import image_digest, read_trained_plots
 from pp_ebm.io.rasters.url import file_of
+from pp_ebm.io.trained_plots import image_digest, read_trained_plots
 from pp_ebm.jobs.fingerprint import digest
 from pp_ebm.jobs.options import RunOptions
 from pp_ebm.jobs.output_folder import REPORT, OutputFolder

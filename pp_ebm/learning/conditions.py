@@ -127,4 +127,6 @@ def _with_results(conditions: Conditions, clean: Sequence[Trial], degraded: Sequ
     most = max(np.quantile(usual, 0.95), np.quantile(every, 0.9)) + DOUBT_MARGIN + 1 / (len(every) + 4)
     low, high = np.quantile([trial.size for trial in clean], [0.05, 0.9]).tolist()
     sizes = (low / 1.2, high * 1.2) if high > 0 else None
-    return replace(conditions, usual_doubt=float(np.quantile(usual, 0.8)) + DOUBT_MARGIN, most_doubt=float(most), sizes=sizes)
+    return replace(
+        conditions, usual_doubt=float(np.quantile(usual, 0.8)) + DOUBT_MARGIN, most_doubt=float(most), sizes=sizes
+    )

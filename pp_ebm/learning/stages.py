@@ -12,7 +12,6 @@ from torch import Tensor
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.learning.budget import STAGES
-from pp_ebm.learning.calibration import calibrate
 from pp_ebm.learning.determinism import algorithms
 from pp_ebm.learning.map_cache import digest, maps_name
 from pp_ebm.learning.matching import IOUS
@@ -21,6 +20,7 @@ from pp_ebm.learning.network_module import NetworkModule
 from pp_ebm.learning.objectives import OBJECTIVES
 from pp_ebm.learning.preflight import check_parts, dry_run_plugins, print_data_summary, read_evaluation_labels
 from pp_ebm.learning.run import TrainingRun
+from pp_ebm.learning.trials import calibrate_methods
 from pp_ebm.models.trained import TrainedModel
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.network import Network
@@ -137,13 +137,7 @@ def energy_stage(run: TrainingRun) -> None:
 def calibration_stage(run: TrainingRun) -> None:
     """Calibrate each of the model's methods on the held-out images, and save the model."""
     model = dataclasses.replace(run.quantised_model(), calibrations={})
-    examples = run.examples("held_out", [0.0], model)
-    fitted = {
-        name: calibrate(model.build_energy(), run.detect(model, name, examples), examples, method.calibrated)
-        for name, method in METHODS.create_all(model.methods).items()
-    }
-    calibrations = {name: dataclasses.asdict(each) for name, each in fitted.items()}
-    run.save(dataclasses.replace(model, calibrations=calibrations))
+    run.save(dataclasses.replace(model, calibrations=calibrate_methods(run, model)))
 
 
 def evaluation_stage(run: TrainingRun) -> None:

@@ -42,11 +42,10 @@ class Searchable(Protocol):
     @property
     def classes(self) -> Sequence[str]: ...
     @property
-    def network(self) -> Network: ...
-    @property
     def normalise(self) -> bool: ...
     @property
     def working_scale(self) -> WorkingScale: ...
+    def network_on(self, device: torch.device) -> Network: ...
     def build_energy(self) -> Energy: ...
     def build_method(self, name: str | None) -> tuple[Method, Calibration]: ...
 
@@ -76,19 +75,26 @@ class _Peaks(NamedTuple):
 
 
 @torch.no_grad()
-def search_scale(model: Searchable, raster: Raster, device: torch.device | str = "cpu") -> ScaleSearch:
+def search_scale(
+    model: Searchable, raster: Raster, device: torch.device | str = "cpu", factors: Sequence[float] = ()
+) -> ScaleSearch:
     """Find the factor at which the network is surest of what it sees. Any ground size that `raster` has is ignored.
 
     The factors are tried from coarse to fine, and each looks first where the earlier ones saw objects, so that a few
     objects in a large image are not lost. A model that was trained with every image's typical object at one size also
-    asks for that size, which tells scales apart where the network is sure at several.
+    asks for that size, which tells scales apart where the network is sure at several. Rising `factors` take the
+    place of the usual ones, and then only the `evidence` is exact.
     """
-    scale, network, energy = model.working_scale, copy.copy(model.network.to(device)), model.build_energy()
+    scale, network, energy = (
+        model.working_scale,
+        copy.copy(model.network_on(torch.device(device))),
+        model.build_energy(),
+    )
     network.views = 1
     size = scale.object_size if scale.factors and len(model.classes) == 1 else None
     calibration, line = model.build_method("localmax")[1], stretched(raster) if model.normalise else None
     found: dict[float, _Peaks] = {}
-    for factor in _factors(scale, raster):
+    for factor in factors or _factors(scale, raster):
         view = rescaled(raster, factor)
         view = StretchedRaster(view, line.gain, line.offset) if isinstance(line, StretchedRaster) else view
         parts, extent = [], (view.frame.width, view.frame.height)

@@ -26,6 +26,7 @@ from pp_ebm.results.counts import CountModel
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS, Method
 from pp_ebm.scoring.calibration import Calibration
+from pp_ebm.scoring.conditions import Conditions
 from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import CodeError, UnknownPart, UserError
 from pp_ebm.utils.validation import is_number
@@ -213,9 +214,19 @@ def _calibration_checks(line: Calibration) -> Iterator[tuple[str, bool]]:
     yield "slope", is_number(line.slope) and line.slope > 0
     yield "offset", is_number(line.offset)
     yield "spreads", isinstance(line.spreads, dict) and all(map(_is_size, line.spreads.values()))
-    yield "count_law", isinstance(line.count_law, dict) and line.count_law.keys() <= vars(CountModel()).keys()
-    fields = vars(CountModel(**line.count_law)).copy()
-    yield "count_law", isinstance(fields.pop("calibrated"), bool) and all(map(_is_size, fields.values()))
+    yield "count_law", _is_count_model(line.count_law)
+    known = Conditions(**line.conditions)
+    numbers = [known.usual_doubt, known.most_doubt, *(known.sizes or ()), *known.usual.values(), *known.shifts.values()]
+    numbers += [end for low, high in known.limits.values() for end in (low or 0, high)]
+    nested = known.shifts.keys() <= known.usual.keys() <= known.limits.keys()
+    yield "conditions", nested and all(map(is_number, numbers)) and _is_count_model(known.poor_count_law)
+
+
+def _is_count_model(stored: Any) -> bool:
+    if not (isinstance(stored, dict) and stored.keys() <= vars(CountModel()).keys()):
+        return False
+    fields = vars(CountModel(**stored)).copy()
+    return isinstance(fields.pop("calibrated"), bool) and all(map(_is_size, fields.values()))
 
 
 def _is_size(value: Any) -> bool:
