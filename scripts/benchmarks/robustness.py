@@ -23,7 +23,6 @@ SCALES = {"a third of the scale": 1 / 3, "three times the scale": 3.0}
 
 def add_options(parser: _ArgumentGroup) -> None:
     parser.add_argument("--vehicles", default="vehicles", help="the model to measure")
-    parser.add_argument("--split", default="test", help="the split of dota05 that is degraded")
     parser.add_argument("--rows", nargs="*", help="measure only the rows whose names begin with one of these words")
 
 
