@@ -2,6 +2,7 @@
 
   pp-ebm infer image=lot.tif
   pp-ebm infer image=photos gsd=0.3 output=results formats=[csv,gpkg]
+  pp-ebm infer "image=photos/**/*.jpg"
   pp-ebm infer image=https://example.org/scene.tif region=port.geojson cluster=local
   pp-ebm infer image=lot.png model_dir=outputs/dota05/model threshold=0
   pp-ebm infer image=colony.png model=discs model.radius=[4,9] model.polarity=bright
@@ -9,14 +10,15 @@
 Options:
   model=vehicles|palms | model_dir=DIR   a model that ships, or one that you trained
   model=discs|crowns|plantation|contours no training; docs/classical.md lists their options
-    model.radius=[4,9] or [1.5m,3m]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
+    model.radius=[4,9]|[1.5m,3m]|[2um,4um]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
   output=DIR                             default: outputs/detections
-  formats=[geojson,csv,png,dota]         also gpkg, coco, yolo-obb and mask
+  formats=[geojson,csv,png,dota]         also gpkg, qgis, imagej, coco, yolo-obb and mask
   formats=[html,reasons]                 a page to review and correct in; a picture of each term's contribution
   threshold=P                            default: the model's; 0 keeps every candidate
   method=marginal|papangelou|localmax|peaks|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate
-  gsd=METRES  bands=[1,2,3]              pixel size and bands, where the file does not say
+  gsd=METRES|0.5um  bands=[1,2,3]        pixel size, and bands or channels, where the file does not say
+  planes=2|z2|max|mean|min               pick or project a stack's planes; default: count each
   gsd=auto | object_size=PIXELS          find the scale from the objects, or give their typical size
   region=FILE  plots=FILE                polygons: look only inside them; count inside each
   statistics=true                        density, diameters, cover and spacing
@@ -41,6 +43,7 @@ from typing import TYPE_CHECKING, Any, cast
 from pp_ebm.cli.config import PATH_OPTIONS, load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.io.rasters import find_images
+from pp_ebm.io.rasters.stacks import split_all
 from pp_ebm.jobs.options import DetectOptions, DetectorConfig, RunOptions
 from pp_ebm.jobs.output_folder import OutputFolder
 from pp_ebm.jobs.polygons import Polygons
@@ -58,7 +61,8 @@ SMALLEST_TILE = 64
 
 def main(argv: list[str]) -> int:
     config = load_config("infer", [*map(_named_model, argv)], (*PATH_OPTIONS, "plots", "model.name"))
-    images, options = find_images(config.image), plain(config)
+    files, options = find_images(config.image), plain(config)
+    images = split_all(files, options["planes"])
     run_options, detector_config, cluster = (
         _run_options(options),
         _detector_config(options),
@@ -77,7 +81,7 @@ def main(argv: list[str]) -> int:
     check_options(config.threshold, config.seed)
     detector = detector_config.load("cpu" if cluster else config.device)
     check_scale_options(detector.model, config.gsd, config.object_size)
-    inputs = [*images, *(each.entry.file for each in (run_options.region, run_options.plots) if each)]
+    inputs = [*files, *(each.entry.file for each in (run_options.region, run_options.plots) if each)]
     pool = (
         connect(ClusterConfig(**cluster), detector_config, detector, run_options.detect_options, config.device)
         if cluster

@@ -65,14 +65,22 @@ def _help() -> str:
 
 
 class _WarningPrinter(logging.Handler):
+    """Prints each warning once in a command, although a file may be opened many times."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print("warning:", record.getMessage(), file=sys.stderr)
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            print("warning:", message, file=sys.stderr)
 
 
 def _show_warnings() -> None:
     logger = logging.getLogger("pp_ebm")
-    if not logger.handlers:
-        logger.addHandler(_WarningPrinter(logging.WARNING))
+    if all(isinstance(handler, _WarningPrinter) for handler in logger.handlers):
+        logger.handlers = [_WarningPrinter()]
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from pp_ebm.sampling.devices import pick_device
 from pp_ebm.utils.threads import one_thread
 from pp_ebm.utils.validation import check_choice, check_integer, check_number
 
-Picture = str | Path | np.ndarray | Tensor
+Picture = str | Location | np.ndarray | Tensor
 Pictures = list[Any] | tuple[Picture, ...]
 QUALITIES = {"fast": 0.5, "default": 1.0, "best": 4.0}
 """Each quality multiplies the length of the model's sampler run by this factor."""
@@ -213,7 +213,7 @@ def check_options(threshold: object, seed: object) -> None:
     check_integer("seed", seed)
 
 
-def as_source(image: Picture) -> str | Path | np.ndarray:
+def as_source(image: Picture) -> str | Location | np.ndarray:
     """Convert a tensor (bands, H, W) to an array (H, W, bands), and return any other image unchanged."""
     if not isinstance(image, Tensor):
         return image

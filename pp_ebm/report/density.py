@@ -59,6 +59,8 @@ class DensityMap:
         cell = np.prod((self._box[1] - self._box[0]) / self._counts.shape)
         if self._frame.pixel_size:
             return count / (cell * np.prod(self._frame.pixel_size)) * SQUARE_METRES_PER_HECTARE, "per hectare"
+        if self._frame.pixel_size_um:
+            return count / (cell * np.prod(self._frame.pixel_size_um)) * 1e6, "per sq. mm"
         return count / cell * PIXELS_PER_MEGAPIXEL, "per megapixel"
 
 

@@ -13,7 +13,7 @@ import shapely
 
 from pp_ebm.io.rasters.frame import Frame
 from pp_ebm.results.counts import Count, CountModel, CountStatistics
-from pp_ebm.results.features import geojson_features, ground_columns
+from pp_ebm.results.features import geojson_features, ground_columns, size_columns
 from pp_ebm.results.preview import PreviewSource, draw_preview
 from pp_ebm.utils.errors import UserError
 
@@ -197,11 +197,15 @@ class Detections:
         """Return the table that result files hold.
 
         Returns:
-            Arrays (N,) by column name, in this order: x, y, score, the marks, class, shape and the extras.
+            Arrays (N,) by column name, in this order: x, y, score, the marks, class, shape and the extras. Sizes in
+            micrometres follow, if the image has a pixel size in them.
         """
         marks = {name: self.marks[name] for name in (*MARKS[self.shape], *self.marks)}
         first = {"x": self.centres[:, 0], "y": self.centres[:, 1], "score": self.scores}
-        return first | marks | {"class": self.classes, "shape": np.full(len(self), self.shape)} | self.extras
+        columns = first | marks | {"class": self.classes, "shape": np.full(len(self), self.shape)} | self.extras
+        if self.frame.pixel_size_um is None or self.shape == "point":
+            return columns
+        return columns | size_columns(self.frame.pixel_size_um, "um", self.marks, shapely.area(self.polygons()))
 
     def map_columns(self) -> dict[str, np.ndarray]:
         """Return `columns`, followed by the sizes in metres and the bearing where the image has a ground size."""
@@ -222,8 +226,9 @@ class Detections:
         """Write these objects to one file, as the `infer` command would. A file of that name is replaced.
 
         Args:
-            path: The file. Its ending chooses the format: `.geojson`, `.csv`, `.gpkg`, `.txt` for YOLO-OBB,
-                `coco.json`, `.mask.png`, `.mask.tif`, or `.png` for the picture that a notebook shows.
+            path: The file. Its ending chooses the format: `.geojson`, `.csv`, `.gpkg`, `.qgis.gpkg`, `.zip` for
+                ImageJ, `.txt` for YOLO-OBB, `coco.json`, `.mask.png`, `.mask.tif`, or `.png` for the picture that a
+                notebook shows.
             format: The format's name in `formats=`, for a file whose name does not show it.
 
         Returns:

@@ -13,7 +13,9 @@ from pp_ebm.results.writers.boxes import YoloSink
 from pp_ebm.results.writers.coco import CocoSink, merge_coco
 from pp_ebm.results.writers.geojson import GeoJsonSink
 from pp_ebm.results.writers.geopackage import GeoPackageSink
+from pp_ebm.results.writers.imagej import RoiSetSink
 from pp_ebm.results.writers.mask import MaskSink
+from pp_ebm.results.writers.qgis import QgisSink
 from pp_ebm.results.writers.sink import Sink
 from pp_ebm.results.writers.table import CsvSink
 from pp_ebm.utils.atomic import atomic_path
@@ -78,6 +80,8 @@ FILE_FORMATS = {
     "geojson": FileFormat((".geojson",), _by_sink(GeoJsonSink)),
     "csv": FileFormat((".csv",), _by_sink(CsvSink)),
     "gpkg": FileFormat((".gpkg",), _by_sink(GeoPackageSink)),
+    "qgis": FileFormat((".qgis.gpkg",), _by_sink(QgisSink)),
+    "imagej": FileFormat((".zip",), _by_sink(RoiSetSink)),
     "yolo-obb": FileFormat((".txt",), _by_sink(YoloSink)),
     "coco": FileFormat((".coco.json",), _write_coco),
     "mask": FileFormat((".mask.png", ".mask.tif"), _write_mask),

@@ -1,5 +1,6 @@
 """Lists the planes of a stack or an animation, picks among them, and projects them."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +15,8 @@ from pp_ebm.io.rasters.source import ArraySource, Source
 from pp_ebm.io.rasters.tiff_layout import read_layout
 from pp_ebm.io.rasters.url import Location, locate
 from pp_ebm.utils.errors import UserError
+
+log = logging.getLogger(__name__)
 
 PROJECTIONS: dict[str, Callable[..., np.ndarray]] = {"max": np.maximum, "mean": np.add, "min": np.minimum}
 Planes = Sequence[int | str] | int | str | None
@@ -46,6 +49,22 @@ def split_planes(image: str | Location, planes: Planes = None) -> list[Location]
         kept = parts if parts[-1].startswith("s") else parts[:-1]  # a file's separate images are never merged
         groups["_".join([*kept, projection])].append(number)
     return [Plane(path.absolute(), label, tuple(group), projection) for label, group in groups.items()]
+
+
+def split_all(files: Sequence[Location], planes: Planes) -> list[Location]:
+    """Split each of a run's files. One that cannot be read is kept whole, to be reported when its turn comes."""
+    picks, projection = parse_planes(planes)
+    images = [image for file in files for image in (split_planes(file, planes) if _is_stack(file) else [file])]
+    if (picks or projection) and not any(isinstance(image, Plane) for image in images):
+        log.warning("planes=%s has no effect, as no image is a stack in a local file.", planes)
+    return images
+
+
+def _is_stack(file: Location) -> bool:
+    try:
+        return isinstance(file, Path) and len(plane_labels(file)) > 1
+    except UserError:
+        return False
 
 
 def parse_planes(planes: Planes) -> tuple[list[str], str]:

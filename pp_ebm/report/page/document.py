@@ -40,7 +40,8 @@ def _describe_image(tiled_image: TiledImage) -> dict[str, Any]:
         "width": frame.width,
         "height": frame.height,
         "bounds": [float(edge) for edge in shown_bounds(tiled_image)],
-        "pixelSize": frame.pixel_size,
+        "pixelSize": frame.pixel_size_um or frame.pixel_size,
+        "unit": "µm" if frame.pixel_size_um else "m",
     }
 
 

@@ -9,7 +9,7 @@ function buildClassChoice(names) {
   byId("class-choice").hidden = names.length < 2;
 }
 
-function showObject(review, i, pen, pixelSize) {
+function showObject(review, i, pen, image) {
   [byId("object").hidden, byId("hint").hidden] = [i < 0, i >= 0];
   for (const id of ["accept", "reject"]) setUsable(id, i >= 0);
   if (i < 0) return;
@@ -20,7 +20,7 @@ function showObject(review, i, pen, pixelSize) {
   byId("class").value = review.classes[i];
   setUsable("clear", review.verdicts[i] !== UNDECIDED);
   byId("measures").replaceChildren(
-    ...measuresOf(objects, i, pixelSize).flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]),
+    ...measuresOf(objects, i, image).flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]),
   );
   byId("why").hidden = !objects.extras.log_intensity;
   if (objects.extras.log_intensity) byId("reasons").replaceChildren(...reasonRows(objects.extras, i));
@@ -33,13 +33,13 @@ function statusOf(review, i) {
 }
 
 /** Return [name, text] for each measure of object `i`. ± is one standard deviation. */
-function measuresOf({ columns, extras, marks }, i, pixelSize) {
+function measuresOf({ columns, extras, marks }, i, { pixelSize, unit }) {
   const value = (name, factor = 1, digits = 1) => {
     const spread = extras[`${name}_sd`]?.[i], text = (number) => (number * factor).toFixed(digits);
     return text(columns[name][i]) + (Number.isFinite(spread) ? ` ± ${text(spread)}` : "");
   };
   const square = pixelSize && Math.abs(pixelSize[0] / pixelSize[1] - 1) < 0.02;
-  const metres = (name) => (square ? ` (${(columns[name][i] * pixelSize[0]).toFixed(1)} m)` : "");
+  const metres = (name) => (square ? ` (${(columns[name][i] * pixelSize[0]).toFixed(1)} ${unit})` : "");
   const mark = (name) => (name === "angle" ? `${value(name, 180 / Math.PI, 0)}°` : `${value(name)} px${metres(name)}`);
   return [["centre", `${value("x")}, ${value("y")} px`], ...marks.map((name) => [name, mark(name)])];
 }

@@ -55,7 +55,7 @@ class App {
   show() {
     const { selected, outlines } = this.viewer;
     showSummary(this.review);
-    showObject(this.review, selected, selected >= 0 && outlines.pen(selected), this.image.pixelSize);
+    showObject(this.review, selected, selected >= 0 && outlines.pen(selected), this.image);
     this.viewer.redraw();
   }
 

@@ -3,7 +3,7 @@
 const BINS = 50;
 
 function showImageFacts({ image, levels, objects }) {
-  const ground = image.pixelSize && `${Number(image.pixelSize[0].toPrecision(3))} m per pixel`;
+  const ground = image.pixelSize && `${Number(image.pixelSize[0].toPrecision(3))} ${image.unit} per pixel`;
   const reduced = levels[0].step > 1.01 && `shown at 1/${levels[0].step.toFixed(1)} of its resolution`;
   document.title = `${image.name} · PP-EBM`;
   setText("name", image.name);

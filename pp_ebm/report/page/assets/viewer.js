@@ -70,6 +70,6 @@ class Viewer {
     const longest = 110 / perUnit, power = 10 ** Math.floor(Math.log10(longest));
     const length = power * ([5, 2].find((digit) => digit * power <= longest) ?? 1);
     byId("scale").style.width = `${length * perUnit}px`;
-    setText("scale", `${Number(length.toPrecision(1))} ${metres ? "m" : "px"}`);
+    setText("scale", `${Number(length.toPrecision(1))} ${metres ? this.report.image.unit : "px"}`);
   }
 }
