@@ -1,7 +1,9 @@
 """Defines `pp_ebm.train`, which composes and checks its config as the `train` command does."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from lightning import Callback
@@ -50,7 +52,7 @@ def train(
     """
     if not all(isinstance(argument, str) for argument in arguments):
         raise UserError("train() takes the images with their labels, as one list of (image, labels) pairs.")
-    if isinstance(images, str) and images.startswith(("+experiment=", "data.root=")):
+    if isinstance(images, str) and re.match(r"[+~]*[\w.]+=", images) and not Path(images).exists():
         images, arguments = None, (images, *arguments)
     folder, pairs = (images, None) if isinstance(images, str | PathLike) else (None, images)
     # Hydra's grammar cannot spell every class name as a key.

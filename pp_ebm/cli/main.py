@@ -18,7 +18,7 @@ COMMANDS = {
     "train": ("train a model on labelled images", "+experiment=synthetic"),
     "evaluate": ("score detections against labels", "labels=data/test detections=outputs/test"),
     "simulate": ("draw patterns from a point process", "process=strauss samples=100"),
-    "doctor": ("check the devices, and that a GPU agrees with the CPU", ""),
+    "doctor": ("check the installation and each device, for a bug report", ""),
 }
 
 

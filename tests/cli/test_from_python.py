@@ -8,6 +8,7 @@ import lightning
 import pytest
 import torch
 from lightning.pytorch.callbacks import EarlyStopping, TQDMProgressBar
+from PIL import Image
 
 import pp_ebm
 from pp_ebm.cli.keywords import as_arguments
@@ -86,8 +87,6 @@ def test_a_mistake_gets_the_message_of_the_command(options, argument, capsys):
 
 
 def test_arrays_train_the_model_that_their_files_do(tmp_path, capsys):
-    from PIL import Image
-
     pairs = {f"lot{seed}": car_park((64, 64), seed) for seed in range(4)}
     (folder := tmp_path / "lots").mkdir()
     for name, (pixels, rows) in pairs.items():
@@ -106,8 +105,8 @@ def test_arrays_train_the_model_that_their_files_do(tmp_path, capsys):
 def test_an_interrupted_call_resumes_with_its_callbacks(tmp_path):
     options = {"output": tmp_path, "deterministic": True, **ENERGY}
     with pytest.raises(KeyboardInterrupt):
-        pp_ebm.train(None, *TINY, callbacks=[Recorder(stop_at=3)], **options)
-    pp_ebm.train(None, *TINY, callbacks=[recorder := Recorder(), TQDMProgressBar()], **options)
+        pp_ebm.train(*TINY, callbacks=[Recorder(stop_at=3)], **options)
+    pp_ebm.train(*TINY, callbacks=[recorder := Recorder(), TQDMProgressBar()], **options)
     assert recorder.steps == [("energy", step, True) for step in range(2, 6)]
     assert not torch.are_deterministic_algorithms_enabled()
 
@@ -115,14 +114,14 @@ def test_an_interrupted_call_resumes_with_its_callbacks(tmp_path):
 def test_early_stopping_sees_the_validation(tmp_path):
     stop = EarlyStopping("energy/validation_ap_0.25", 2, 1, mode="max", check_on_train_epoch_end=False)
     callbacks = {"energy": [stop, recorder := Recorder()]}
-    pp_ebm.train(None, *TINY, "fit.validate_every=1", output=tmp_path, callbacks=callbacks, **ENERGY)
+    pp_ebm.train(*TINY, "fit.validate_every=1", output=tmp_path, callbacks=callbacks, **ENERGY)
     assert len(recorder.steps) == 2
 
 
 def test_a_plugin_adds_an_objective_with_keys_of_its_own(tmp_path, own_parts, capsys):
     (tmp_path / "mine.py").write_text(OBJECTIVE)
     arguments = [*(each for each in TINY if not each.startswith("fit.")), f"plugins={tmp_path}/mine.py", "fit=target"]
-    detector = pp_ebm.train(None, *arguments, "fit.target=-4", "fit.checkpoint_every=99", output=tmp_path, **ENERGY)
+    detector = pp_ebm.train(*arguments, "fit.target=-4", "fit.checkpoint_every=99", output=tmp_path, **ENERGY)
     assert constant_of(detector) == pytest.approx(-4, abs=0.1)
     with exits_with(1):
         main(["train", *arguments, "fit.target=high"])
@@ -156,7 +155,7 @@ def test_training_starts_no_process_under_any_start_method(method, tmp_path, mon
     )
     monkeypatch.setattr(multiprocessing.process.BaseProcess, "start", lambda _: pytest.fail("a process was started"))
     options = ["network.workers=8", "stages=[network,energy]", "start_from=vehicles", "network.steps=1", "fit.steps=1"]
-    assert pp_ebm.train(None, *TINY, *options, output=tmp_path).model.classes == ["vehicle"]
+    assert pp_ebm.train(*TINY, *options, output=tmp_path).model.classes == ["vehicle"]
 
 
 @pytest.mark.parametrize(

@@ -96,4 +96,14 @@ def test_the_script_is_quiet_and_imports_no_training_library(folder, tmp_path):
 
 def test_doctor(capsys):
     main(["doctor"])
-    assert capsys.readouterr().out.count("  ok  ") >= 3
+    report = capsys.readouterr().out
+    assert report.count("  ok  ") >= 5 and all(part in report for part in ("lightning 2.", "batch of", "of the energy"))
+
+
+def test_doctor_reports_each_failure_and_goes_on(capsys, monkeypatch):
+    monkeypatch.setattr("pp_ebm.cli.doctor.unseen_gpu", lambda: "There is a GPU that torch cannot use.")
+    monkeypatch.setattr("pp_ebm.cli.doctor._checks", lambda *_: {"first": lambda: 1 / 0, "next": lambda: (True, "on")})
+    with pytest.raises(SystemExit, match="1"):
+        main(["doctor"])
+    report = capsys.readouterr().out
+    assert "FAILED There is a GPU" in report and "FAILED first: ZeroDivisionError" in report and "ok     on" in report
