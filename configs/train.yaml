@@ -22,7 +22,9 @@ shape: null               # point, disc, ellipse or rectangle; by default point 
 classes: null             # [a,b] picks the labels' classes, and {name:[a,b]} merges them; by default each is a class
 bands: null               # such as [4,1,2] or all; by default red, green and blue
 data:
-  root: null              # a folder of labelled images, or one with train/, val/ and test/
+  root: null              # a folder of labelled images, one with train/, val/ and test/, or a data.yaml
+  label_files: null       # a pattern that picks the label files, such as '*.json'; by default all
+  label_units: null       # what their coordinates measure, such as pixels or um; by default the files decide
   usual_places: []        # where to look when there is no root
   synthetic: null
   gsd: null               # the images' metres per pixel, where the files do not say

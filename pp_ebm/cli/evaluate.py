@@ -10,6 +10,8 @@ Options:
   distance=PIXELS       match by centre distance instead
   threshold=P           score for F1 and counts (default: that of the best F1)
   classes=[a,b]         labels to keep; {name:[a,b]} merges them
+  label_files='*.json'  label files to read, where a folder has several kinds
+  label_units=UNITS     pixels, fractions, um, degrees, EPSG:32631, ..., where the files leave it open
   per_class=true        score each class apart (default: all merged)
   output=DIR            for metrics.json and precision_recall.png (default: outputs/evaluation)
 """
@@ -42,7 +44,8 @@ def main(argv: list[str]) -> None:
     kind, levels = _criteria(config)
     threshold = None if config.threshold is None else float(check_number("threshold", config.threshold, 0, 1))
     classes = OmegaConf.to_object(config.classes) if OmegaConf.is_config(config.classes) else config.classes
-    pairs = read_pairs(Path(config.labels), Path(config.detections), classes)  # type: ignore[arg-type]
+    choices = [None if value is None else str(value) for value in (config.label_files, config.label_units)]
+    pairs = read_pairs(Path(config.labels), Path(config.detections), classes, *choices)  # type: ignore[arg-type]
     names = sorted({str(name) for labels, _ in pairs for name in labels.classes}) if config.per_class else [""]
     title = {"iou": "IoU {:g}", "mask": "mask IoU {:g}", "centre": "within {:g} px"}[kind]
     curves = {

@@ -10,6 +10,8 @@ Options:
   shape=point|disc|ellipse|rectangle  default: point for points, else rectangle
   classes=[a,b] | {name:[a,b]}        picks or merges the labels' classes
   bands=all  data.gsd=METRES          bands and pixel size, where the files do not say
+  data.label_files='*.json'           label files to read, where a folder has several kinds
+  data.label_units=pixels|um|...      what their coordinates measure, where the files leave it open
   minutes=14                          the time budget
   stages=[network,mining,energy,calibration,evaluation]
   start_from=MODEL                    a model folder, or the name of one that ships

@@ -1,7 +1,8 @@
 """Reads the labelled images of a split from folders, or generates synthetic ones."""
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,35 +11,85 @@ import shapely
 import torch
 
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.io.labels import Labels, read_labelled
-from pp_ebm.io.labels.labels import LabelledImage
+from pp_ebm.io.labels import Labels, read_labels
+from pp_ebm.io.labels.detect_format import is_label_file
+from pp_ebm.io.labels.finding import LABEL_FOLDER
+from pp_ebm.io.labels.folders import labelled_images
+from pp_ebm.io.labels.labels import LabelledImage, NoLabels
+from pp_ebm.io.labels.notes import few
 from pp_ebm.io.labels.to_pixels import Classes
+from pp_ebm.io.labels.ultralytics import MissingPath, is_description, listed_images
+from pp_ebm.io.rasters.finding import walk
 from pp_ebm.shapes import Rectangle
 from pp_ebm.utils.errors import UserError
+
+log = logging.getLogger(__name__)
+
+Reader = Callable[[Path, Collection[Path] | None], list[LabelledImage]]
 
 FOLDERS = {"train": r"train(ing)?\d*", "val": r"val(id|idation)?\d*", "test": r"test(ing)?\d*"}
 """Each split's folder name matches its pattern here, ignoring case."""
 
 
 def read_split(data: Mapping[str, Any], split: str, classes: Classes) -> list[LabelledImage]:
-    """Read one split of the data that the config's `data` section names. A split that is absent gives an empty list."""
+    """Read one split of the data that the config's `data` section names.
+
+    A split that is absent gives an empty list. So does a `val` or `test` with no labels, with a warning.
+    """
     if data["synthetic"] and not data["root"]:
         first, count = [*FOLDERS].index(split) * 10**6, data["synthetic"].get(split, 0)
         return [synthetic_sample(data["synthetic"]["size"], seed) for seed in range(first, first + count)]
-    return _images_of(data_root(data), split, classes)
+
+    def read(root: Path, only: Collection[Path] | None) -> list[LabelledImage]:
+        return labelled_images(
+            root, *read_labels(root, classes, data.get("label_files"), data.get("label_units"), only)
+        )
+
+    try:
+        return _images_of(data_root(data), split, read)
+    except (NoLabels, MissingPath) as error:
+        if split == "train":
+            raise
+        log.warning("The split %s is skipped, and is not scored. %s", split, error)
+        return []
 
 
-def _images_of(root: Path, split: str, classes: Classes) -> list[LabelledImage]:
-    """Read a split from a folder such as `train/`, or `images/train/` as in YOLO's layout.
+def _images_of(root: Path, split: str, read: Reader) -> list[LabelledImage]:
+    """Read a split from a description, a folder such as `train/`, or `images/train/` as in YOLO's layout.
 
-    If the root has neither, all of its images are for training.
+    If the root has none of these, all of its images are for training.
     """
+    if is_description(root):
+        return read(root, images) if (images := _listed(root, split)) else []
     if _folder(root, "train"):
-        return read_labelled(folder, classes) if (folder := _folder(root, split)) else []
+        return _split_folder(root, folder, read) if (folder := _folder(root, split)) else []
     if _folder(root / "images", "train"):
-        folder = _folder(root / "images", split)
-        return [each for each in read_labelled(root, classes) if folder in each.path.parents] if folder else []
-    return read_labelled(root, classes) if split == "train" else []
+        return read(root, [*walk(folder)]) if (folder := _folder(root / "images", split)) else []
+    return read(root, None) if split == "train" else []
+
+
+def _listed(description: Path, split: str) -> list[Path]:
+    """Return the images that a description lists for a split. Those that are trained on cannot also be scored."""
+    images = listed_images(description, split)
+    if split == "train" and not images:
+        raise UserError(f"{description}: its `train:` leads to no image. Correct that path.")
+    trained = set() if split == "train" else {*listed_images(description, "train")}
+    if seen := [image.name for image in images if image in trained]:
+        log.warning("%s: left %s out of %s, as they are in train too.", description, few(seen), split)
+    return [image for image in images if image not in trained]
+
+
+def _split_folder(root: Path, folder: Path, read: Reader) -> list[LabelledImage]:
+    """Read a split's folder. Its labels may also lie outside it, as COCO's do in `annotations/`."""
+    try:
+        return read(folder, None)
+    except NoLabels as error:
+        if not any(is_label_file(each) or LABEL_FOLDER.fullmatch(each.name.lower()) for each in root.iterdir()):
+            raise
+        try:
+            return read(root, [*walk(folder)])
+        except NoLabels:
+            raise error from None
 
 
 def _folder(parent: Path, split: str) -> Path | None:

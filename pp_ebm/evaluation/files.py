@@ -10,6 +10,7 @@ import shapely
 from pp_ebm.evaluation import metrics
 from pp_ebm.evaluation.matching import Matches, match, match_centres, match_masks
 from pp_ebm.io.labels import Labels, read_detections, read_labels
+from pp_ebm.io.labels.notes import few
 from pp_ebm.io.labels.to_pixels import Classes
 from pp_ebm.utils.errors import UserError
 
@@ -18,14 +19,24 @@ log = logging.getLogger(__name__)
 MATCHERS = {"iou": match, "mask": match_masks, "centre": match_centres}
 
 
-def read_pairs(labels: Path, detections: Path, classes: Classes = None) -> list[tuple[Labels, Labels]]:
+def read_pairs(
+    labels: Path,
+    detections: Path,
+    classes: Classes = None,
+    label_files: str | None = None,
+    label_units: str | None = None,
+) -> list[tuple[Labels, Labels]]:
     """Read the labels and detections of each labelled image. An image absent from the detections gets none."""
-    truth, images = read_labels(labels, classes)
-    found = read_detections(detections, images)
+    truth, images = read_labels(labels, classes, label_files, label_units)
+    if all(each.difficult.all() for each in truth.values()):
+        raise UserError(
+            f"{labels}: its labels are empty or all marked difficult, so nothing can be scored. Check them."
+        )
+    found = read_detections(detections, images, truth.keys())
     if not found.keys() & truth.keys() and (found or (detections.is_file() and detections.stat().st_size)):
         raise UserError(f"{detections}: names none of the images in {labels}. Check both paths.")
     if unlabelled := found.keys() - truth.keys():
-        log.warning("%s: skipping %d image(s) with no labels.", detections, len(unlabelled))
+        log.warning("%s: skipping %s with no labels.", detections, few(sorted(unlabelled)))
     if absent := truth.keys() - found.keys():
         log.warning("%s: nothing for %d image(s), such as %s.", detections, len(absent), min(absent))
     return [(truth[name], found.get(name, Labels.of([]))) for name in truth]
@@ -39,6 +50,8 @@ def match_pairs(
     `kind` is a key of `MATCHERS`, and `level` is its IoU or distance. Detections without a score are given 1.
     """
     matches = []
+    if only_class is not None:
+        _check_shared_classes(pairs)
     for labels, found in pairs:
         if only_class is not None:
             labels, found = labels[labels.classes == only_class], found[found.classes == only_class]
@@ -61,6 +74,15 @@ def summarise(matches: Sequence[Matches], threshold: float | None = None) -> dic
         "relative_count_error": counts.relative,
         "calibration_error": metrics.calibration_error(matches),
     }
+
+
+def _check_shared_classes(pairs: Sequence[tuple[Labels, Labels]]) -> None:
+    labelled, found = ({str(name) for each in side for name in each.classes} for side in zip(*pairs, strict=True))
+    if found and not found & labelled:
+        raise UserError(
+            f"The labels' classes {sorted(labelled)} and the detections' {sorted(found)} share no name, so no class "
+            f"can be scored apart. Rename the labels' with classes={{{min(found)}:[{min(labelled)}]}}."
+        )
 
 
 def _only_points(labels: Labels) -> bool:

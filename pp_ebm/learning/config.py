@@ -32,6 +32,8 @@ class DataConfig(TypedDict):
     """The keys under `data`."""
 
     root: str | None
+    label_files: str | None
+    label_units: str | None
     usual_places: Names
     synthetic: dict[str, Whole] | None
     gsd: Positive | None

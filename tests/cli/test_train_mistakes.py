@@ -69,9 +69,10 @@ def test_a_bad_setting_is_refused_at_once(option, message, tmp_path, capsys):
     assert message in refusal(tmp_path / "unread", capsys, option)
 
 
-def test_a_test_split_with_no_labels_is_refused_at_once(plots, tmp_path, capsys):
+def test_a_test_split_with_broken_labels_is_refused_at_once(plots, tmp_path, capsys):
     shutil.copytree(plots, tmp_path / "all" / "train")
     shutil.copytree(plots, tmp_path / "all" / "test", ignore=shutil.ignore_patterns("*.csv"))
+    (tmp_path / "all" / "test" / "labels.json").write_text("{")
     assert "evaluation.splits=[tune]" in refusal(tmp_path / "all", capsys)
 
 

@@ -66,7 +66,7 @@ def test_tables_and_detections_keep_their_classes(make_detections):
     ],
 )
 def test_unusable_labels_name_their_image(labels, message):
-    with pytest.raises(UserError, match=f"The labels of train image 0 cannot be read: .*{message}"):
+    with pytest.raises(UserError, match=f"The labels of train image 0.*: .*{message}"):
         read(labels)
 
 

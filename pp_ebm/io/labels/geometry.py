@@ -8,6 +8,8 @@ import shapely
 
 from pp_ebm.io.labels.labels import number
 
+FULL_TURN = 6.3
+"""No angle in radians is larger than this, even when it is rounded."""
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], float)
 TURNS = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 CIRCLE = np.column_stack([np.cos(TURNS), np.sin(TURNS)])

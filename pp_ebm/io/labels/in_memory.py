@@ -4,6 +4,7 @@ import csv
 import re
 import tempfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,18 @@ import shapely
 from PIL import Image
 
 from pp_ebm.io.labels import geometry
+from pp_ebm.io.labels.check import check_image
 from pp_ebm.io.labels.labels import MALFORMED, Entry, Label, Labels
-from pp_ebm.io.labels.masks import read_mask
-from pp_ebm.io.labels.table import read_table
-from pp_ebm.io.labels.to_pixels import place
+from pp_ebm.io.labels.masks import read_mask, split_masks
+from pp_ebm.io.labels.notes import tell
+from pp_ebm.io.labels.table import parse_table
+from pp_ebm.io.labels.target import Target
+from pp_ebm.io.labels.text import read_text
+from pp_ebm.io.labels.to_pixels import Placed, place
+from pp_ebm.io.rasters import Frame
 from pp_ebm.utils.errors import UserError
 
+ADVICE = "Give them in the image's pixels, with x before y"
 FORMS = (
     "rows of x, y; of x, y, radius; of xmin, ymin, xmax, ymax; of x, y, width, length, angle; outlines; "
     "shapely geometries; a table; or a mask of the image's size"
@@ -29,24 +36,30 @@ def labels_of(given: Any, name: str, size: tuple[int, int], image: Path | None =
 
     `image` is the image's file, if it has one, which a table of longitudes and latitudes needs.
     """
+    target = Target(image) if image else Target(Path(name), Frame(name, *size))
     try:
-        labels = given if isinstance(given, Labels) else _converted(given, size, image)
-        coordinates = shapely.get_coordinates(labels.geometries)
-        if len(labels) > 2 and np.abs(coordinates).max() <= 1.5:
-            raise ValueError("they look like fractions of the image; multiply them by its width and height")
+        objects = given if isinstance(given, Labels) else _converted(given, size)
     except MALFORMED as error:
         raise UserError(f"The labels of {name} cannot be read: {str(error).rstrip('.')}.") from None
+    about = {"file": Path(f"The labels of {name}"), "advice": ADVICE}
+    if isinstance(objects, Labels):
+        placed = Placed(Entry(image=name, **about), objects, target)  # type: ignore[arg-type]
+    else:
+        split_masks([entry := replace(objects, **about)])  # type: ignore[arg-type]
+        placed = place(entry, target)
+    labels = check_image(placed)
+    tell([placed.entry])
     return labels
 
 
-def _converted(given: Any, size: tuple[int, int], image: Path | None) -> Labels:
+def _converted(given: Any, size: tuple[int, int]) -> Labels | Entry:
     if isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 2):
-        return place(_through_file(_write_table, dict(given.items()), "labels.csv", read_table), image)
+        return _through_file(_write_table, dict(given.items()), "labels.csv", _read_table)
     if given is None or isinstance(given, str | Path):
         raise ValueError(f"give {FORMS}, or [] for an image with no objects")
     given = given.detach().cpu().numpy() if hasattr(given, "detach") else given
     if getattr(given, "shape", None) == size[::-1]:
-        return place(_through_file(_write_mask, given, "labels.tif", read_mask), None)
+        return _through_file(_write_mask, given, "labels.tif", read_mask)
     if getattr(given, "ndim", 0) == 2 and given.shape[1] > 5:
         raise ValueError(f"an array of shape {given.shape} is no mask of {size[::-1]}; give {FORMS}")
     objects = [each if isinstance(each, shapely.Geometry) else np.asarray(each, float) for each in given]
@@ -94,6 +107,10 @@ def _through_file(
     if len(entries) > 1:
         raise ValueError("the table covers several images; give each image its own rows")
     return entries[0] if entries else Entry(path, path.stem)
+
+
+def _read_table(path: Path) -> list[Entry] | None:
+    return parse_table(path, read_text(path))
 
 
 def _write_table(columns: Mapping[Any, Any], path: Path) -> None:

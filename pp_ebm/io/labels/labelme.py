@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def read_labelme(path: Path, document: dict[str, Any]) -> list[Entry]:
     size = number(document.get("imageWidth") or 0), number(document.get("imageHeight") or 0)
-    entry = Entry(path, path.stem, size=size)
+    entry = Entry(path, path.stem, size=size, stated_image=str(document.get("imagePath") or ""))
     for index, item in enumerate(document["shapes"], 1):
         with reading(path, f"shape {index}"):
             if item.get("shape_type") in ("line", "linestrip"):

@@ -81,8 +81,8 @@ class Label(NamedTuple):
 class Entry:
     """One image's objects, in the coordinates that `file` uses.
 
-    `space` is "pixels", "fractions" of the image, "map" for the image's own CRS, "geojson" for degrees or the image's
-    CRS (the values decide), or a CRS. `size` is the image's width and height, if the file states them.
+    `space` is a CRS, or a name from `units.py`. `size` is the image's width and height, if the file states
+    them.
     """
 
     file: Path
@@ -91,7 +91,35 @@ class Entry:
     space: str = "pixels"
     size: tuple[float, float] | None = None
     titles: list[str] = field(default_factory=list)
-    """For a vector file, this lists each object's own name, or "" where it has none."""
+    """This lists each object's own name, or "" where it has none, if the format has such names."""
+    owners: list[str] = field(default_factory=list)
+    """For a layer, this lists the image that each object names, or "" where it names none."""
+    stated_image: str = ""
+    """A file that is paired by its own name may also name its image inside."""
+    named_freely: bool = False
+    """Users choose the names of such files, which may then say nothing of the image, as `Results.csv` does."""
+    source: str = ""
+    """This is "mask", "ImageJ", "QuPath" or "Label Studio" where later steps depend on it."""
+    if_degrees: list[Label] | None = None
+    """These are the objects if a table's small angles turn out to be degrees."""
+    settled: bool = False
+    """This says that the user gave `space`, which is then not doubted."""
+    advice: str = ""
+    """A refusal ends with this, where `label_units` is not an option."""
+    notes: list[str] = field(default_factory=list)
+    """Each note tells the user of a choice that was made in reading the file."""
+
+
+class NotLabels(UserError):
+    """The error raised for a well-formed file that holds no labels. In a folder, such a file is passed over."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(f"{path}: {reason}. See docs/labels.md for the formats.")
+        self.reason = reason
+
+
+class NoLabels(UserError):
+    """The error raised when none of a folder's images has labels."""
 
 
 @contextmanager

@@ -22,14 +22,24 @@ BYTE_ORDER_MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
-    """Return the file's text, with every line ending converted to a line feed."""
+def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_LABEL_BYTES:
             raise UserError(f"{path}: over the limit of {MAX_LABEL_BYTES:,} bytes. Split the labels.")
-        text = _decode(path.read_bytes(), path)
+        return path.read_bytes()
     except OSError as error:
         raise UserError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def read_text(path: Path) -> str:
+    """Return the file's text, with every line ending converted to a line feed."""
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Return the text in `data`, which came from `path`, with every line ending converted to a line feed."""
+    try:
+        text = _decode(data, path)
     except (UnicodeError, LookupError):
         raise UserError(f"{path}: not text in the encoding that it claims. Save it as UTF-8.") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,49 +1,84 @@
-"""Converts a label file's coordinates to an image's pixels, and its classes to those that the user chose."""
+"""Places a label file's objects on an image's pixels, and keeps the classes that the user chose."""
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
-import shapely
 
 from pp_ebm.io.labels.labels import Entry, Labels, class_name, reading
-from pp_ebm.io.rasters.frame import Frame, apply_affine, reproject
-from pp_ebm.io.rasters.opening import read_frame
+from pp_ebm.io.labels.notes import option
+from pp_ebm.io.labels.target import Target
+from pp_ebm.io.labels.units import ON_THE_IMAGE, choose_units, to_pixels
 from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
-FAR_FOR_A_PIXEL = 50_000  # beyond it, "pixels" may be map coordinates, and are checked against the image
-
 Classes = Mapping[str, Sequence[str] | str] | Sequence[str] | None
 
+STATED_BEFORE_EXIF = "it states the image's size before EXIF rotation"
 
-def place(entry: Entry, image: Path | None, shared: bool = False) -> Labels:
-    """Return the entry's labels in upright pixels of `image`. A `shared` layer also covers other images."""
+
+@dataclass(frozen=True)
+class Placed:
+    """Holds an entry's objects in upright pixels of an image, and the units that they were read in."""
+
+    entry: Entry
+    labels: Labels
+    target: Target | None
+    units: str = "pixels"
+
+    @property
+    def on_the_map(self) -> bool:
+        return self.units not in ON_THE_IMAGE
+
+
+def place(entry: Entry, target: Target | None, shared: bool = False) -> Placed:
+    """Convert all of an entry's objects to pixels, even those off the image. A `shared` entry covers other images."""
     labels = Labels.of(entry.objects)
-    far = np.abs(shapely.get_coordinates(labels.geometries)).max(initial=0) > FAR_FOR_A_PIXEL
-    checkable = image is not None and (far or all(entry.size or [0]))
-    if not len(labels) or (entry.space == "pixels" and not checkable):
-        return labels
-    if image is None:
+    if not len(labels) or (target is None and entry.space in ("pixels", "table", "imagej")):
+        return Placed(entry, labels, target)
+    if target is None:
         raise UserError(f"{entry.file}: these coordinates need their image. Put it in the same folder.")
-    frame = read_frame(image)
-    if entry.size and all(entry.size) and entry.size != (frame.width, frame.height):
-        raise UserError(
-            f"{entry.file}: made for {entry.size[0]:g}×{entry.size[1]:g} pixels, but {image.name} is "
-            f"{frame.width}×{frame.height} when upright. Use the image that was labelled."
-        )
     with reading(entry.file):
-        placed = shapely.transform(labels.geometries, lambda points: _to_pixels(points, entry.space, frame))
-    labels = replace(labels, geometries=placed)
-    if entry.space in ("pixels", "fractions") and not far:
-        return labels
-    inside = shapely.intersects(placed, shapely.box(0, 0, frame.width, frame.height))
-    if not (inside.any() or shared):
-        raise UserError(f"{entry.file}: none of its objects lies on {image.name}. Check its units and CRS.")
-    return labels[inside]
+        units, note = choose_units(entry.space, labels.geometries, target, shared)
+        units = _allowing_for_exif(entry, labels.geometries, units, target)
+        placed = replace(labels, geometries=to_pixels(labels.geometries, units, target))
+    entry.notes += [note] if note else []
+    return Placed(entry, placed, target, units)
+
+
+def _allowing_for_exif(entry: Entry, shapes: np.ndarray, units: str, target: Target) -> str:
+    """Hold the size that a file states against the image's, and return "unrotated" if its tool ignored EXIF."""
+    if entry.source == "ImageJ" and units == "pixels" and any(target.turns) and not entry.settled:
+        entry.notes.append("ImageJ ignores EXIF rotation, so its objects are rotated with the image")
+        return "unrotated"
+    stated = entry.size if entry.size and all(entry.size) else None
+    if stated == target.size or (stated is None and (units != "pixels" or entry.settled)):
+        return units
+    if stated is not None and not (stated == target.size[::-1] and target.turns[2]):
+        raise UserError(
+            f"{entry.file}: made for {stated[0]:g}×{stated[1]:g} pixels, but {target.frame.name} is "
+            f"{target.size[0]}×{target.size[1]} when upright. Use the image that was labelled."
+        )
+    if entry.settled:
+        return units
+    upright = units != "pixels" or bool(target.holds(shapes).all())
+    if stated is None and (upright or not target.turns[2]):
+        return units
+    unrotated = bool(target.holds(to_pixels(shapes, "unrotated", target)).all())
+    if stated is None and not unrotated:
+        return units
+    if entry.source == "Label Studio" or (upright and not unrotated):
+        entry.notes.append(f"{STATED_BEFORE_EXIF}, but was drawn on the upright image, and is read so")
+        return units
+    if entry.source == "mask" or (stated and unrotated and not upright):
+        entry.notes.append(f"{STATED_BEFORE_EXIF}, and its objects are rotated with the image")
+        return "unrotated"
+    raise UserError(
+        f"{entry.file}: {target.frame.name} is rotated by its EXIF tag, and the labels may have been drawn without "
+        f"that. If the tool showed it upright, give {option('label_units', 'pixels')}; if not, label_units=unrotated."
+    )
 
 
 def pick_classes(labelled: list[Labels], classes: Classes) -> list[Labels]:
@@ -63,15 +98,3 @@ def pick_classes(labelled: list[Labels], classes: Classes) -> list[Labels]:
 
 def _listed(names: Sequence[str] | str) -> list[str]:
     return [class_name(name) for name in ([names] if isinstance(names, str | int) else names)]
-
-
-def _to_pixels(points: np.ndarray, space: str, frame: Frame) -> np.ndarray:
-    if space == "fractions":
-        return points * [frame.width, frame.height]
-    if space == "pixels" or (frame.transform is None and space in ("map", "geojson")):
-        return points
-    if frame.transform is None or (frame.crs is None and space != "map"):
-        raise ValueError(f"it has map coordinates, and {frame.name} has no georeferencing")
-    if space == "geojson":  # by the standard in degrees, but often in the image's CRS with no word of it
-        space = "EPSG:4326" if (np.abs(points) <= [360, 90]).all() else "map"
-    return apply_affine(~frame.transform, points if space == "map" else reproject(points, space, frame.crs))

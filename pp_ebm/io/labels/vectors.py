@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from pp_ebm.io.labels import qupath
 from pp_ebm.io.labels.geometry import repaired
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
 from pp_ebm.io.limits import MAX_COORDINATE, MAX_LABEL_BYTES
@@ -19,19 +20,28 @@ from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
-CLASS_FIELDS = ("class", "label", "class_name", "classname", "category", "species")
+CLASS_FIELDS = ("class", "label", "class_name", "classname", "category", "species", "classification")
+IMAGE_FIELDS = ("image_path", "image", "image_name", "filename", "file_name", "file", "img")
 TITLE_FIELDS = ("name", "plot", "plot_name", "title", "plot_id", "id")
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
 SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 
 
 def read_geojson(path: Path, document: dict[str, Any]) -> list[Entry]:
-    entry = Entry(path, path.stem, space=_space(document))
-    for index, item in enumerate([document] if document["type"] == "Feature" else document["features"], 1):
+    features = [document] if document["type"] == "Feature" else document["features"]
+    entry = Entry(path, path.stem, space=_space(document), named_freely=True)
+    if any(qupath.wrote(item) for item in features):
+        entry.space, entry.source = "pixels", "QuPath"
+    for index, item in enumerate(features, 1):
         with reading(path, f"feature {index}"):
-            if item["geometry"] is not None:
-                entry.objects += _labels(shapely.geometry.shape(item["geometry"]), item.get("properties"))
-                _add_titles(entry, {"id": item.get("id")} | (item.get("properties") or {}))
+            if item["geometry"] is None:
+                entry.notes.append("features that have no shape are skipped")
+            elif entry.source == "QuPath" and "LineString" in item["geometry"]["type"]:
+                entry.notes.append("lines are skipped, as they are not objects")
+            else:
+                fields = item.get("properties") or {}
+                fields = qupath.plain_fields(fields) if entry.source == "QuPath" else {"id": item.get("id")} | fields
+                add_feature(entry, shapely.geometry.shape(item["geometry"]), fields)
     return [entry]
 
 
@@ -48,20 +58,26 @@ def read_layer(path: Path) -> list[Entry]:
         shapes = shapely.from_wkb(stored)
     if absent := int(shapely.is_missing(shapes).sum()):
         log.warning("%s: skipping %d features that have no shape.", path, absent)
-    entry = Entry(path, path.stem, space=meta["crs"] or "map")
+    entry = Entry(path, path.stem, space=_crs(meta["crs"]), named_freely=True)
     for index, shape in enumerate(shapes):
         with reading(path, f"feature {index + 1}"):
             fields = {name: column[index] for name, column in zip(meta["fields"], columns, strict=True)}
-            entry.objects += [] if shape is None else _labels(shape, fields)
-            _add_titles(entry, fields)
+            if shape is not None:
+                add_feature(entry, shape, fields)
     return [entry]
 
 
-def _add_titles(entry: Entry, properties: dict[str, Any]) -> None:
-    """Give the latest feature's title to each object that came from it."""
-    fields = {key.lower(): str(value) for key, value in properties.items() if str(value) not in ("None", "nan", "")}
-    title = next((fields[key] for key in TITLE_FIELDS if key in fields), "")
-    entry.titles += [title] * (len(entry.objects) - len(entry.titles))
+def add_feature(entry: Entry, shape: shapely.Geometry, properties: dict[str, Any]) -> None:
+    """Add a feature's objects to an entry, each with the feature's title and the image that it names."""
+    fields = {key.lower(): value for key, value in properties.items() if str(value) not in ("None", "nan", "")}
+    objects = _labels(shape, fields)
+    entry.objects += objects
+    entry.titles += [_first(fields, TITLE_FIELDS)] * len(objects)
+    entry.owners += [_first(fields, IMAGE_FIELDS)] * len(objects)
+
+
+def _first(fields: dict[str, Any], keys: tuple[str, ...]) -> str:
+    return next((str(fields[key]) for key in keys if key in fields), "")
 
 
 def _read_copy(path: Path) -> tuple[Any, ...]:
@@ -86,6 +102,11 @@ def _read_copy(path: Path) -> tuple[Any, ...]:
             raise ValueError(str(error).replace(f"{folder}/layer", path.stem)) from None
 
 
+def _crs(stated: str | None) -> str:
+    """Return a layer's `Entry.space`. A GeoPackage with no CRS states an undefined or a local one."""
+    return "layer" if not stated or re.match(r'LOCAL_CS|ENGCRS|\w+\["Undefined', stated) else stated
+
+
 def _space(document: dict[str, Any]) -> str:
     """Return a GeoJSON document's `Entry.space`.
 
@@ -101,13 +122,12 @@ def _space(document: dict[str, Any]) -> str:
     raise ValueError(f"its CRS {name!r} is not an EPSG code")
 
 
-def _labels(shape: shapely.Geometry, properties: dict[str, Any] | None) -> list[Label]:
+def _labels(shape: shapely.Geometry, fields: dict[str, Any]) -> list[Label]:
     if shape.geom_type not in ("Point", "MultiPoint", "Polygon", "MultiPolygon"):
         raise ValueError(f"a {shape.geom_type} is not an object; use points or polygons")
     if not (np.abs(shapely.get_coordinates(shape)) <= MAX_COORDINATE).all():
         raise ValueError("a coordinate is not a usable number")
-    fields = {key.lower(): value for key, value in (properties or {}).items() if value not in (None, "")}
-    name = next((str(fields[key]) for key in CLASS_FIELDS if key in fields), UNNAMED_CLASS)
-    score = number(fields["score"]) if str(fields.get("score", "nan")) != "nan" else None
+    name = _first(fields, CLASS_FIELDS) or UNNAMED_CLASS
+    score = number(fields["score"]) if "score" in fields else None
     parts = shape.geoms if shape.geom_type == "MultiPoint" else [repaired(shapely.force_2d(shape))]
     return [Label(part, name, flag(fields.get("difficult")), score) for part in parts if not part.is_empty]

@@ -3,18 +3,19 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from pp_ebm.io.labels.geometry import box, rectangle
+from pp_ebm.io.labels.geometry import FULL_TURN, box, rectangle
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Entry, Label, flag, number, reading
 
 
 def read_voc(path: Path, root: Element) -> list[Entry]:
-    # The file's own name is trusted over <filename>, which goes stale when images are renamed.
-    entry = Entry(path, path.stem)
+    entry = Entry(path, path.stem, stated_image=root.findtext("filename", "").strip())
     entry.size = number(root.findtext("size/width") or 0), number(root.findtext("size/height") or 0)
     for item in root.findall("object"):
         with reading(path, f"line {item.get('_line')}"):
             values = {child.tag: child.text for child in item.findall("bndbox/*") + item.findall("robndbox/*")}
             if "cx" in values:
+                if abs(number(values["angle"])) > FULL_TURN:
+                    raise ValueError(f"the angle {values['angle']} is over 2π, and this format's are in radians")
                 shape = rectangle(*(values[key] for key in ("cx", "cy", "w", "h", "angle")))
             else:
                 shape = box(*(values[key] for key in ("xmin", "ymin", "xmax", "ymax")))
