@@ -25,7 +25,7 @@ def describe_setup() -> Iterator[str]:
     yield f"CPU: {os.cpu_count()} cores, {torch.backends.cpu.get_cpu_capability()}"
     yield f"GPU: {nvidia_gpu() or 'none from NVIDIA'}"
     toolkit, driver = (_dotted(each) for each in (wp.get_cuda_toolkit_version(), wp.get_cuda_driver_version()))
-    yield f"CUDA: {torch.version.cuda or 'none'} in torch {torch.__version__}, {toolkit} in Warp, {driver} in the driver"
+    yield f"CUDA: {torch.version.cuda or 'none'} in torch {torch.__version__}, {toolkit} in Warp, driver for {driver}"
     yield "Packages: " + ", ".join(f"{name} {_version(name)}" for name in _dependencies())
     yield f"Kernel cache: {without_home(str(wp.config.kernel_cache_dir))}"
     yield from (f"{name}={os.environ[name]}" for name in VARIABLES if name in os.environ)
