@@ -75,8 +75,9 @@ def own_parts(monkeypatch):
     """Forget the plugins that a test loads."""
     from pp_ebm.energy.term import TERMS
     from pp_ebm.learning.objectives import OBJECTIVES
+    from pp_ebm.network.trunk import TRUNKS
     from pp_ebm.sampling.moves import MOVES
 
     monkeypatch.setattr("pp_ebm.plugins._loaded", {})
-    for registry in (OBJECTIVES, TERMS, MOVES):
+    for registry in (OBJECTIVES, TERMS, MOVES, TRUNKS):
         monkeypatch.setattr(registry, "classes", dict(registry.classes))

@@ -1,5 +1,6 @@
 """Runs the stages of training, from labelled images to a model folder. The folder is usable after each stage."""
 
+import copy
 import dataclasses
 import json
 import os
@@ -22,9 +23,9 @@ from pp_ebm.learning.preflight import check_parts, dry_run_plugins, print_data_s
 from pp_ebm.learning.run import TrainingRun
 from pp_ebm.learning.trials import calibrate_methods
 from pp_ebm.models.trained import TrainedModel
-from pp_ebm.network.export import record_steps
+from pp_ebm.network.building import inherit, names_a_place, new_network
+from pp_ebm.network.export import record_steps, stored_form
 from pp_ebm.network.network import Network
-from pp_ebm.network.unet import inherit, new_network
 from pp_ebm.plugins import plugins_digest
 from pp_ebm.sampling import Sampler
 from pp_ebm.sampling.devices import describe_device
@@ -72,6 +73,10 @@ def network_stage(run: TrainingRun) -> None:
     network = new_network(architecture, marks, settings["pretrained"] and not start)
     if start:
         inherit(network, start.weights, marks=run.inherited_model is not None)
+        if any(start.architecture.get(key) != value for key, value in settings["architecture"].items()):
+            print(f"The network keeps the architecture of {run.config['start_from']}, not network.architecture.")
+    elif names_a_place(architecture) and not record_steps(copy.deepcopy(network).eval()):
+        raise UserError(f"A model folder cannot hold the encoder {architecture['encoder']}; give its plain name.")
     if run.inherited_model:
         settings = settings | {"learning_rate": settings["tuning_rate"]}
     _train_network(run, network, settings, "network", run.seed, start)
@@ -94,7 +99,7 @@ def _train_network(
     start: TrainedModel | None,
     alarms: Sequence[Tensor] = (),
 ) -> None:
-    energy, images, steps = run.new_energy(), run.data.images, record_steps(network.trunk)
+    energy, images = run.new_energy(), run.data.images
     zoom = settings["zoom"] or (WIDE_ZOOM if run.data.preprocessing.scale.factors else ZOOM)
     settings = {**settings, "zoom": zoom}
     module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
@@ -102,7 +107,9 @@ def _train_network(
     run.train(
         module, [energy.space.to_config(), _images_digest(images["train"]), start and digest(start.weights)], mixed=True
     )
-    parts: dict[str, Any] = {"architecture": network.architecture, "steps": steps, "weights": network.state_dict()}
+    parts = stored_form(network)
+    if parts["architecture"]["receptive_radius"] is None and stage == "network" and run.is_rank_zero:
+        print("This backbone sees the whole tile, so its results depend on tile=. Keep one value for all your images.")
     classes, bands, scale = (
         list(run.data.preprocessing.classes),
         run.data.preprocessing.bands,

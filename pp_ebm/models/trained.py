@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import torch
 from safetensors import SafetensorError
@@ -18,10 +18,12 @@ from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.io.rasters.contrast import stretched
 from pp_ebm.io.rasters.resampling import WorkingScale
 from pp_ebm.models.base import Pipeline
+from pp_ebm.network.building import names_a_place, new_network
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.int8.network import Int8Network
 from pp_ebm.network.int8.ranges import Ranges, check_ranges
 from pp_ebm.network.network import Network
+from pp_ebm.network.trunk import STRIDES
 from pp_ebm.results.counts import CountModel
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS, Method
@@ -32,7 +34,9 @@ from pp_ebm.utils.errors import CodeError, UnknownPart, UserError
 from pp_ebm.utils.validation import is_number
 
 FORMAT_VERSION = 2
-"""Version 2 adds `int8` and the architecture's `normalise`, which a reader of version 1 would ignore in silence."""
+"""Version 2 adds fields, and keys of the architecture that a reader of version 1 would ignore in silence."""
+TILE_SIDE, WHOLE_TILE_SIDE = 1536, 512
+"""A trunk that sees the whole tile gets tiles like the images that it was calibrated on, in bounded memory."""
 SETTINGS_FILE, WEIGHTS_FILE = "model.json", "network.safetensors"
 PRETRAINED = Path(__file__).resolve().parents[1] / "pretrained"
 DAMAGE = (OSError, ValueError, TypeError, LookupError, AttributeError, RuntimeError, SafetensorError, UserError)
@@ -53,7 +57,10 @@ class TrainedModel:
     """This factor and `gsd` together define the model's `working_scale`."""
     architecture: Mapping[str, Any]
     steps: list[dict[str, Any]]
-    """These are the operations of the network's trunk, as `FrozenTrunk` runs them."""
+    """These are the operations of the network's trunk, as `FrozenTrunk` runs them.
+
+    There are none if it cannot. The trunk is then built again from the `architecture`, as it was for training.
+    """
     energy: Mapping[str, Any]
     sampler: Mapping[str, Any]
     method: str
@@ -67,8 +74,6 @@ class TrainedModel:
     """This and `object_size` belong to the `working_scale`. A saved job records the factor that they led to."""
     int8: Ranges | None = field(default=None, repr=False)
     """These are the ranges of the network's values. With them, a CPU runs the network in integers."""
-
-    tile_side: ClassVar[int] = 1536
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
@@ -94,9 +99,13 @@ class TrainedModel:
         """Write the model folder. Each file is replaced atomically."""
         settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.name != "weights"}
         with atomic_path(folder / WEIGHTS_FILE) as path:
-            path.write_bytes(save({name: weight.cpu().contiguous() for name, weight in self.weights.items()}))
+            path.write_bytes(save({name: weight.cpu().contiguous().clone() for name, weight in self.weights.items()}))
         with atomic_path(folder / SETTINGS_FILE) as path:
             path.write_text(json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=1) + "\n", "utf-8")
+
+    @property
+    def tile_side(self) -> int:
+        return WHOLE_TILE_SIDE if self.network.sees_whole_tile else TILE_SIDE
 
     @property
     def working_scale(self) -> WorkingScale:
@@ -136,11 +145,17 @@ class TrainedModel:
         return Sampler.from_config(self.sampler)
 
     def build_network(self) -> Network:
-        """Build the network for inference, with batch norm folded away."""
-        trunk = FrozenTrunk(self.steps, self._weights_of("trunk."))
-        with torch.random.fork_rng([]):  # the heads' random start must not disturb the caller's stream
-            network = Network(trunk, self.architecture, len(self.build_energy().space.ranges))
-        network.heads.load_state_dict(self._weights_of("heads."))
+        """Build the network for inference. A trunk that is stored as steps has its batch norm folded away."""
+        marks = len(self.build_energy().space.ranges)
+        with torch.random.fork_rng([]):  # the layers' random start must not disturb the caller's stream
+            if self.steps:
+                network = Network(FrozenTrunk(self.steps, self._weights_of("trunk.")), self.architecture, marks)
+                network.heads.load_state_dict(self._weights_of("heads."))
+            elif names_a_place(self.architecture):
+                raise ValueError("its encoder names a place")
+            else:
+                network = new_network(self.architecture, marks)
+                network.load_state_dict(self.weights)
         return network.to(memory_format=torch.channels_last).eval().requires_grad_(False)  # type: ignore[call-overload]
 
     def build_method(self, name: str | None) -> tuple[Method, Calibration]:
@@ -203,6 +218,9 @@ def _field_checks(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
     yield "factors", ends is None or (len(ends) == 2 and all(map(is_number, ends)) and 0 < ends[0] <= ends[1])
     yield "views", type(views) is int and views in (1, 2, 4, 8)
     yield "architecture", type(fields["architecture"]["bands"]) is int
+    stride, radius = (fields["architecture"].get(key, 2) for key in ("stride", "receptive_radius"))
+    yield "stride", type(stride) is int and stride in STRIDES
+    yield "receptive_radius", radius is None or (type(radius) is int and 0 < radius < TILE_SIDE)
     calibrations = fields["calibrations"]
     yield "calibrations", isinstance(calibrations, dict) and all(isinstance(c, dict) for c in calibrations.values())
     for each in calibrations.values():

@@ -23,10 +23,12 @@ NEUTRAL = 0.45
 CONTRAST = 4.0
 """The factor by which standardisation multiplies the pixels."""
 FILL_BLUR = 1.5
+WHOLE_TILE_RADIUS = 96
+"""The context that is given to a trunk for which no halo would be enough."""
 
 
 class Network(nn.Module):
-    """The network that turns images into `Maps`. Its trunk is a trainable `Trunk` or a `FrozenTrunk`.
+    """The network that turns images into `Maps`. Its trunk is a `Unet`, a plugin's `Trunk` or a `FrozenTrunk`.
 
     The position and presence maps are averaged over `views` rotations and mirror images of the input.
     """
@@ -40,15 +42,26 @@ class Network(nn.Module):
     @property
     def stride(self) -> int:
         """The stride of the deepest features. Windows that start on multiples of it give consistent maps."""
-        return 2 ** (len(self.architecture["decoder"]) + 1)
+        return self.architecture.get("stride", 2 ** (len(self.architecture["decoder"]) + 1))
 
     @property
     def receptive_radius(self) -> int:
-        """The radius in pixels beyond which the image hardly changes a pixel's maps."""
-        return 6 * self.stride
+        """The radius in pixels beyond which the image hardly changes a pixel's maps.
+
+        Training measures it, and stores None for a trunk that sees the whole tile. The first release stored nothing.
+        """
+        return self.architecture.get("receptive_radius", 6 * self.stride) or WHOLE_TILE_RADIUS
+
+    @property
+    def sees_whole_tile(self) -> bool:
+        return self.architecture.get("receptive_radius", 0) is None
 
     def features(self, pixels: Tensor) -> Tensor:
-        """Return the trunk's features for pixels (B, bands, H, W) in [0, 1]. H and W are multiples of the stride."""
+        """Return the trunk's features for pixels (B, bands, H, W) in [0, 1]. H and W are even."""
+        height, width = pixels.shape[2:]
+        if height % self.stride or width % self.stride:
+            padded = functional.pad(pixels, (0, -width % self.stride, 0, -height % self.stride))
+            return self.features(padded)[..., : height // MARK_STRIDE, : width // MARK_STRIDE]
         return self.trunk(standardised(pixels))
 
     def forward(self, pixels: Tensor, valid: Tensor | None = None) -> Maps:

@@ -1,59 +1,75 @@
-"""Builds the trainable network: a segmentation-models-pytorch U-Net that stops at half resolution."""
+"""Defines the default trunk: a segmentation-models-pytorch U-Net that stops at half resolution."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Sequence
 
 import segmentation_models_pytorch as smp
 import torch
+from segmentation_models_pytorch.base.modules import Conv2dReLU
+from segmentation_models_pytorch.decoders.unet.decoder import UnetDecoderBlock
 from torch import Tensor, nn
 
-from pp_ebm.network.network import Network
-from pp_ebm.utils.errors import UserError
+from pp_ebm.network.trunk import STRIDES
+from pp_ebm.network.windows import MARGIN, encode_in_windows
+
+STEM_CHANNELS = 24
+USUAL_SIDE = 224
 
 
-class Trunk(nn.Module):
+class Unet(nn.Module):
     """The U-Net that maps standardised pixels (B, bands, H, W) to features (B, channels, H/2, W/2).
 
     A full-resolution decoder block would cost as much as all the rest, so the heads upsample by pixel shuffle instead.
+    An encoder with no features at half resolution gets them from `stem`, since small objects need that detail.
     """
 
     def __init__(self, encoder: str, decoder: Sequence[int], bands: int, pretrained: bool) -> None:
         super().__init__()
-        unet = smp.Unet(
-            encoder, len(decoder) + 1, pretrained or None, decoder_channels=(*decoder, 1), in_channels=bands
-        )
-        self.encoder, self.blocks = unet.encoder, unet.decoder.blocks[:-1]
+        weights = _weights_of(encoder) if pretrained else None
+        unet = smp.Unet(encoder, len(decoder) + 1, weights, decoder_channels=(*decoder, 1), in_channels=bands)
+        self.encoder, self.blocks, self.stem = unet.encoder, unet.decoder.blocks[:-1], None
+        if not self.encoder.out_channels[1]:
+            self.stem = Conv2dReLU(bands, STEM_CHANNELS, 6, padding=2, stride=2)
+            self.blocks[-1] = UnetDecoderBlock(self.blocks[-1].conv1[0].in_channels, STEM_CHANNELS, decoder[-1])
+        depth = len(decoder) + 1
+        stride = next((each for each in (2**depth, STRIDES[-1]) if _takes(self.encoder, bands, depth, each)), None)
+        self.stride, self.window_side = stride or STRIDES[-1], None if stride else _own_side(self.encoder)
 
     def forward(self, pixels: Tensor) -> Tensor:
-        features = self.encoder(pixels)
+        side = self.window_side
+        features = encode_in_windows(self.encoder, pixels, side) if side else self.encoder(pixels)
         merged = features[-1]
         for level, block in enumerate(self.blocks):
-            skip = features[-2 - level]
+            skip = self.stem(pixels) if self.stem and block is self.blocks[-1] else features[-2 - level]
             merged = block(merged, skip.shape[2], skip.shape[3], skip)
         return merged
 
 
-def new_network(architecture: Mapping[str, Any], marks: int, pretrained: bool = False) -> Network:
-    """Build a trainable network from the architecture's `encoder`, `decoder`, `bands`, `bins` and `views`."""
+def _weights_of(encoder: str) -> str | bool:
+    """Name an encoder's pretrained weights: those of ImageNet if it has a choice."""
+    if encoder not in smp.encoders.encoders:
+        return True  # timm's name already says which
+    offered = smp.encoders.encoders[encoder]["pretrained_settings"]
+    return "imagenet" if "imagenet" in offered else next(iter(offered))
+
+
+@torch.no_grad()
+def _takes(encoder: nn.Module, bands: int, depth: int, stride: int) -> bool:
+    """Tell whether the encoder runs on sides that are multiples of `stride`, and halves them exactly at each level."""
     try:
-        trunk = Trunk(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained)
-    except (OSError, RuntimeError, KeyError) as error:
-        raise UserError(
-            f"The encoder {architecture['encoder']} cannot be built ({str(error).splitlines()[0][:120]}). Check its "
-            "name; with no connection, give start_from=vehicles or network.pretrained=false."
-        ) from None
-    return Network(trunk, architecture, marks)
+        for height, width in ((stride, 3 * stride), (5 * stride, 2 * stride)):
+            features = encoder.eval()(torch.zeros(1, bands, height, width))
+            wanted = [(height >> level, width >> level) for level in range(depth + 1)]
+            if [each.shape[2:] for each in features] != wanted:
+                return False
+    except (AssertionError, RuntimeError, ValueError):
+        return False
+    finally:
+        encoder.train()
+    return True
 
 
-def inherit(network: Network, weights: Mapping[str, Tensor], marks: bool) -> None:
-    """Copy the weights of another network of the same architecture into `network`.
-
-    The mark layers are copied only if `marks` is true, since they are valid only for the same mark ranges.
-    """
-    for name, own in network.state_dict().items():
-        if name.startswith("heads.mark_layers") and not marks:
-            continue
-        given = weights[name]
-        if given.shape != own.shape:  # the first layer, with another number of bands: cycle through its filters
-            given = given[:, torch.arange(own.shape[1]) % given.shape[1]] * (given.shape[1] / own.shape[1])
-        own.copy_(given)
+def _own_side(encoder: nn.Module) -> int:
+    """Return the side of the images that the encoder was designed for."""
+    config = getattr(getattr(encoder, "model", None), "pretrained_cfg", {})
+    return MARGIN * math.ceil(config.get("input_size", [USUAL_SIDE])[-1] / MARGIN)

@@ -3,12 +3,12 @@ import math
 import pytest
 import torch
 
+from pp_ebm.network.building import new_network
 from pp_ebm.network.export import record_steps
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.heads import divergence
 from pp_ebm.network.network import NEGLIGIBLE
 from pp_ebm.network.targets import PatchLabels, build_targets
-from pp_ebm.network.unet import new_network
 from tests.support import every_term
 
 ARCHITECTURE = {"encoder": "tu-resnet18", "decoder": [16, 8], "bands": 4, "bins": 6, "views": 1}
@@ -26,7 +26,7 @@ def network():
 
 def test_the_frozen_trunk_computes_what_the_u_net_does(network):
     pixels = torch.randn(2, 4, 40, 24)
-    frozen = FrozenTrunk(record_steps(network.trunk), network.trunk.state_dict())
+    frozen = FrozenTrunk(record_steps(network), network.trunk.state_dict())
     assert torch.allclose(frozen(pixels), network.trunk(pixels), atol=1e-4)
 
 
