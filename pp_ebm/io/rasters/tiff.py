@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +32,7 @@ def open_tiff_plane(path: Path, number: int) -> Source:
     source: Source = main
     if len(plane.pages) > 1 or number:
         main.close()
-        source = _open_page(path, plane.pages[0]) if len(plane.pages) == 1 else _channels(path, plane.pages)
+        source = _open_page(path, plane.pages[0]) if len(plane.pages) == 1 else ChannelSource(path, plane.pages)
         if source.transform is None and (source.width, source.height) == (main.width, main.height):
             source.transform, source.crs = main.transform, main.crs
     if any(plane.channels) and len(plane.channels) == len(source.band_names):
@@ -40,10 +40,6 @@ def open_tiff_plane(path: Path, number: int) -> Source:
     source.pixel_size_um = plane.pixel_size_um if source.crs is None else None
     source.bits = plane.bits or main.bits
     return source
-
-
-def _channels(path: Path, pages: list[Page]) -> Source:
-    return ChannelSource(lambda number: _open_page(path, pages[number], palette=False), len(pages))
 
 
 def _open_page(path: Path, page: Page, palette: bool = True) -> Source:
@@ -56,19 +52,18 @@ def _open_page(path: Path, page: Page, palette: bool = True) -> Source:
 
 
 class ChannelSource(Source):
-    """A source whose bands are `count` pages. Each page is opened when it is first read."""
+    """A source whose bands are the pages of a TIFF. Each page is opened when it is first read."""
 
     has_channels = True
 
-    def __init__(self, open_page: Callable[[int], Source], count: int) -> None:
-        self._open_page, self._lock = open_page, threading.Lock()
-        self._pages = {0: (first := open_page(0))}
-        self._samples = len(first.band_names)
+    def __init__(self, path: Path, pages: list[Page]) -> None:
+        self._path, self._places, self._lock = path, pages, threading.Lock()
+        self._pages = {0: (first := _open_page(path, pages[0], palette=False))}
         self.width, self.height, self.dtype = first.width, first.height, first.dtype
-        self.orientation, self.nodata, self.band_names = first.orientation, first.nodata, ("",) * count * self._samples
+        self.orientation, self.nodata, self.band_names = first.orientation, first.nodata, ("",) * len(pages)
 
     def read(self, bands: Sequence[int], rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
-        parts = [self._page(band // self._samples).read([band % self._samples], rows, columns) for band in bands]
+        parts = [self._page(band).read([0], rows, columns) for band in bands]
         stored, valid = zip(*parts, strict=True)
         return np.concatenate(stored), np.any(valid, axis=0)
 
@@ -79,5 +74,8 @@ class ChannelSource(Source):
     def _page(self, number: int) -> Source:
         with self._lock:
             if number not in self._pages:
-                self._pages[number] = self._open_page(number)
-            return self._pages[number]
+                self._pages[number] = _open_page(self._path, self._places[number], palette=False)
+            page = self._pages[number]
+        if (page.width, page.height, page.dtype) != (self.width, self.height, self.dtype):
+            raise UserError(f"{self._path}: its channels differ in size or type. Export it again.")
+        return page

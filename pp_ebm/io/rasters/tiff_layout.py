@@ -96,6 +96,7 @@ def _planes(
     count = series.size // series.keyframe.size
     depth = next(depth for depth in range(series.ndim + 1) if math.prod(series.shape[:depth]) == count)
     shape, axes = series.shape[:depth], series.axes[:depth]
+    axes = axes if series.keyframe.samplesperpixel == 1 else axes.replace("C", "Q")  # a page in colour is a whole plane
     channels = shape[axes.index("C")] if "C" in axes else 1
     _check_count(path, count // channels)
     if channels > MAX_BANDS:
