@@ -86,7 +86,11 @@ class ImageJob:
             }
         with writing(self._output.path):
             self.begun = True
+<<<<<<< ours
             self.store.begin(tiled_image.raster.notes)
+=======
+            self.store.begin(tiled_image.scale.factor)
+>>>>>>> theirs
             self._sinks = [FORMATS[kind].open(self._stem(kind), tiled_image) for kind in options.formats]
 
     def steps(self, start: Callable[[TiledImage, Tile], PendingTile]) -> Iterator[Step]:
