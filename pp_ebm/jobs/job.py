@@ -86,11 +86,8 @@ class ImageJob:
             }
         with writing(self._output.path):
             self.begun = True
-<<<<<<< ours
-            self.store.begin(tiled_image.raster.notes)
-=======
-            self.store.begin(tiled_image.scale.factor)
->>>>>>> theirs
+            factor = tiled_image.scale.factor  # another device may find another
+            self.store.begin([*tiled_image.raster.notes, *([f"resized ×{factor}"] if factor else [])])
             self._sinks = [FORMATS[kind].open(self._stem(kind), tiled_image) for kind in options.formats]
 
     def steps(self, start: Callable[[TiledImage, Tile], PendingTile]) -> Iterator[Step]:

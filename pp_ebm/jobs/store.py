@@ -49,7 +49,6 @@ class JobStore:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise UserError(f"{self.path}: a newer pp-ebm began this job. Upgrade pp-ebm, or set another output=.")
 
-<<<<<<< ours
     def begin(self, reading: Sequence[str] = ()) -> None:
         """Prepare the folder for a run, keeping only the tiles that were saved under the same fingerprint.
 
@@ -57,28 +56,13 @@ class JobStore:
         """
         read_alike = self._read("job.json").get("reading", []) == [*reading]
         if changed := self._changes() or ("" if read_alike else "how the image is read"):
-=======
-    def begin(self, factor: float | None = None) -> None:
-        """Prepare the folder for a run, keeping only the tiles that were saved under the same fingerprint.
-
-        `factor` is the image's own, if it has one. It is known only once the image is open.
-        """
-        if changed := self._changes() or (
-            "the image's scale" if self._read("job.json").get("factor") != factor else ""
-        ):
->>>>>>> theirs
             if self.has_tiles():
                 log.warning("%s: starting afresh, as the saved tiles differ in: %s.", self._name, changed)
             remove(self._tiles)  # first, so that old tiles never sit under the new fingerprint
         for part in (self.path / "finished.json", self.made, self.shares):
             remove(part)
-<<<<<<< ours
         job = {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint}
         self._write("job.json", job | ({"reading": [*reading]} if reading else {}))
-=======
-        own = {"factor": factor} if factor else {}
-        self._write("job.json", {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint} | own)
->>>>>>> theirs
 
     def has_tiles(self) -> bool:
         return any(self._tiles.glob("[0-9]*.npz"))
