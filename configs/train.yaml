@@ -73,6 +73,7 @@ fit:
   checkpoint_every: 20
 
 method: marginal          # the trained model's default scoring method
+fall_back: true           # replace marginal by blend or localmax unless the held-out labels show that it is better
 methods:
   marginal: {burn_in: 3, draws: 6, tries: 2, overlap: 0.55}
   papangelou:

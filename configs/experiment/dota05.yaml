@@ -12,3 +12,4 @@ data:
 network: {noise: 0.35, degrade: 0.55}
 fit: {noise: [0.0, 0.3], pull: 0.0}   # as the shipped model was fitted
 evaluation: {noise: [0.0, 0.3]}
+fall_back: false

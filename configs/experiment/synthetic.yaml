@@ -14,3 +14,4 @@ network: {pretrained: false, steps: 300, batch: 8, patch: 48, learning_rate: 0.0
 mining: {steps: 0}
 fit: {steps: 30, batch: 2}
 evaluation: {splits: [val]}
+fall_back: false

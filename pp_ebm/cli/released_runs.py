@@ -14,6 +14,7 @@ from pp_ebm.learning.checkpoint_names import has_released_checkpoints
 from pp_ebm.utils.errors import UserError
 
 AS_RELEASED: dict[str, Any] = {
+    "fall_back": False,
     "data.scale_per_image": False,
     "data.hold_out_pieces": False,
     "int8": False,

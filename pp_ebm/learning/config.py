@@ -124,6 +124,7 @@ class TrainConfig(TypedDict):
     fit: FitConfig
     sampler: dict[str, Any]
     method: str
+    fall_back: bool
     methods: dict[str, dict[str, Any] | None]
     evaluation: EvaluationConfig
     logger: dict[str, Any]

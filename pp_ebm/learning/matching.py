@@ -26,6 +26,14 @@ def match_image(
     return [match(outlines, found.scores.cpu().numpy(), image.labels, iou) for iou in ious]
 
 
+def match_images(
+    found: Sequence[ScoredObjects], images: Sequence[TrainingImage], shape: type[Shape], ious: Sequence[float] = IOUS
+) -> list[list[Matches]]:
+    """Match each image's detections to its labels. The result is indexed by IoU threshold, then by image."""
+    matches = [match_image(scored, image, shape, ious) for scored, image in zip(found, images, strict=True)]
+    return [[each[k] for each in matches] for k in range(len(ious))]
+
+
 @torch.no_grad()
 def best_labels(objects: Configuration, labels: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
     """Return the index of the label that each object overlaps most, and their IoU. The index is -1 below `IOUS[0]`."""

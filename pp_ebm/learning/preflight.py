@@ -75,7 +75,7 @@ def print_data_summary(run: TrainingRun) -> None:
     print(f"  shape: {', '.join([energy.space.shape.name, *ranges])}; neighbours within {energy.reach:g} working px")
     sizes = [_size(parts[part]) for part in ("train", "held_out")]
     print(f"  scenes: {sizes[0]} train the network, and {sizes[1]} are held out for the priors and the threshold")
-    if {image.source for image in parts["train"]} >= {image.source for image in parts["held_out"]}:
+    if run.data.holds_out_pieces:
         print("  The scenes are few, so those held out are pieces of the ones that train the network.")
     write_labels(parts["train"], energy.space.shape, run.output / "labels.png")
     print("Check the labels in", run.output / "labels.png", flush=True)

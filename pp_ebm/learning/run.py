@@ -17,7 +17,7 @@ from pp_ebm.learning.checkpoint_names import checkpoint_path
 from pp_ebm.learning.config import TrainConfig
 from pp_ebm.learning.initialisation import energy_config, suits
 from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps, maps_name
-from pp_ebm.learning.matching import IOUS, match_image
+from pp_ebm.learning.matching import match_images
 from pp_ebm.learning.quantisation import quantised
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
@@ -118,9 +118,7 @@ class TrainingRun:
 
     def matches(self, model: TrainedModel, method: str, examples: Sequence[ImageWithMaps]) -> list[list[Matches]]:
         """Match a method's detections to the labels. The result is indexed by IoU threshold, then by example."""
-        pairs = zip(self.detect(model, method, examples), examples, strict=True)
-        found = [match_image(scored, example.image, self.shape) for scored, example in pairs]
-        return [[each[k] for each in found] for k in range(len(IOUS))]
+        return match_images(self.detect(model, method, examples), [each.image for each in examples], self.shape)
 
     def new_energy(self) -> Energy:
         return Energy.from_config(

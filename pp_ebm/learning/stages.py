@@ -13,9 +13,11 @@ from torch import Tensor
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.learning.budget import STAGES
+from pp_ebm.learning.closing_report import closing_report
 from pp_ebm.learning.determinism import algorithms
 from pp_ebm.learning.map_cache import digest, maps_name
-from pp_ebm.learning.matching import IOUS
+from pp_ebm.learning.matching import IOUS, match_images
+from pp_ebm.learning.method_choice import choose_method
 from pp_ebm.learning.mining import mine_hard_negatives
 from pp_ebm.learning.network_module import NetworkModule
 from pp_ebm.learning.objectives import OBJECTIVES
@@ -142,19 +144,26 @@ def energy_stage(run: TrainingRun) -> None:
 
 
 def calibration_stage(run: TrainingRun) -> None:
-    """Calibrate each of the model's methods on the held-out images, and save the model."""
+    """Choose the default method and calibrate each method on the held-out images, and save the model."""
     model = dataclasses.replace(run.quantised_model(), calibrations={})
+    if run.config["fall_back"] and model.method == "marginal":
+        model = choose_method(run, model)
     run.save(dataclasses.replace(model, calibrations=calibrate_methods(run, model)))
 
 
 def evaluation_stage(run: TrainingRun) -> None:
-    """Score the default method and `localmax` on each split and noise level, and write `metrics.json`."""
+    """Score the default method and `localmax` on each split and noise level, write `metrics.json`, and report."""
     model, settings, rows = run.model(), run.config["evaluation"], []
+    fell_back = model.method in ("blend", "localmax") and "marginal" in model.methods
+    names, on_val = [*dict.fromkeys([model.method, *(["marginal"] if fell_back else []), "localmax"])], None
     for split in settings["splits"]:
         for noise in settings["noise"]:
             examples = run.examples(split, [noise], model)
-            for name in dict.fromkeys([model.method, "localmax"]) if examples else ():
-                figures = _figures(run.matches(model, name, examples), model.build_method(name)[1].threshold)
+            found = {name: run.detect(model, name, examples) for name in names if examples}
+            on_val = (examples, found) if found and split == "val" and not noise else on_val
+            for name, scored in found.items():
+                matches = match_images(scored, [each.image for each in examples], run.shape)
+                figures = _figures(matches, model.build_method(name)[1].threshold)
                 rows.append({"split": split, "noise": noise, "method": name, **figures})
                 print(
                     f"{split:9}noise {noise:<5}{name:11}",
@@ -163,6 +172,11 @@ def evaluation_stage(run: TrainingRun) -> None:
                 )
     with atomic_path(run.output / "metrics.json") as path:
         path.write_text(json.dumps(rows, indent=1) + "\n")
+    if "calibration" in run.stages:
+        source = "val" if on_val else "pieces" if run.data.holds_out_pieces else "held_out"
+        examples = on_val[0] if on_val else run.examples("held_out", [0.0], model)
+        found = on_val[1] if on_val else {name: run.detect(model, name, examples) for name in names}
+        print(*closing_report(model, source, examples, found, run.output), sep="\n")
 
 
 def _trainable(model: TrainedModel) -> Network:

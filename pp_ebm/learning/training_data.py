@@ -47,6 +47,11 @@ class TrainingData:
         images = _parts(*_hold_out(samples, preprocessing, config["data"]), config)
         return cls(config, samples, preprocessing, images, in_memory)
 
+    @property
+    def holds_out_pieces(self) -> bool:
+        """Tell whether all that is held out comes from scenes that the network trains on."""
+        return {image.source for image in self.images["held_out"]} <= {image.source for image in self.images["train"]}
+
     def labelled(self, split: str) -> list[LabelledImage]:
         """Read the labels of `val` or `test`, once."""
         if split not in self._labelled:

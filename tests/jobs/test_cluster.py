@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from pp_ebm.data.synthetic import plantation
+from pp_ebm.inference.image_scale import ImageScale
 from pp_ebm.jobs import cluster, worker
 from pp_ebm.jobs.store import JobStore
 from pp_ebm.models.trained import PRETRAINED
@@ -59,6 +60,13 @@ def test_a_plantation_keeps_its_trees_gaps_and_statistics(running, save, tmp_pat
     plain = infer(image, tmp_path / "plain", *model, "tile=128")
     assert infer(image, tmp_path / "dask", *model, "tile=128", f"cluster.address={running.scheduler.address}") == plain
     assert len(plain["rows.csv"].splitlines()) == 1 + len(trees) and len(plain["missing/rows.csv"].splitlines()) > 1
+
+
+def test_workers_take_the_scale_that_the_command_found(running, lot, tmp_path, infer, expected, monkeypatch):
+    monkeypatch.setattr("pp_ebm.inference.detector.image_scale", lambda *_: ImageScale(0.8, "found"))
+    plain = infer(lot, tmp_path / "plain", "gsd=auto")
+    assert infer(lot, tmp_path / "dask", "gsd=auto", f"cluster.address={running.scheduler.address}") == plain
+    assert plain["lot.csv"] != expected["lot.csv"]
 
 
 def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeypatch, capsys):

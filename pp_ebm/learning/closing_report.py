@@ -1,0 +1,72 @@
+"""Ends a training run with a few plain lines on how good the model is, and how far those figures can be trusted."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from pp_ebm.evaluation import Matches, average_precision, count_error, operating_point
+from pp_ebm.learning.map_cache import ImageWithMaps
+from pp_ebm.learning.matching import IOUS, match_images
+from pp_ebm.models.trained import TrainedModel
+from pp_ebm.report.mistakes import Scored, find_mistakes, write_mistakes
+from pp_ebm.results.counts import NORMAL_QUANTILE
+from pp_ebm.scoring import ScoredObjects
+from pp_ebm.shapes import Point
+from pp_ebm.shapes.footprint import footprint
+
+ENOUGH_LABELS = 200
+"""With fewer labels, an F1 of 0.9 is uncertain by more than 0.03."""
+PICTURE = "mistakes.png"
+SOURCES = {
+    "val": "images of val, which no stage has seen",
+    "held_out": "held-out scenes, which also set the priors and the threshold",
+    "pieces": "held-out pieces of the training images, which also set the priors and the threshold",
+}
+
+
+def closing_report(
+    model: TrainedModel,
+    source: str,
+    examples: Sequence[ImageWithMaps],
+    found: Mapping[str, Sequence[ScoredObjects]],
+    output: Path,
+) -> Iterator[str]:
+    """Draw the worst mistakes, and yield the report's lines.
+
+    `source` is a key of `SOURCES`. `found` has each method's calibrated detections on the examples.
+    """
+    shape, images = model.build_energy().space.shape, [each.image for each in examples]
+    labels = sum(int((~image.difficult).sum()) for image in images)
+    yield f"\nOn {labels} labels in {len(images)} {SOURCES[source]}:"
+    placed = "" if shape is Point else f"  AP at IoU {IOUS[1]}"
+    yield f"  {'':22}   F1  precision  recall  count error{placed}"
+    loose: dict[str, Sequence[Matches]] = {}
+    for name, each in found.items():
+        loose[name], tight = match_images(each, images, shape)
+        threshold = model.build_method(name)[1].threshold
+        point, error = operating_point(loose[name], threshold), count_error(loose[name], threshold).relative
+        title = f"{name} (the default)" if name == model.method else name
+        figures = f"{point.f1:.3f}{point.precision:11.3f}{point.recall:8.3f}{error:13.1%}"
+        yield f"  {title:22}{figures}" + (f"{average_precision(tight):15.3f}" if placed else "")
+    threshold = model.build_method(None)[1].threshold
+    outlines = [
+        footprint(shape.from_rows(s.objects.rows.cpu().double())).outline().numpy() for s in found[model.method]
+    ]
+    false, missed = find_mistakes([*map(Scored, images, outlines, loose[model.method])], threshold)
+    write_mistakes(false, missed, threshold, output / PICTURE)
+    yield f"It has {len(false)} false detections and {len(missed)} missed labels. See the worst in {output / PICTURE}"
+    if source == "pieces":
+        yield "New images differ more than these pieces do, so expect lower figures. A folder val/ would measure that."
+    if labels < ENOUGH_LABELS:
+        spread = f1_margin(operating_point(loose[model.method], threshold).f1, labels)
+        yield (
+            f"warning: {labels} labels are too few to trust these figures: F1 may be off by {spread:.2f} or more. "
+            f"Label more images, until {ENOUGH_LABELS} objects are {'in val' if source == 'val' else 'held out'}."
+        )
+
+
+def f1_margin(f1: float, labels: int) -> float:
+    """Return half the width of a 90% interval of F1, taken as a share of independent labels (Agresti and Coull)."""
+    count = labels + NORMAL_QUANTILE**2
+    share = (f1 * labels + NORMAL_QUANTILE**2 / 2) / count
+    return NORMAL_QUANTILE * math.sqrt(share * (1 - share) / count)
