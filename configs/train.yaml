@@ -42,6 +42,7 @@ network:
   tuning_rate: 0.0005     # replaces learning_rate when start_from is a model of the same kind of object
   noise: 0.1              # a third of the patches get noise, of σ up to this
   zoom: null              # half the patches are resized by a factor up to this: 1.2, or 1.5 with a scale per image
+  turn: null              # turn and flip the patches; by default unless the objects are in relief, lit from one side
   degrade: 0.25           # the share of the patches that pass through a model of sensors and air
   degradations:           # the chance of each for such a patch
     shadow: 0.2

@@ -18,6 +18,7 @@ AS_RELEASED: dict[str, Any] = {
     "data.scale_per_image": False,
     "data.hold_out_pieces": False,
     "int8": False,
+    "network.turn": True,
     "network.degrade": 0.0,
     "network.normalise": False,
 }

@@ -9,18 +9,28 @@ from torch.nn import functional
 
 GREY_SHARE = 0.08
 NOISY_SHARE = 1 / 3
+MOST_TILT = 0.3
 
 
 def random_transform(
-    centre: np.ndarray, size: int, random: np.random.Generator, upright: bool = False, zoom: float = 1.2
+    centre: np.ndarray,
+    size: int,
+    random: np.random.Generator,
+    upright: bool = False,
+    zoom: float = 1.2,
+    light: float | None = None,
 ) -> np.ndarray:
     """Draw an affine map (2, 3) from image pixels to a patch around `centre`, which enlarges by up to `zoom` or less.
 
     Half the maps only flip and turn by right angles, so the network also sees pixels that were not interpolated.
-    Labels that are `upright` boxes stay true under right angles only.
+    Labels that are `upright` boxes stay true under right angles only. A direction of `light`, in radians, is kept:
+    the map then tilts only a little, and mirrors only about that direction.
     """
     plain, turn, exponent, mirror = random.random(4).tolist()
-    turn = math.floor(4 * turn) * math.pi / 2 if upright or plain < 0.5 else 2 * math.pi * turn
+    if light is None:
+        turn = math.floor(4 * turn) * math.pi / 2 if upright or plain < 0.5 else 2 * math.pi * turn
+    else:
+        turn = (0 if upright or plain < 0.5 else MOST_TILT * (2 * turn - 1)) + (mirror >= 0.5) * (2 * light + math.pi)
     factor, sign = 1.0 if plain < 0.5 else zoom ** (2 * exponent - 1), 1 if mirror < 0.5 else -1
     cos, sin = factor * math.cos(turn), factor * math.sin(turn)
     linear = np.array([[sign * cos, -sin], [sign * sin, cos]])

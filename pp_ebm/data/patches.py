@@ -11,6 +11,7 @@ from torch import Tensor
 
 from pp_ebm.data.augmentation import add_random_noise, nodata_of, random_transform, recolour, warp
 from pp_ebm.data.degradation import DEGRADATIONS, degrade
+from pp_ebm.data.relief import light_angle
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.network.targets import PatchLabels, build_targets
 from pp_ebm.shapes import ObjectSpace
@@ -33,6 +34,7 @@ class Augmentation:
     degrade: float = 0.0
     degradations: Mapping[str, float] = field(default_factory=dict)
     normalise: bool = False
+    turn: bool = True
 
     def __post_init__(self) -> None:
         for name in self.degradations:
@@ -69,6 +71,7 @@ class Patches:
         """`alarms` has each image's false alarms (N, 3) as x, y and score. A quarter of the patches then show one."""
         self.space, self.size, self.augmentation, self.seed = space, size, augmentation, seed
         self.upright = _upright(images, space)
+        self.light = None if augmentation.turn else light_angle(images)
         self.reach = math.ceil(size / math.sqrt(2) * augmentation.zoom) + 3
         self.pixels = [image.pixels.numpy() for image in images]
         self.rows = [image.rows.numpy() for image in images]
@@ -87,7 +90,7 @@ class Patches:
         transforms, corners, labels, flags = np.tile(np.eye(3), (count, 1, 1)), np.zeros((count, 2)), [], []
         for k in range(count):
             image, centre = self._pick(random)
-            transform = random_transform(centre, self.size, random, self.upright, self.augmentation.zoom)
+            transform = random_transform(centre, self.size, random, self.upright, self.augmentation.zoom, self.light)
             transforms[k, :2], corners[k] = transform, centre.round() - self.reach
             _copy_window(self.pixels[image], *corners[k].astype(int), pixels[k])
             places = self.rows[image][:, :2] @ transform[:, :2].T + transform[:, 2]

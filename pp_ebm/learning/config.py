@@ -65,6 +65,7 @@ class NetworkConfig(StepsConfig):
     patch: Annotated[int, _patch]
     noise: NonNegative
     zoom: Annotated[float, number(1)] | None
+    turn: bool | None
     degrade: Share
     degradations: dict[str, Share]
     normalise: bool

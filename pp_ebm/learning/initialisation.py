@@ -59,7 +59,8 @@ def choose_preprocessing(
         )
     data, shape, bands = config["data"], config["shape"] or config["energy"]["shape"], config["bands"]
     if start:
-        shape, bands = shape or start.energy["shape"], bands or start.bands
+        pointed = not shape and choose_shape(samples, None) is Point
+        shape, bands = Point.name if pointed else shape or start.energy["shape"], bands or start.bands
     shape = choose_shape(samples, shape)
     return Preprocessing(shape, classes, bands, _scale(samples, shape, data, start), config["network"]["normalise"])
 

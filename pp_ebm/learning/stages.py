@@ -10,6 +10,7 @@ from typing import Any
 import lightning
 from torch import Tensor
 
+from pp_ebm.data.relief import is_relief
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.learning.budget import STAGES
@@ -63,7 +64,10 @@ def run_stages(run: TrainingRun) -> None:
 
 def network_stage(run: TrainingRun) -> None:
     """Train the network, and save it with the starting energy."""
-    settings, start = run.config["network"], run.start
+    settings, start = _network_settings(run), run.start
+    if not settings["turn"] and run.config["network"]["turn"] is None and run.is_rank_zero:
+        print("The objects are in relief, so patches are not turned, and the model needs light from this same side.")
+        print("If your other images are lit from another side, give network.turn=true.")
     lightning.seed_everything(run.seed, verbose=False)
     bands, marks = len(run.data.images["train"][0].pixels), len(run.new_energy().space.ranges)
     architecture = {
@@ -87,9 +91,18 @@ def network_stage(run: TrainingRun) -> None:
 def mining_stage(run: TrainingRun) -> None:
     """Train the network for a shorter second round, in which some patches show its false positives."""
     if run.config["mining"]["steps"]:
-        start, settings = run.model(), run.config["network"] | run.config["mining"]
+        start, settings = run.model(), _network_settings(run) | run.config["mining"]
         alarms = mine_hard_negatives(start, run.data.images["train"], run.device, run.budget.clock("mining"))
         _train_network(run, _trainable(start), settings, "mining", run.seed + 1, start, alarms)
+
+
+def _network_settings(run: TrainingRun) -> dict[str, Any]:
+    """Return the keys under `network`, with those that are left open chosen from the data."""
+    settings = dict(run.config["network"])
+    settings["zoom"] = settings["zoom"] or (WIDE_ZOOM if run.data.preprocessing.scale.factors else ZOOM)
+    if settings["turn"] is None:
+        settings["turn"] = not is_relief(run.data.images["train"])
+    return settings if settings["turn"] else settings | {"views": 1}
 
 
 def _train_network(
@@ -102,8 +115,6 @@ def _train_network(
     alarms: Sequence[Tensor] = (),
 ) -> None:
     energy, images = run.new_energy(), run.data.images
-    zoom = settings["zoom"] or (WIDE_ZOOM if run.data.preprocessing.scale.factors else ZOOM)
-    settings = {**settings, "zoom": zoom}
     module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
     module.stage = stage
     run.train(
