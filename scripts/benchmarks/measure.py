@@ -21,14 +21,16 @@ print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_max
 """
 
 
-def medians(tasks: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
+def medians(
+    tasks: Sequence[Callable[[], object]], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Return each task's median seconds. The tasks take turns, after a round that warms the caches."""
     seconds: list[list[float]] = [[] for _ in tasks]
     for _ in range(repeats + 1):
         for task, times in zip(tasks, seconds, strict=True):
-            start = time.perf_counter()
+            start = clock()
             task()
-            times.append(time.perf_counter() - start)
+            times.append(clock() - start)
     return [statistics.median(times[1:]) for times in seconds]
 
 

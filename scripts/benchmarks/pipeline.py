@@ -1,22 +1,25 @@
 """Time `Detector` on an array in memory: the network, the sampler and the scores, with no files."""
 
 import functools
+import itertools
 import json
 import subprocess
+import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from unittest import mock
+from typing import Any
 
 import numpy as np
 import torch
 from PIL import Image
 
-from benchmarks.measure import medians
+from benchmarks.measure import medians, thread_count
 from benchmarks.sections import section
 from pp_ebm import Detector
 from pp_ebm.data.synthetic import car_park
-from pp_ebm.network import network
+from pp_ebm.models.trained import TrainedModel
+from pp_ebm.utils.errors import UserError
 
 SIDE, PIECE = 1024, 256
 
@@ -49,19 +52,30 @@ def against_localmax(options: Namespace) -> Iterator[str]:
         yield f"{name}, {len(detectors['default'](image))} vehicles: {', '.join(figures)}"
 
 
+def ask_yolo(options: Namespace, *arguments: object) -> Any:
+    """Call a function of `yolo.py` in the environment that has ultralytics, and return its result."""
+    command = [options.yolo_python, Path(__file__).with_name("yolo.py"), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        last_line = done.stderr.strip().rpartition("\n")[2]
+        raise UserError(f"YOLO failed in {options.yolo_python}: {last_line}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
 @section("yolo", default=True)
 def against_yolo(options: Namespace) -> Iterator[str]:
-    """Time the whole pipeline on 1024² against the bare forward pass of YOLO26n-OBB."""
+    """Time the whole pipeline on 1024² against the bare forward pass of YOLO26n-OBB, in CPU seconds of one thread."""
     if not options.yolo_python:
         yield "skipped: give --yolo-python"
         return
-    detector, pictures = Detector.load(device="cpu"), images(options)
-    for precision in ("float32", "bfloat16")[: 1 + network.has_bfloat16(detector.device)]:
-        command = [options.yolo_python, Path(__file__).with_name("yolo.py"), precision, str(torch.get_num_threads())]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        plain, enlarged = json.loads(printed.splitlines()[-1])
-        yield f"{precision}: YOLO {enlarged:.2f} s enlarged twice, {plain:.2f} s unenlarged"
-        with mock.patch.object(network, "has_bfloat16", return_value=precision == "bfloat16"):
-            for name, image in pictures.items():
-                (seconds,) = medians([functools.partial(detector, image)], 3)
-                yield f"  {name}: {seconds:.2f} s, {seconds / enlarged:.2f} and {seconds / plain:.2f} times those"
+    plain, enlarged = ask_yolo(options, "forward", SIDE, 2 * SIDE)
+    yield f"YOLO in float32: {plain:.2f} s, and {enlarged:.2f} s on an image enlarged twofold"
+    model = TrainedModel.load(options.vehicles)
+    models = ({"int8": model} if model.int8 else {}) | {"float": model.in_float()}
+    for (name, image), (precision, each) in itertools.product(images(options).items(), models.items()):
+        detector, pixels = Detector(each, device="cpu"), torch.from_numpy(image).permute(2, 0, 1)[None] / 255
+        tasks = functools.partial(detector, image), functools.partial(each.network_on(detector.device), pixels)
+        with thread_count(1):
+            whole, maps = medians(tasks, 3, time.process_time)
+        ratios = f"{whole / plain:.2f} and {whole / enlarged:.2f} times those"
+        yield f"{name}, {precision}: {whole:.2f} s, of which {maps:.2f} s are the network's; {ratios}"

@@ -1,22 +1,89 @@
-"""Print the median seconds of YOLO's forward pass at 1024² and 2048². Run it where ultralytics is installed."""
+"""Time, train or run YOLO26n-OBB on one CPU thread, and print the result as JSON.
 
+Run it where ultralytics is installed, as `python yolo.py FUNCTION ARGUMENT...`. It imports nothing of this project.
+"""
+
+import json
+import os
 import statistics
 import sys
+import tempfile
+import time
 import timeit
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
+from PIL import Image
+
+STRIDE = 32
+SETTINGS = {
+    "batch": 16, "nbs": 16, "optimizer": "AdamW", "lr0": 0.002, "warmup_epochs": 0.3, "warmup_bias_lr": 0.0,
+    "scale": 0.2, "flipud": 0.5, "close_mosaic": 1,
+}  # fmt: skip
+"""An hour of a CPU is only a few epochs, so every batch is a step and the warm-up is short. The scale is known."""
 
 
-def seconds(model: torch.nn.Module, side: int, layout: torch.memory_format) -> float:
-    model, image = model.to(memory_format=layout), torch.rand(1, 3, side, side).to(memory_format=layout)  # type: ignore[call-overload]
-    with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, enabled=sys.argv[1] == "bfloat16"):
-        return statistics.median(timeit.repeat(lambda: model(image), number=1, repeat=4)[1:])
+def new_model(source: str = "yolo26n-obb.yaml") -> Any:
+    from ultralytics import YOLO
+
+    model = YOLO(source)
+    for event in ("on_train_start", "on_predict_start"):  # Ultralytics sets its own number of threads
+        model.add_callback(event, lambda _: torch.set_num_threads(1))
+    return model
+
+
+@torch.inference_mode()
+def forward(*sides: str) -> list[float]:
+    """Return the median CPU seconds of the fused float32 forward pass at each side, in the faster memory layout."""
+    model = new_model().model.eval().fuse(verbose=False)
+    torch.set_num_threads(1)
+
+    def seconds(side: int, layout: torch.memory_format) -> float:
+        network, image = model.to(memory_format=layout), torch.rand(1, 3, side, side).contiguous(memory_format=layout)
+        return statistics.median(timeit.repeat(lambda: network(image), timer=time.process_time, number=1, repeat=4)[1:])
+
+    return [min(seconds(int(side), each) for each in (torch.contiguous_format, torch.channels_last)) for side in sides]
+
+
+def train(data: str, side: str, minutes: str, weights: str) -> dict[str, Any]:
+    """Train on a data set's YAML file, from `weights` if they can be loaded, and return what was done."""
+    model, started_from = new_model(), "random weights"
+    if weights != "none":
+        try:
+            model, started_from = model.load(weights), weights
+        except OSError:
+            started_from += f", as {weights} could not be reached"
+    start, place = time.process_time(), {"project": str(Path(data).parent), "name": "run", "exist_ok": True}
+    quiet = {"device": "cpu", "workers": 0, "val": False, "plots": False, "amp": False}
+    model.train(data=data, imgsz=int(side), time=float(minutes) / 60, **SETTINGS, **quiet, **place)
+    minutes_used = (time.process_time() - start) / 60
+    return {"weights": str(model.trainer.last), "started_from": started_from, "minutes": minutes_used}
+
+
+def predict(weights: str, factor: str, *paths: str) -> dict[str, Any]:
+    """Return the outlines and scores in each image, which is enlarged by `factor`, and the CPU seconds of them all."""
+    model, times = new_model(weights), int(factor)
+
+    def detect(image: Image.Image) -> dict[str, list]:
+        size = (times * image.width, times * image.height)
+        width, height = (side + -side % STRIDE for side in size)
+        enlarged = image.resize(size, Image.Resampling.BICUBIC).crop((0, 0, width, height))
+        (found,) = model.predict(enlarged, imgsz=(height, width), conf=0.001, max_det=5000, device="cpu", verbose=False)
+        return {"outlines": (np.asarray(found.obb.xyxyxyxy) / times).tolist(), "scores": found.obb.conf.tolist()}
+
+    images = [Image.open(path).convert("RGB") for path in paths]
+    detect(images[0])
+    start = time.process_time()
+    return {"found": [detect(image) for image in images], "seconds": time.process_time() - start}
 
 
 if __name__ == "__main__":
-    from ultralytics import YOLO
-
-    fused = YOLO("yolo26n-obb.yaml").model.eval().fuse(verbose=False)
-    torch.set_num_threads(int(sys.argv[2]))
-    layouts = torch.contiguous_format, torch.channels_last
-    print([min(seconds(fused, side, layout) for layout in layouts) for side in (1024, 2048)])
+    with tempfile.TemporaryDirectory() as folder:
+        # Ultralytics would otherwise send usage data, install packages and fetch a font, which only its plots need.
+        os.environ.update(YOLO_OFFLINE="true", YOLO_AUTOINSTALL="false", YOLO_CONFIG_DIR=folder)
+        Path(folder, "Ultralytics").mkdir()
+        Path(folder, "Ultralytics", "Arial.ttf").touch()
+        result = globals()[sys.argv[1]](*sys.argv[2:])
+    print("\n" + json.dumps(result))
