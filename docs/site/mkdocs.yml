@@ -48,7 +48,7 @@ nav:
   - Guides:
       [files.md, labels.md, report.md, uncertainty.md, robustness.md,
        scenes.md, microscopy.md, classical.md, training.md, python.md, evaluation.md, extending.md]
-  - How it works: [energy.md, sampler.md, papers.md]
+  - How it works: [network.md, energy.md, sampler.md, papers.md]
   - Measurements: [results.md, benchmarks.md]
   - Look-up: [config.md, api.md, reference.md]
   - Development: [contributing.md, architecture.md]

@@ -9,6 +9,7 @@
 
 Options:
   model=vehicles|palms | model_dir=DIR   a model that ships, or one that you trained
+    model.int8=false                     keep its network in float on a CPU, which is slower
   model=discs|crowns|plantation|contours no training; docs/classical.md lists their options
     model.radius=[4,9]|[1.5m,3m]|[2um,4um]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
   output=DIR                             default: outputs/detections

@@ -16,6 +16,8 @@ Options:
   stages=[network,mining,energy,calibration,evaluation]
   start_from=MODEL                    a model folder, or the name of one that ships
   profile=short|cpu|gpu               the size and length of the network's training
+  network.architecture.encoder=NAME   any encoder of segmentation-models-pytorch's U-Net
+  int8=false                          never run the model's network in integers
   energy=labels|vehicles|paper  without=[TERM]  fit=detection|contrastive
   plugins=FILE.py                     your own terms and moves; then +energy.terms.NAME={weight:W}
   logger=tensorboard|wandb  devices=N  device=auto|cpu|cuda  seed=0

@@ -72,7 +72,8 @@ class Detector:
             device: `auto`, `cpu`, `cuda` or `cuda:N`.
             batch: How many tiles or small images are sampled together. The default follows the device's free memory.
                 It is halved when memory runs out, and it never changes a result.
-            **options: The options of a classical model, which needs no training. Trained models take none.
+            **options: The options of a classical model, which needs no training. A trained model takes only
+                `int8=False`, which keeps its network in float on a CPU.
 
         Returns:
             A detector, which can be called on any number of images.

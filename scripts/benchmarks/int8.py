@@ -8,9 +8,13 @@ from benchmarks.sections import section
 from pp_ebm import Detector
 from pp_ebm.evaluation import average_precision, match
 from pp_ebm.io.labels import read_labelled
+from pp_ebm.models.trained import TrainedModel
 
 
 def _compare(model: str, folder: Path) -> Iterator[str]:
+    if TrainedModel.load(model).int8 is None:
+        yield f"skipped: {model} runs only in float"
+        return
     images = read_labelled(folder)
     for name, int8 in (("int8", True), ("float", False)):
         detector = Detector.load(model, device="cpu", int8=int8)

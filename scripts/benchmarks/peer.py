@@ -27,6 +27,8 @@ PIECE = 160
 EMPTY_SHARE = 0.15
 """This share of the pieces with no vehicle is trained on."""
 LEAST_INSIDE = 0.4
+LEAST_SCORE = 0.001
+"""AP needs YOLO's faint boxes too. They slow its suppression, so it is timed at its threshold."""
 HEADER = [
     "| Images | Detector | AP at IoU 0.25 / 0.5 | Count error | CPU seconds per megapixel |",
     "| --- | --- | --- | --- | --- |",
@@ -54,8 +56,8 @@ def peer(options: Namespace) -> Iterator[str]:
     trained, tuning = _trained(options, folder), read_labelled(options.dota / "val")
     yield f"YOLO trained for {trained['minutes']:.1f} CPU minutes from {trained['started_from']}."
 
-    def yolo(paths: Sequence[Any]) -> tuple[list[Found], float]:
-        answer = ask_yolo(options, "predict", trained["weights"], ENLARGEMENT, *paths)
+    def yolo(paths: Sequence[Any], least: float = LEAST_SCORE) -> tuple[list[Found], float]:
+        answer = ask_yolo(options, "predict", trained["weights"], ENLARGEMENT, least, *paths)
         found = [(np.reshape(each["outlines"], (-1, 4, 2)), np.array(each["scores"])) for each in answer["found"]]
         return found, answer["seconds"]
 
@@ -73,7 +75,7 @@ def peer(options: Namespace) -> Iterator[str]:
         area = sum(image[..., 0].size for image in images) / 1e6
         results = {
             "PP-EBM": (*_ours(detector, images), detector.calibration.threshold),
-            "YOLO": (*yolo(paths), threshold),
+            "YOLO": (yolo(paths)[0], yolo(paths, threshold)[1], threshold),
         }
         for who, (found, seconds, least) in results.items():
             yield f"| {name} | {who} | {_accuracy(found, labels, least)} | {seconds / area:.2f} |"

@@ -11,6 +11,7 @@ import tempfile
 import time
 import timeit
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ import torch
 from PIL import Image
 
 STRIDE = 32
+OVERLAP = 0.3
+"""Vehicles do not overlap, so suppression is stricter than by default."""
 SETTINGS = {
     "batch": 16, "nbs": 16, "optimizer": "AdamW", "lr0": 0.002, "warmup_epochs": 0.3, "warmup_bias_lr": 0.0,
     "scale": 0.2, "flipud": 0.5, "close_mosaic": 1,
@@ -49,6 +52,9 @@ def forward(*sides: str) -> list[float]:
 
 def train(data: str, side: str, minutes: str, weights: str) -> dict[str, Any]:
     """Train on a data set's YAML file, from `weights` if they can be loaded, and return what was done."""
+    from ultralytics.engine import trainer
+
+    trainer.time = SimpleNamespace(time=time.process_time)  # so that a busy machine does not shorten its training
     model, started_from = new_model(), "random weights"
     if weights != "none":
         try:
@@ -62,15 +68,16 @@ def train(data: str, side: str, minutes: str, weights: str) -> dict[str, Any]:
     return {"weights": str(model.trainer.last), "started_from": started_from, "minutes": minutes_used}
 
 
-def predict(weights: str, factor: str, *paths: str) -> dict[str, Any]:
+def predict(weights: str, factor: str, threshold: str, *paths: str) -> dict[str, Any]:
     """Return the outlines and scores in each image, which is enlarged by `factor`, and the CPU seconds of them all."""
     model, times = new_model(weights), int(factor)
+    limits = {"conf": float(threshold), "iou": OVERLAP, "max_det": 5000}
 
     def detect(image: Image.Image) -> dict[str, list]:
         size = (times * image.width, times * image.height)
         width, height = (side + -side % STRIDE for side in size)
         enlarged = image.resize(size, Image.Resampling.BICUBIC).crop((0, 0, width, height))
-        (found,) = model.predict(enlarged, imgsz=(height, width), conf=0.001, max_det=5000, device="cpu", verbose=False)
+        (found,) = model.predict(enlarged, imgsz=(height, width), device="cpu", verbose=False, **limits)
         return {"outlines": (np.asarray(found.obb.xyxyxyxy) / times).tolist(), "scores": found.obb.conf.tolist()}
 
     images = [Image.open(path).convert("RGB") for path in paths]
