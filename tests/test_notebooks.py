@@ -9,6 +9,8 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
+TINY = "SIDE, TRAINING_IMAGES, TEST_IMAGES, NETWORK_STEPS, ENERGY_STEPS = 64, 9, 2, 4, 2"
+"""This follows the cell of sizes in a notebook that trains."""
 each_notebook = pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 
 
@@ -20,6 +22,9 @@ def code_cells(notebook):
 def test_it_runs_quietly_and_shows_a_picture(path, tmp_path):
     notebook = nbformat.read(path, 4)
     assert not any(cell.outputs for cell in code_cells(notebook)), "clear the outputs before committing"
+    for cell in code_cells(notebook):
+        if "parameters" in cell.metadata.get("tags", ()):
+            cell.source += "\n" + TINY
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -14,7 +14,7 @@ from pp_ebm.utils.registry import config_name
 
 GROUPS = ("profile", "energy", "fit", "sampler", "logger")
 ADDED_GROUPS = ("experiment", "sweep", "launcher")
-PARTS = ("energy.terms.", "energy.marks.", "sampler.moves.", "methods.")
+PARTS = ("energy.terms.", "energy.marks.", "sampler.moves.", "methods.", "network.architecture.trunk")
 """New keys may be added under these, since each part refuses the settings that it does not have."""
 
 

@@ -117,9 +117,10 @@ def _train_network(
     energy, images = run.new_energy(), run.data.images
     module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
     module.stage = stage
-    run.train(
-        module, [energy.space.to_config(), _images_digest(images["train"]), start and digest(start.weights)], mixed=True
-    )
+    inputs = [energy.space.to_config(), _images_digest(images["train"]), start and digest(start.weights)]
+    layers = [type(each) for each in network.trunk.modules() if type(each).__module__ == type(network.trunk).__module__]
+    code = code_digest(layers, plugins=True)  # of a user's own trunk
+    run.train(module, [*inputs, code] if code else inputs, mixed=True)
     parts = stored_form(network)
     if parts["architecture"]["receptive_radius"] is None and stage == "network" and run.is_rank_zero:
         print("This backbone sees the whole tile, so its results depend on tile=. Keep one value for all your images.")

@@ -1,4 +1,4 @@
-"""Hashes the code of classes that have no file, so that a checkpoint is not reused after a notebook's cell changes."""
+"""Hashes the code of a user's classes, even those of a notebook, so that no checkpoint is reused after an edit."""
 
 import hashlib
 import inspect
@@ -11,15 +11,14 @@ from pp_ebm.utils.tracebacks import is_built_in
 PLAIN = (bool, int, float, str)
 
 
-def code_digest(classes: Sequence[type]) -> str:
+def code_digest(classes: Sequence[type], plugins: bool = False) -> str:
     """Return a hash of the methods of the user's classes among these, or "" if there is none.
 
-    It covers the numbers, texts and functions that they read from their own module. Classes from plugins are left out,
-    since `plugins_digest` covers those.
+    It covers the numbers, texts and functions that they read from their own module. Classes from plugins count only
+    with `plugins`, since `plugins_digest` can cover those.
     """
-    modules = {
-        each.__module__ for each in classes if not is_built_in(each) and not each.__module__.startswith("plugin_")
-    }
+    modules = {each.__module__ for each in classes if not is_built_in(each)}
+    modules = {name for name in modules if plugins or not name.startswith("plugin_")}
     own = [base for each in classes for base in each.__mro__ if base.__module__ in modules]
     seen: set[object] = set()
     parts = [part for each in own for item in sorted(vars(each).items()) for part in _parts(*item, modules, seen)]
@@ -34,13 +33,10 @@ def _parts(name: str, value: Any, modules: set[str], seen: set[object]) -> Itera
         yield name, value
     elif inspect.isfunction(value) and value.__module__ in modules and value not in seen:
         seen.add(value)
+        yield [each for each in value.__defaults__ or () if isinstance(each, PLAIN)]
         for code in _codes(value.__code__):
-            yield (
-                name,
-                code.co_code,
-                code.co_names,
-                [each for each in code.co_consts if isinstance(each, (*PLAIN, tuple))],
-            )
+            constants = [each for each in code.co_consts if isinstance(each, (*PLAIN, tuple))]
+            yield name, code.co_code, code.co_names, constants
             for read in code.co_names:
                 yield from _parts(read, value.__globals__.get(read), modules, seen)
 

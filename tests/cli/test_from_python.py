@@ -17,12 +17,25 @@ from pp_ebm.cli.released_runs import load_train_config
 from pp_ebm.data.synthetic import car_park
 from pp_ebm.learning.objectives import EnergyModule
 from pp_ebm.learning.objectives.contrastive import Contrastive
+from pp_ebm.network.trunk import TRUNKS
 from pp_ebm.utils.code_digest import code_digest
 from pp_ebm.utils.errors import UserError
 from tests.cli.test_train import TINY
 from tests.outcomes import exits_with
 
 ENERGY = {"start_from": "vehicles", "stages": ["energy"]}
+TRUNK = """
+import torch
+from pp_ebm.network.trunk import Trunk
+
+class Plain(Trunk):
+    def __init__(self, bands, channels):
+        super().__init__()
+        self.layer = torch.nn.Conv2d(bands, channels, 2, 2)
+
+    def forward(self, pixels):
+        return self.layer(pixels).relu()
+"""
 OBJECTIVE = """
 from pp_ebm.learning.objectives import EnergyModule, FitConfig
 
@@ -145,6 +158,16 @@ def test_a_class_that_is_edited_in_a_notebook_gets_another_checkpoint(own_parts)
     edits = [source, source.replace("GAIN = 2", "GAIN = 3"), source.replace(".abs()", ".square()")]
     assert len({*map(digest, edits)}) == 3 and digest(source) == digest(f"\n# moved\n{source}")
     assert code_digest([Contrastive, EnergyModule]) == ""
+
+
+def test_an_edited_trunk_does_not_resume(tmp_path, monkeypatch, own_parts):
+    monkeypatch.setattr(TRUNKS, "classes", dict(TRUNKS.classes))
+    network = {"architecture": {"trunk": {"type": "plain"}}, "steps": 1}
+    for activation in ("relu", "tanh"):
+        (tmp_path / "mine.py").write_text(TRUNK.replace("relu", activation))
+        options = {"plugins": tmp_path / "mine.py", "stages": "network", "network": network, "output": tmp_path}
+        pp_ebm.train([car_park((32, 32), 0)] * 4, experiment="synthetic", **options)
+    assert len(list((tmp_path / "checkpoints").iterdir())) == 2
 
 
 @pytest.mark.parametrize("method", [each for each in multiprocessing.get_all_start_methods() if each != "fork"])
