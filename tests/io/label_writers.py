@@ -328,7 +328,7 @@ def random_boxes(seed, count=None):
 
 
 def error(labels, boxes):
-    """Return how far the labels are from the boxes in pixels, by their edges, or by their centres if they are points."""
+    """Return how far the labels' edges are from the boxes' in pixels. Points are compared with the centres."""
     if len(labels) != len(boxes):
         return np.inf
     if not shapely.area(labels.geometries).any():

@@ -8,6 +8,7 @@ import shapely
 
 from pp_ebm.io.labels.labels import UNNAMED_CLASS, Labels
 from pp_ebm.io.labels.notes import option
+from pp_ebm.io.labels.target import Target
 from pp_ebm.io.labels.to_pixels import Placed
 from pp_ebm.utils.errors import UserError
 
@@ -20,7 +21,7 @@ def choose(name: str, versions: Sequence[Placed]) -> Placed:
     best = max(versions, key=_richness)
     for other in (each for each in versions if each is not best):
         first, second = best.entry.file, other.entry.file
-        if difference := _difference(best.labels, other.labels):
+        if difference := _difference(best.labels, other.labels, best.target):
             if first == second:
                 raise UserError(f"{first}: it labels {name} twice, with {difference}. Keep one of them.")
             raise UserError(
@@ -42,7 +43,7 @@ def _are_named(labels: Labels) -> bool:
     return any(name != UNNAMED_CLASS and not name.isdecimal() for name in labels.classes)
 
 
-def _difference(first: Labels, second: Labels) -> str | None:
+def _difference(first: Labels, second: Labels, target: Target | None) -> str | None:
     """Say how two versions differ. Outlines are compared by their upright boxes, as some formats keep no more."""
     from scipy.spatial import KDTree
 
@@ -51,8 +52,11 @@ def _difference(first: Labels, second: Labels) -> str | None:
     if not len(first):
         return None
     boxes = [np.nan_to_num(shapely.bounds(each.geometries)) for each in (first, second)]
+    tolerance = TOLERANCE
+    if target is not None:  # some formats cut objects at the image's edge, and store fractions with few digits
+        boxes, tolerance = [each.clip(0, target.size * 2) for each in boxes], max(TOLERANCE, max(target.size) / 1000)
     (there, nearest), (back, _) = (KDTree(b).query(a, p=np.inf) for a, b in (boxes, boxes[::-1]))
-    if (moved := int((np.maximum(there, back) > TOLERANCE).sum())) > 0:
+    if (moved := int((np.maximum(there, back) > tolerance).sum())) > 0:
         return f"{moved} object{'s' * (moved > 1)} in different places"
     if _are_named(first) and _are_named(second):
         same = sorted(first.classes) == sorted(second.classes) and (

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pp_ebm.io.labels.labels import NotLabels
 from pp_ebm.io.limits import MAX_LABEL_BYTES
 from pp_ebm.utils.errors import UserError
 
@@ -18,7 +19,7 @@ def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(path) as archive:
             yield archive
     except DAMAGED:
-        raise UserError(f"{path}: damaged, locked or not a {path.suffix} file inside. Save it again.") from None
+        raise NotLabels(path, f"it is damaged, locked or not a {path.suffix} file inside, so save it again") from None
 
 
 def members(archive: zipfile.ZipFile, path: Path, suffixes: str | tuple[str, ...] = "") -> list[zipfile.ZipInfo]:

@@ -81,7 +81,8 @@ def read_labels(
     if not files.images:
         near = images_near(root if root.is_dir() else root.parent)
         pairing = pair([replace(entry, notes=[]) for entry in entries], near)
-        files.images = near if pairing.entries or pairing.unnamed else {}
+        placeless = any(len(near) == 1 or entry.space not in ("pixels", "table") for entry in pairing.unnamed)
+        files.images = near if pairing.entries or placeless else {}
     kept = None if only is None else {path.absolute() for path in only}
     wanted = {name: path for name, path in files.images.items() if kept is None or path.absolute() in kept}
     pairing = pair(entries, files.images)
@@ -129,6 +130,7 @@ def read_detections(path: str | Path, images: Mapping[str, Path], labelled: Coll
     _interpret(entries, None)
     merged: dict[str, Entry] = {}
     for entry in entries:
+        entry.advice = "Check that these are the detections of this image, in its pixels or on the map"
         if (first := merged.setdefault(entry.image, entry)) is not entry:  # Task 1 has a file for each class
             first.objects += entry.objects
     pairing = pair([*merged.values()], images, freely=False, likely=labelled)

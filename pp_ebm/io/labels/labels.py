@@ -111,7 +111,7 @@ class Entry:
 
 
 class NotLabels(UserError):
-    """The error raised for a well-formed file that holds no labels. In a folder, such a file is passed over."""
+    """The error raised for a file in which no labels can be found. In a folder, such a file is passed over."""
 
     def __init__(self, path: Path, reason: str) -> None:
         super().__init__(f"{path}: {reason}. See docs/labels.md for the formats.")

@@ -27,10 +27,14 @@ class ImageIndex:
 
     def __init__(self, images: Mapping[str, Path]) -> None:
         self._exact: dict[str, set[str]] = defaultdict(set)
+        self._whole: dict[str, set[str]] = defaultdict(set)
         self._bare: dict[str, set[str]] = defaultdict(set)
         for name, path in images.items():
             for alias in (name, path.name, path.stem):
                 self._exact[key(alias)].add(name)
+            whole = next(_forms(path.stem))
+            for form in (whole, whole.removesuffix(".ome")):
+                self._whole[form].add(name)
             for form in _forms(path.stem):
                 self._bare[form].add(name)
 
@@ -40,21 +44,25 @@ class ImageIndex:
         return next((self._exact[key(alias)] for alias in aliases if key(alias) in self._exact), set())
 
     def renamed(self, name: str) -> set[str]:
-        """Find an image once the prefixes and suffixes that tools add are taken off both names."""
+        """Find an image once the prefixes and suffixes that tools add are taken off its name, or off this one.
+
+        They never come off both, or `20240501-a` would pass for `20240502-a`.
+        """
         forms = [*_forms(stem_of(name))]
-        forms += [bare for form in forms for bare in _forms(AFFIXES.sub("", form))]
-        return self._first(forms)
+        stripped = [bare for form in forms for bare in _forms(AFFIXES.sub("", form))]
+        return _first(self._whole, forms + stripped) or _first(self._bare, [forms[0], stripped[0]])
 
     def within(self, name: str) -> set[str]:
         """Find the image whose name has words added before or after it. A number would make it another image's."""
-        form = [*_forms(stem_of(name))][-1]
+        form = next(_forms(stem_of(name)))
         cuts = [*re.finditer(r"[-_.]+", form)]
         parts = [form[: cut.start()] for cut in cuts if re.fullmatch(r"\D{3,}", form[cut.end() :])]
         parts += [form[cut.end() :] for cut in cuts if re.fullmatch(r"\D{3,}|c\d", form[: cut.start()])]
-        return self._first(sorted(parts, key=len, reverse=True))
+        return _first(self._bare, sorted(parts, key=len, reverse=True))
 
-    def _first(self, forms: list[str]) -> set[str]:
-        return next((self._bare[form] for form in forms if form in self._bare), set())
+
+def _first(index: Mapping[str, set[str]], forms: list[str]) -> set[str]:
+    return next((index[form] for form in forms if form in index), set())
 
 
 def key(name: str) -> str:

@@ -36,7 +36,7 @@ def pair(
     entries = [part for entry in entries for part in _split_by_image(entry, index)]
     if not images:
         for entry in entries:
-            pairing.entries[stem_of(entry.image).removesuffix(".mask")].append(entry)
+            pairing.entries[re.sub(r"[._]masks?$", "", stem_of(entry.image))].append(entry)
         return pairing
     per_file = Counter(entry.file for entry in entries)
     later = []
@@ -60,9 +60,14 @@ def pair(
             pairing.unnamed.append(entry)
         else:
             lost[entry.file].append(base_name(entry.stated_image or entry.image))
+    used = defaultdict(list)
+    for entry in (entry for paired in pairing.entries.values() for entry in paired):
+        used[entry.file].append(entry)
     for file, missing in lost.items():
-        own = missing == [file.stem]
-        pairing.unused.append((file, NO_IMAGE if own else f"it names {few(missing)} that could not be found"))
+        reason = NO_IMAGE if missing == [file.stem] else f"it names {few(missing)} that could not be found"
+        for entry in used[file]:
+            entry.notes.append(f"{reason}, whose objects are skipped")
+        pairing.unused += [] if used[file] else [(file, reason)]
     return pairing
 
 

@@ -43,7 +43,11 @@ def place(entry: Entry, target: Target | None, shared: bool = False) -> Placed:
     with reading(entry.file):
         units, note = choose_units(entry.space, labels.geometries, target, shared)
         units = _allowing_for_exif(entry, labels.geometries, units, target)
+    try:
         placed = replace(labels, geometries=to_pixels(labels.geometries, units, target))
+    except ValueError as error:
+        advice = entry.advice or f"If its units are wrong, state them with {option('label_units', 'UNITS')}"
+        raise UserError(f"{entry.file}: {error}. {advice}.") from None
     entry.notes += [note] if note else []
     return Placed(entry, placed, target, units)
 

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from pp_ebm.io.labels.labels import Entry
+from pp_ebm.io.labels.notes import few
 from pp_ebm.io.labels.pairing import NO_IMAGE, Pairing
 from pp_ebm.io.labels.target import Target
 from pp_ebm.io.labels.to_pixels import Placed, place
@@ -30,7 +31,9 @@ def place_unnamed(
         parts = _parts(entry, targets, exhaustive) if entry.space not in ON_THE_IMAGE else {}
         left += [] if parts else [entry]
         reached |= parts.keys()
-        yield from ((name, part) for name, part in parts.items() if name in wanted)
+        if own := [name for name in parts if name in pairing.entries]:
+            pairing.unused.append((entry.file, f"it reaches {few(own)} whose own label file comes first"))
+        yield from ((name, part) for name, part in parts.items() if name in wanted and name not in pairing.entries)
     per_folder = Counter(entry.file.parent for entry in left if entry.objects)
     for entry in left:
         beside = [name for name, target in targets.items() if entry.file.parent.absolute() in _folders(target)]

@@ -44,7 +44,7 @@ def _check(path: Path) -> None:
             if data[:64].strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<") and "vml" not in member.filename:
                 parse_xml(text := decode(data, path), path)
                 if UNCOMPUTED.search(text):
-                    raise UserError(f"{path}: its formulas have no values yet. Open it in Excel, and save it.")
+                    raise NotLabels(path, "its formulas have no values yet, so open it in Excel and save it")
 
 
 def _sheets(path: Path) -> dict[str, str]:
@@ -52,7 +52,9 @@ def _sheets(path: Path) -> dict[str, str]:
     try:
         import openpyxl
     except ImportError:
-        raise UserError(f"{path}: workbooks need an extra. Run pip install 'pp-ebm[excel]', or save as CSV.") from None
+        raise NotLabels(
+            path, "workbooks need an extra, so run pip install 'pp-ebm[excel]', or save it as CSV"
+        ) from None
     sheets, cells = {}, 0
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
@@ -67,5 +69,5 @@ def _sheets(path: Path) -> dict[str, str]:
     except UserError:
         raise
     except Exception:  # openpyxl lets through whatever a damaged part causes
-        raise UserError(f"{path}: not a workbook that can be read. Save it again, as .xlsx or CSV.") from None
+        raise NotLabels(path, "the workbook is damaged, so save it again, as .xlsx or CSV") from None
     return {title: text for title, text in sheets.items() if text.strip()}
