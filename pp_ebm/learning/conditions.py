@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit, logit
 
 from pp_ebm.data.training_image import TrainingImage
@@ -63,6 +63,12 @@ def fit_conditions(
     poor = [trial for trial in (*clean, *known) if any(wide.excess(trial.appearance).values())]
     wide = replace(wide, shifts=_fit_shifts(wide, calibration.threshold, clean, poor))
     statistics = [trial.statistics(wide.adapt(calibration, trial.appearance).threshold) for trial in poor]
+    drops = np.array([wide.drop(trial.appearance) for trial in poor])
+    wide = replace(wide, unseen_rate=_fit_unseen_rate(drops, statistics, poor))
+    statistics = [
+        replace(each, expected=each.expected * (1 + wide.unseen_rate * drop))
+        for each, drop in zip(statistics, drops, strict=True)
+    ]
     truths = [(trial.matches.label_count, trial.matches.label_count + trial.matches.difficult_count) for trial in poor]
     count_model = fit_count_model(statistics, truths)
     if degraded and count_model.calibrated:
@@ -110,6 +116,18 @@ def _fit_shifts(
 
     shifts = minimize(loss, np.zeros(len(FAULTS)), jac=True, bounds=[(-1.5, 0)] * len(FAULTS)).x
     return dict(zip(conditions.usual, shifts.tolist(), strict=True))
+
+
+def _fit_unseen_rate(drops: np.ndarray, statistics: Sequence[CountStatistics], poor: Sequence[Trial]) -> float:
+    """Fit labels = gain × expected × (1 + rate × drop) by Poisson regression, and return the rate."""
+    expected = np.array([each.expected for each in statistics]) + 1
+    labels = np.array([trial.matches.label_count + trial.matches.ignored @ trial.matches.scores for trial in poor]) + 1
+
+    def loss(rate: float) -> float:
+        means = expected * (1 + rate * drops)
+        return float(SHIFT_PULL * rate**2 - labels @ np.log(means / means.sum()))
+
+    return float(minimize_scalar(loss, bounds=(0, 2)).x) if drops.any() else 0.0
 
 
 def _scores(trial: Trial) -> np.ndarray:

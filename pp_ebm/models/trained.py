@@ -235,6 +235,7 @@ def _calibration_checks(line: Calibration) -> Iterator[tuple[str, bool]]:
     yield "count_law", _is_count_model(line.count_law)
     known = Conditions(**line.conditions)
     numbers = [known.usual_doubt, known.most_doubt, *(known.sizes or ()), *known.usual.values(), *known.shifts.values()]
+    numbers += [known.unseen_rate]
     numbers += [end for low, high in known.limits.values() for end in (low or 0, high)]
     nested = known.shifts.keys() <= known.usual.keys() <= known.limits.keys()
     yield "conditions", nested and all(map(is_number, numbers)) and _is_count_model(known.poor_count_law)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from pp_ebm.results.counts import CountStatistics
+from pp_ebm.results.counts import CountModel, CountStatistics
 from pp_ebm.scoring.calibration import Calibration
 
 DOUBT_SLACK = 1.0
@@ -22,6 +22,8 @@ class Conditions:
     """An image with a measure above its value here is poor."""
     shifts: Mapping[str, float] = field(default_factory=dict)
     """The threshold's logit moves by this much for each unit by which a measure is above its usual value."""
+    unseen_rate: float = 0.0
+    """The count's gain grows by this factor of the threshold's `drop`, for the objects that a poor image hides."""
     poor_count_law: Mapping[str, Any] = field(default_factory=dict)
     """These are the fields of the `CountModel` for poor images, if one could be fitted."""
     usual_doubt: float = 1.0
@@ -46,14 +48,20 @@ class Conditions:
             for name, usual in self.usual.items()
         }
 
+    def drop(self, appearance: Mapping[str, float]) -> float:
+        """Return how far the threshold's logit is lowered for an image."""
+        excess = self.excess(appearance)
+        return -sum(shift * excess[name] for name, shift in self.shifts.items())
+
     def adapt(self, calibration: Calibration, appearance: Mapping[str, float]) -> Calibration:
         """Return the calibration for an image. A poor one gets its own threshold and interval, and the same scores."""
-        excess = self.excess(appearance)
-        if not any(excess.values()):
+        if not any(self.excess(appearance).values()):
             return calibration
-        odds = math.exp(sum(shift * excess[name] for name, shift in self.shifts.items()))
+        odds, growth = math.exp(-self.drop(appearance)), 1 + self.unseen_rate * self.drop(appearance)
         threshold = odds * calibration.threshold / (1 + (odds - 1) * calibration.threshold)
-        return replace(calibration, threshold=threshold, count_law=self.poor_count_law or calibration.count_law)
+        model = CountModel(**(self.poor_count_law or calibration.count_law))
+        model = replace(model, gain=model.gain * growth, unseen=model.unseen * growth**2)
+        return replace(calibration, threshold=threshold, count_law=asdict(model))
 
 
 def doubt(statistics: CountStatistics) -> float:
