@@ -51,13 +51,19 @@ def test_the_threshold_and_the_interval_follow_a_soft_image():
     conditions = fit_conditions(line, [], clean, degraded)
     assert conditions.shifts["softness"] == pytest.approx(-1.2, abs=0.2)
     assert conditions.adapt(line, CLEAN) is line
-    new = [trial(random, 1.5) for _ in range(100)]
-    adapted = conditions.adapt(line, new[0].appearance)
-    counts = [CountModel(**adapted.count_law)(each.statistics(adapted.threshold)) for each in new]
-    assert np.mean([each.statistics(0.5).count for each in new]) < 45
-    assert np.mean([count.value for count in counts]) == pytest.approx(60 * 0.933, abs=2)
-    assert np.mean([count.low <= 60 <= count.high for count in counts]) >= 0.87
-    assert not conditions.exceeded(new[0].appearance)
+
+    def count(each):
+        adapted = conditions.adapt(line, each.appearance)
+        return CountModel(**adapted.count_law)(each.statistics(adapted.threshold))
+
+    soft = [trial(random, 1.5) for _ in range(100)]
+    assert np.mean([each.statistics(0.5).count for each in soft]) < 45
+    assert np.mean([count(each).value for each in soft]) == pytest.approx(60 * 0.933, abs=2)
+    gain = conditions.adapt(line, soft[0].appearance).count_law["gain"]
+    assert np.mean([gain * each.statistics(0.5).expected for each in soft]) == pytest.approx(60, rel=0.03)
+    mixed = [count(trial(random, softness)) for softness in np.linspace(0.8, 1.6, 400)]
+    assert np.mean([each.low <= 60 <= each.high for each in mixed]) >= 0.87
+    assert not conditions.exceeded(soft[0].appearance)
     assert conditions.exceeded(CLEAN | {"softness": 1.9, "tint_1": -0.4}) == ["softness", "tint_1"]
 
 
