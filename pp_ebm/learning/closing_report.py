@@ -39,7 +39,7 @@ def closing_report(
     labels = sum(int((~image.difficult).sum()) for image in images)
     yield f"\nOn {labels} labels in {len(images)} {SOURCES[source]}:"
     placed = "" if shape is Point else f"  AP at IoU {IOUS[1]}"
-    yield f"  {'':22}   F1  precision  recall  count error{placed}"
+    yield f"  {'':23}   F1  precision  recall  count error{placed}"
     loose: dict[str, Sequence[Matches]] = {}
     for name, each in found.items():
         loose[name], tight = match_images(each, images, shape)
@@ -47,7 +47,7 @@ def closing_report(
         point, error = operating_point(loose[name], threshold), count_error(loose[name], threshold).relative
         title = f"{name} (the default)" if name == model.method else name
         figures = f"{point.f1:.3f}{point.precision:11.3f}{point.recall:8.3f}{error:13.1%}"
-        yield f"  {title:22}{figures}" + (f"{average_precision(tight):15.3f}" if placed else "")
+        yield f"  {title:23}{figures}" + (f"{average_precision(tight):15.3f}" if placed else "")
     threshold = model.build_method(None)[1].threshold
     outlines = [
         footprint(shape.from_rows(s.objects.rows.cpu().double())).outline().numpy() for s in found[model.method]

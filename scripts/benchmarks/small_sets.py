@@ -1,0 +1,83 @@
+"""Train on small sets, and compare the default method with `localmax` on images that training never saw."""
+
+import contextlib
+import io
+import shlex
+import zlib
+from argparse import Namespace, _ArgumentGroup
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+import pp_ebm
+from benchmarks.sections import section
+from benchmarks.small_scenes import make_set
+from pp_ebm.evaluation import average_precision, match, match_centres, operating_point
+from pp_ebm.io.labels import read_labelled
+
+BRIEF = (
+    "minutes=null network.steps=300 network.patch=56 network.batch=6 mining.steps=0 fit.steps=60 fit.batch=4 "
+    "~methods.papangelou int8=false"
+)
+"""These options make the network's training about a twentieth of the default's."""
+DISTANCES = {"gulls": 10, "palms": 15, "trees": 10, "spots": 5, "relief": 5}
+"""Centres match within this many pixels. The other sets, and those of mixed scales, match at IoU 0.25."""
+HEADER = [
+    "| Set | Labels | Default method | F1 | F1 of `localmax` | AP | AP of `localmax` | Intervals that hold |",
+    "| --- | --- | --- | --- | --- | --- | --- | --- |",
+]
+
+
+def add_options(parser: _ArgumentGroup) -> None:
+    parser.add_argument(
+        "--sets",
+        nargs="*",
+        default=["groves", "gulls-mixed", "gulls-400", "relief-400", "trees bands=all"],
+        help="each is groves, nuclei, trees, or one of palms, gulls, spots and relief with -mixed, -all or a number "
+        "of labels such as -400; options of train may follow it",
+    )
+    parser.add_argument("--brief", default=BRIEF, help="the options of every run; give '' for the default length")
+
+
+def row(request: str, brief: str, data: Path, output: Path) -> str:
+    """Train as a request says, and format the figures. AP is at IoU 0.5, or by centres where the labels are points."""
+    name, *arguments = shlex.split(request)
+    root = make_set(name, data, output / "sets" / name)
+    folder = output / f"{name}-{zlib.crc32(f'{request} {brief}'.encode()):08x}"
+    with contextlib.redirect_stdout(io.StringIO()):
+        stages = "stages=[network,mining,energy,calibration]"
+        detector = pp_ebm.train(root, *shlex.split(brief), *arguments, stages, output=folder)
+    samples, distance = read_labelled(root / "val"), None if "mixed" in name else DISTANCES.get(name.split("-")[0])
+    labels, method = [each.labels for each in samples], detector.model.method
+    found = {method: detector([each.path for each in samples])}
+    found["localmax"] = found.get("localmax") or pp_ebm.Detector(detector.model, "localmax")([s.path for s in samples])
+    f1, ap = zip(*(_figures(found[key], labels, distance) for key in (method, "localmax")), strict=True)
+    counts = [each.count() for each in found[method]]
+    held = sum(count.low <= len(own) <= count.high for count, own in zip(counts, labels, strict=True))
+    intervals = f"{held} of {len(counts)}, {sum(count.calibrated for count in counts)} called calibrated"
+    cells = [f"`{request}`", sum(len(each.labels) for each in read_labelled(root / "train")), f"`{method}`"]
+    return f"| {' | '.join(map(str, [*cells, *(f'{value:.3f}' for value in (*f1, *ap)), intervals]))} |"
+
+
+def _figures(found: Sequence[pp_ebm.Detections], labels: Sequence, distance: float | None) -> tuple[float, float]:
+    def matched(detections: Sequence[pp_ebm.Detections], iou: float | None) -> list:
+        return [
+            match(each.outlines, each.scores, own, iou)
+            if iou
+            else match_centres(each.centres, each.scores, own, distance)
+            for each, own in zip(detections, labels, strict=True)
+        ]
+
+    points = not shapely.area(np.concatenate([each.geometries for each in labels])).any()
+    f1 = operating_point(matched(found, None if distance else 0.25), 0).f1
+    return f1, average_precision(matched([each.candidates() for each in found], None if points else 0.5))
+
+
+@section("small_sets", needs="gulls")
+def small_sets(options: Namespace) -> Iterator[str]:
+    """Train on few labels, and on images of mixed scales."""
+    yield from HEADER
+    for request in options.sets:
+        yield row(request, options.brief, options.data, options.output / "small_sets")
