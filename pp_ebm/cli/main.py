@@ -15,6 +15,7 @@ CLOSED_PIPE = 141
 # Each is a module of this package with `main(argv)`, whose docstring is its help.
 COMMANDS = {
     "infer": ("find and count the objects of an image or a folder", "image=lot.tif"),
+    "verify": ("check a count on a sample of plots", "image=scenes detections=outputs/detections"),
     "train": ("train a model on labelled images", "+experiment=synthetic"),
     "evaluate": ("score detections against labels", "labels=data/test detections=outputs/test"),
     "simulate": ("draw patterns from a point process", "process=strauss samples=100"),

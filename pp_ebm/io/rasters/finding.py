@@ -77,7 +77,7 @@ def walk(root: Path, closed: list[Path] | None = None) -> Iterator[Path]:
     seen = set()
     for name, folders, files in os.walk(root, followlinks=True):
         folder = Path(name)
-        if folder.resolve() in seen or (folder != root and (_holds_results(folder) or _holds_training(folder))):
+        if folder.resolve() in seen or (folder != root and _is_an_output(folder)):
             folders.clear()
             if closed is not None:
                 closed.append(folder)
@@ -116,6 +116,11 @@ def unique_names(paths: Sequence[Path]) -> list[str]:
         ]
         attempt += 1
     return names
+
+
+def _is_an_output(folder: Path) -> bool:
+    holds_plots = (folder / "design.json").is_file() and (folder / "plots.html").is_file()
+    return holds_plots or _holds_results(folder) or _holds_training(folder)
 
 
 def _holds_training(folder: Path) -> bool:

@@ -27,10 +27,10 @@ class Level(TypedDict):
     pieces: list[Piece]
 
 
-def pyramid(raster: Raster, bounds: Sequence[float]) -> list[Level]:
+def pyramid(raster: Raster, bounds: Sequence[float], most_pixels: int | None = None) -> list[Level]:
     """Return the levels within `bounds` (left, top, right, bottom). The finest is first, and the last is one tile."""
     width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
-    side = max(width, height) * min(1.0, math.sqrt(MOST_PIXELS / (width * height)))
+    side = max(width, height) * min(1.0, math.sqrt((most_pixels or MOST_PIXELS) / (width * height)))
     background = reduced(raster, math.ceil(side), tuple(bounds))
     levels = [_level(background)]
     while len(levels[-1]["pieces"]) > 1:

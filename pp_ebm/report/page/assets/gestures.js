@@ -3,14 +3,15 @@
 /** A press that travels further than this many pixels is a drag, not a click. */
 const CLICK_TRAVEL = 4;
 
-function listenToPointers(viewer, onClick) {
-  const surface = byId("viewer"), pressed = new Map();
+function listenToPointers(editor) {
+  const { viewer } = editor, surface = byId("viewer"), pressed = new Map();
   const place = (event) => [event.offsetX, event.offsetY];
-  let travel = 0;
+  let travel = 0, drag = null;
 
   surface.addEventListener("pointerdown", (event) => {
-    if (event.button !== 0) return;
+    if (event.button !== 0 || drag) return;
     travel = pressed.size ? Infinity : 0;
+    drag = pressed.size ? null : Drag.at(viewer, place(event));
     pressed.set(event.pointerId, place(event));
     surface.setPointerCapture(event.pointerId);
   });
@@ -19,13 +20,23 @@ function listenToPointers(viewer, onClick) {
     if (!from) return hover(viewer, to);
     pressed.set(event.pointerId, to);
     travel += Math.hypot(to[0] - from[0], to[1] - from[1]);
+    if (drag) return travel > CLICK_TRAVEL && drag.moveTo(to);
     const other = [...pressed.values()].find((each) => each !== to);
     viewer.move((camera) => (other ? pinch(camera, from, to, other) : camera.pan(from[0] - to[0], from[1] - to[1])));
   });
-  surface.addEventListener("pointerup", (event) => {
-    if (pressed.delete(event.pointerId) && travel <= CLICK_TRAVEL) onClick(viewer.objectAt(...place(event)));
+  const release = (event) => {
+    if (!pressed.delete(event.pointerId)) return;
+    const pose = drag?.end(), cancelled = event.type === "pointercancel";
+    if (pose && !cancelled) editor.reshape(pose);
+    else if (travel <= CLICK_TRAVEL && !cancelled && !drag?.handle) editor.click(place(event), event.shiftKey);
+    drag = null;
+  };
+  surface.addEventListener("pointerup", release);
+  surface.addEventListener("pointercancel", release);
+  surface.addEventListener("contextmenu", (event) => {
+    event.preventDefault();
+    if (!drag) editor.deleteAt(place(event));
   });
-  surface.addEventListener("pointercancel", (event) => pressed.delete(event.pointerId));
   surface.addEventListener("pointerleave", () => setText("position", ""));
   surface.addEventListener("wheel", (event) => {
     event.preventDefault();
@@ -44,4 +55,5 @@ function hover(viewer, place) {
   const [x, y] = viewer.camera.toImage(...place);
   setText("position", `x ${x.toFixed(1)}, y ${y.toFixed(1)}`);
   byId("viewer").classList.toggle("over-object", viewer.objectAt(...place) >= 0);
+  byId("viewer").classList.toggle("over-grip", Drag.at(viewer, place) !== null);
 }

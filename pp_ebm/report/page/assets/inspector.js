@@ -15,6 +15,7 @@ function showObject(review, i, pen, image) {
   if (i < 0) return;
   const { objects } = review;
   setText("score", objects.score[i].toFixed(3));
+  byId("scored").hidden = byId("clear").hidden = review.added(i);
   setText("status", statusOf(review, i));
   byId("status").style.color = pen.colour;
   byId("class").value = review.classes[i];
@@ -22,13 +23,15 @@ function showObject(review, i, pen, image) {
   byId("measures").replaceChildren(
     ...measuresOf(objects, i, image).flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]),
   );
-  byId("why").hidden = !objects.extras.log_intensity;
-  if (objects.extras.log_intensity) byId("reasons").replaceChildren(...reasonRows(objects.extras, i));
+  byId("why").hidden = !objects.extras.log_intensity || review.added(i);
+  if (!byId("why").hidden) byId("reasons").replaceChildren(...reasonRows(objects.extras, i));
   setText("given", `Plus speaks for it and minus against, given the others over ${review.firstThreshold.toFixed(2)}.`);
 }
 
 function statusOf(review, i) {
-  if (review.verdicts[i] !== UNDECIDED) return review.verdicts[i] === ACCEPTED ? "accepted" : "rejected";
+  if (!review.inside(i)) return "outside the plot";
+  if (review.verdicts[i] === REJECTED) return "rejected";
+  if (review.verdicts[i] === ACCEPTED) return review.added(i) ? "added" : "accepted";
   return review.passes(i) ? "counted" : "not counted";
 }
 

@@ -9,24 +9,36 @@ function keyTable(app) {
     const step = shiftKey ? PAN_STEP / 6 : PAN_STEP;
     app.viewer.move((camera) => camera.pan(right * step, down * step));
   };
+  const nudge = (right, down) => () => app.nudge((pose, step) => moved(pose, right * step, down * step));
+  const turn = (degrees) => () => app.nudge((pose) => turned(pose, (degrees * Math.PI) / 180));
+  const stretch = (factor) => ({ shiftKey }) => app.nudge((pose) => stretched(pose, factor, shiftKey));
   return [
-    ["Next or previous doubtful object", { N: press("next"), P: press("previous") }],
+    ...app.ownKeys(press),
+    ["Add by clicking, on or off; Shift+click always adds", { T: press("adding") }],
+    ["Add an object at the middle of the view", { B: () => app.addInMiddle() }],
     ["Accept or reject", { A: press("accept"), R: press("reject") }],
+    ["Delete, as does a right click; it is the same as rejecting", { Del: press("reject") }],
     ["Leave it to the threshold again", { C: press("clear") }],
+    ["Move it up, left, down or right", { I: nudge(0, -1), J: nudge(-1, 0), K: nudge(0, 1), L: nudge(1, 0) }],
+    ["Turn it", { Q: turn(-5), E: turn(5) }],
+    ["Lengthen or shorten it; with Shift, its width", { W: stretch(1.1), S: stretch(1 / 1.1) }],
     ["Undo, as does Ctrl+Z", { U: press("undo") }],
-    ["Lower or raise the threshold", { "[": () => app.nudgeThreshold(-1), "]": () => app.nudgeThreshold(1) }],
     ["Pan; with Shift, finely", { "←": pan(-1, 0), "→": pan(1, 0), "↑": pan(0, -1), "↓": pan(0, 1) }],
     ["Zoom in or out", { "+": press("zoom-in"), "-": press("zoom-out") }],
     ["Fit the whole image", { 0: press("fit") }],
     ["Pick the object nearest the middle, or drop it", { Enter: () => app.pickMiddle(), Esc: () => app.select(-1) }],
-    ["Next map", { M: () => nextMap(app.viewer) }],
     ["Show or hide the outlines, or the faint ones", { O: press("outlines"), F: press("faint") }],
-    ["Download the labels", { D: press("download") }],
+    [byId("download-title").textContent, { D: press("download") }],
     ["This list", { "?": press("show-keys") }],
   ];
 }
 
-const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc", "=": "+" };
+const KEY_NAMES = {
+  ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc", "=": "+", " ": "Space",
+  Delete: "Del", Backspace: "Del",
+};
+/** Held down, these keys would decide on things that nobody saw. */
+const ONCE_PER_PRESS = ["A", "R", "Del", "B", "D", "Space"];
 
 function keyName(event) {
   const name = KEY_NAMES[event.key] ?? (event.key.length === 1 ? event.key.toUpperCase() : event.key);
@@ -40,6 +52,7 @@ function keyName(event) {
 function belongsToControl(name, target) {
   if (target.closest("dialog")) return true;
   if (name === "Enter") return target.matches("button, select");
+  if (name === "Space") return target.matches("select, [type=checkbox]");
   return "←→↑↓".includes(name) && target.matches("select, [type=range], aside");
 }
 
@@ -53,7 +66,6 @@ function listenToKeys(app) {
     const name = keyName(event);
     if (!actions.has(name) || belongsToControl(name, event.target)) return;
     event.preventDefault();
-    // A key that is held down must not decide objects that nobody saw.
-    if (!(event.repeat && "ARD".includes(name))) actions.get(name)(event);
+    if (!(event.repeat && ONCE_PER_PRESS.includes(name))) actions.get(name)(event);
   });
 }

@@ -1,10 +1,12 @@
 // Builds the controls that float over the image: the choice of map and outlines, and their legends.
 
 function buildLayers(viewer) {
-  const { maps } = viewer.report, { faint, classes, under, over, rejected, accepted } = viewer.outlines.pens;
+  const { maps = [], rings } = viewer.report;
+  const { faint, classes, under, over, rejected, accepted, outside } = viewer.outlines.pens;
+  const pens = [over, under, faint, accepted, rejected, ...(rings ? [outside] : []), ...classes];
   byId("map").append(...maps.map(({ title }, value) => element("option", { value }, title)));
   byId("map-choice").hidden = !maps.length;
-  byId("legend").append(...[over, under, faint, accepted, rejected, ...classes].map(({ label, colour, dashed }) => (
+  byId("legend").append(...pens.map(({ label, colour, dashed }) => (
     element("li", {}, element("i", { style: { color: colour, borderStyle: dashed ? "dashed" : "solid" } }), label)
   )));
   byId("layers").addEventListener("input", () => showLayers(viewer));
@@ -12,7 +14,7 @@ function buildLayers(viewer) {
 }
 
 function showLayers(viewer) {
-  const { maps, mapped } = viewer.report, map = maps[byId("map").selectedIndex - 1];
+  const { maps = [], mapped } = viewer.report, map = maps[byId("map").selectedIndex - 1];
   Object.assign(viewer, { map, opacity: byId("opacity").valueAsNumber });
   Object.assign(viewer.outlines, { visible: byId("outlines").checked, showFaint: byId("faint").checked });
   viewer.redraw();

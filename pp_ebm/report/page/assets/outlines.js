@@ -12,6 +12,7 @@ function makePens(classNames) {
   const pen = (label, colour, dashed = false) => ({ label, colour, dashed });
   return {
     faint: pen("faint", themeColour("faint"), true),
+    outside: pen("outside the plot", "#7d8896"),
     classes: classNames.map((name, k) => pen(name, CLASS_COLOURS[k % CLASS_COLOURS.length])),
     under: pen("doubtful, not counted", themeColour("doubtful"), true),
     over: pen("doubtful, counted", themeColour("doubtful")),
@@ -35,12 +36,14 @@ class Outlines {
 
   pen(i) {
     const { review, pens } = this;
+    if (!review.inside(i)) return review.counted(i) ? pens.outside : pens.faint;
     if (review.verdicts[i] !== UNDECIDED) return review.verdicts[i] === ACCEPTED ? pens.accepted : pens.rejected;
     if (review.doubtful(i)) return review.passes(i) ? pens.over : pens.under;
     return review.passes(i) ? pens.classes[review.classes[i]] : pens.faint;
   }
 
   shown(i) {
+    if (this.review.added(i) && !this.review.counted(i)) return false;
     return this.visible && (this.showFaint || this.pen(i) !== this.pens.faint);
   }
 

@@ -16,17 +16,43 @@ class Review {
     } catch (error) {
       this.stored = error instanceof SyntaxError;
     }
-    this.threshold = saved.threshold ?? this.firstThreshold;
-    this.margin = saved.margin ?? DEFAULT_MARGIN;
-    /** Steps are [object, verdict, class], oldest first. Replaying them gives the state, so undo survives a reload. */
-    this.steps = saved.steps ?? [];
+    this.restore(this.fits(saved) ? saved : {});
+  }
+
+  /** This is all that the user has done, as it is stored. Only a plot is ever `checked`. */
+  get state() {
+    const { threshold, margin, steps, checked } = this;
+    return { threshold, margin, steps, checked };
+  }
+
+  restore(state) {
+    this.threshold = state.threshold ?? this.firstThreshold;
+    this.margin = state.margin ?? DEFAULT_MARGIN;
+    /** Steps are [object, verdict, class, pose?], oldest first. They are replayed, so undo survives a reload. */
+    this.steps = state.steps ?? [];
+    this.checked = state.checked;
     this.#replay();
   }
 
+  /** Return whether a stored state can be replayed on these objects. */
+  fits(state) {
+    const { objects } = this, steps = state?.steps ?? [];
+    const numbers = (pose) => [pose.x, pose.y, ...objects.marks.map((name) => pose[name]), ...(pose.offsets ?? [])];
+    const usable = (pose) => numbers(pose).every(Number.isFinite)
+      && (pose.offsets?.length ?? 0) === (objects.shape === "contour" ? 2 * objects.vertices : 0);
+    let length = objects.found;
+    return [state?.threshold ?? 0, state?.margin ?? 0].every(Number.isFinite) && Array.isArray(steps)
+      && steps.every((step) => {
+        const [i, verdict, kind, pose] = Array.isArray(step) ? step : [];
+        if (i === length && pose) length++;
+        const known = Number.isInteger(i) && i >= 0 && i < length && kind in objects.classNames;
+        return known && [REJECTED, UNDECIDED, ACCEPTED].includes(verdict) && (!pose || usable(pose));
+      });
+  }
+
   save() {
-    const { threshold, margin, steps } = this;
     try {
-      localStorage.setItem(this.key, JSON.stringify({ threshold, margin, steps }));
+      localStorage.setItem(this.key, JSON.stringify(this.state));
       this.stored = true;
     } catch {
       this.stored = false;
@@ -34,19 +60,42 @@ class Review {
   }
 
   #replay() {
-    this.verdicts = new Int8Array(this.objects.length);
-    this.classes = Uint16Array.from(this.objects.columns.class);
-    for (const [i, verdict, kind] of this.steps) [this.verdicts[i], this.classes[i]] = [verdict, kind];
+    this.objects.reset();
+    this.verdicts = new Array(this.objects.found).fill(UNDECIDED);
+    this.classes = Array.from(this.objects.columns.class.subarray(0, this.objects.found), (kind) => kind | 0);
+    for (const step of this.steps) this.#apply(step);
   }
 
-  decide(i, verdict, kind = this.classes[i]) {
-    if (verdict === this.verdicts[i] && kind === this.classes[i]) return;
-    this.steps.push([i, verdict, kind]);
+  #apply([i, verdict, kind, pose]) {
+    if (pose) this.objects.place(i, pose);
     [this.verdicts[i], this.classes[i]] = [verdict, kind];
+  }
+
+  record(step) {
+    this.steps.push(step);
+    this.#apply(step);
     this.save();
   }
 
-  /** Take back the latest decision, and return its object. */
+  decide(i, verdict, kind = this.classes[i]) {
+    if (verdict !== this.verdicts[i] || kind !== this.classes[i]) this.record([i, verdict, kind]);
+  }
+
+  /** Give an object a new pose, which also accepts it. If `i` is the number of objects, that adds one. */
+  reshape(i, pose, kind = this.classes[i]) {
+    this.record([i, ACCEPTED, kind, pose]);
+  }
+
+  added(i) {
+    return i >= this.objects.found;
+  }
+
+  /** Return whether an object lies on the ground that is being counted. */
+  inside() {
+    return true;
+  }
+
+  /** Take back the latest decision, and return its object, which is gone if that step added it. */
   undo() {
     const [i] = this.steps.pop();
     this.#replay();
@@ -56,7 +105,7 @@ class Review {
 
   /** Return whether object `i` reaches the threshold, comparing in single precision as the detector does. */
   passes(i) {
-    return this.objects.score[i] >= Math.fround(this.threshold);
+    return !this.added(i) && this.objects.score[i] >= Math.fround(this.threshold);
   }
 
   counted(i) {
@@ -64,7 +113,7 @@ class Review {
   }
 
   doubtful(i) {
-    return Math.abs(this.objects.score[i] - this.threshold) <= this.margin;
+    return !this.added(i) && Math.abs(this.objects.score[i] - this.threshold) <= this.margin;
   }
 
   open(i) {
@@ -74,7 +123,7 @@ class Review {
   totals() {
     const totals = { count: 0, byClass: this.objects.classNames.map(() => 0), passing: 0, doubtful: 0, open: 0 };
     for (let i = 0; i < this.objects.length; i++) {
-      if (this.counted(i)) totals.count++, totals.byClass[this.classes[i]]++;
+      if (this.counted(i) && this.inside(i)) totals.count++, totals.byClass[this.classes[i]]++;
       if (this.passes(i)) totals.passing++;
       if (this.doubtful(i)) totals.doubtful++;
       if (this.open(i)) totals.open++;
@@ -86,7 +135,7 @@ class Review {
   #queue() {
     const { threshold, margin, objects } = this, distance = (i) => Math.abs(objects.score[i] - threshold);
     if (this.sorted?.threshold !== threshold || this.sorted.margin !== margin) {
-      const queue = [...objects.score.keys()].filter((i) => this.doubtful(i));
+      const queue = objects.indices().filter((i) => this.doubtful(i));
       this.sorted = { threshold, margin, queue: queue.sort((a, b) => distance(a) - distance(b)) };
     }
     return this.sorted.queue;

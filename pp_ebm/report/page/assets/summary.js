@@ -2,16 +2,6 @@
 
 const BINS = 50;
 
-function showImageFacts({ image, levels, objects }) {
-  const ground = image.pixelSize && `${Number(image.pixelSize[0].toPrecision(3))} ${image.unit} per pixel`;
-  const reduced = levels[0].step > 1.01 && `shown at 1/${levels[0].step.toFixed(1)} of its resolution`;
-  document.title = `${image.name} · PP-EBM`;
-  setText("name", image.name);
-  const size = `${whole(image.width)} × ${whole(image.height)} px`;
-  setText("facts", [size, ground, reduced].filter(Boolean).join(" · "));
-  setText("interval", `The model counted ${objects.count} (${objects.interval}).`);
-}
-
 /** Build the histogram of scores. Heights are logarithmic, since the sure objects would dwarf the doubtful ones. */
 function buildHistogram(scores) {
   const counts = new Array(BINS).fill(0);
@@ -25,9 +15,7 @@ function showSummary(review) {
   showCount(totals, review.objects);
   showThreshold(review);
   showProgress(totals);
-  setUsable("undo", review.steps.length > 0);
   byId("margin").value = review.margin;
-  byId("unsaved").hidden = review.stored;
 }
 
 function showCount({ count, byClass, passing }, { classNames: names, nouns }) {

@@ -4,15 +4,24 @@
 const CLOSE_UP = 36;
 
 class Viewer {
-  constructor(report, review) {
-    Object.assign(this, { report, objects: review.objects, selected: -1, map: null, opacity: 1, due: false });
-    this.camera = new Camera(report.image.bounds);
-    this.outlines = new Outlines(review);
-    this.pictures = new Pictures(() => this.redraw());
+  constructor() {
+    Object.assign(this, { map: null, opacity: 1, due: false, pictures: new Pictures(() => this.redraw()) });
     this.context = byId("canvas").getContext("2d", { alpha: false });
     this.background = themeColour("ground");
-    this.#resize();
     new ResizeObserver(() => this.#resize()).observe(byId("viewer"));
+  }
+
+  /** Show a whole image, or one plot with the ground around it. */
+  load(report, review) {
+    Object.assign(this, { report, review, objects: review.objects, selected: -1 });
+    this.camera = new Camera(report.image.bounds);
+    this.outlines = new Outlines(review);
+    this.#resize();
+  }
+
+  /** These are the selected object's handles, if it is large enough on the screen to have them. */
+  get handles() {
+    return this.selected >= 0 && this.outlines.shown(this.selected) ? handlesOf(this, this.selected) : [];
   }
 
   #resize() {
@@ -62,7 +71,24 @@ class Viewer {
     if (this.map) this.pictures.draw(context, camera, this.map.pieces);
     context.globalAlpha = 1;
     context.scale(devicePixelRatio, devicePixelRatio);
+    if (this.report.rings) this.#drawPlot();
     this.outlines.draw(context, camera, this.selected);
+    drawHandles(context, this.handles);
+  }
+
+  /** Outline the plot, and dim the ground around it. */
+  #drawPlot() {
+    const { context, camera } = this, plot = new Path2D();
+    for (const ring of this.report.rings) {
+      plot.moveTo(...camera.toScreen(...ring[0]));
+      for (const place of ring) plot.lineTo(...camera.toScreen(...place));
+    }
+    const around = new Path2D(plot);
+    around.rect(0, 0, camera.width, camera.height);
+    Object.assign(context, { fillStyle: `${this.background}66`, strokeStyle: "#fff", lineWidth: 1.5 });
+    context.fill(around, "evenodd");
+    context.setLineDash([]);
+    context.stroke(plot);
   }
 
   #drawRuler() {

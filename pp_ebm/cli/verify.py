@@ -1,0 +1,93 @@
+"""Verify a count by checking a random sample of plots. The estimate holds however wrong the model is.
+
+  pp-ebm verify image=scenes detections=outputs/found sample=60 seed=0 output=outputs/check
+  pp-ebm verify checked=outputs/check/plots.csv output=outputs/check
+
+The first command draws the plots, and writes plots.html and plots.csv. Check the plots in order, in the page or by
+filling in the table. The second prints the estimate with its 90% interval, and writes estimate.json.
+
+Options of the first step:
+  image=FILE|DIR  detections=DIR   the image= and the output= of pp-ebm infer
+  sample=60  seed=0                the same command with a larger sample adds plots, and keeps your counts
+  region=FILE                      polygons to count inside, each with its own total; default: that of infer
+  side=PIXELS                      a plot's longest side; default: about 32 times the objects' length
+  output=DIR                       default: outputs/check
+
+Options of the second step:
+  checked=FILE                     the table, under any name; a blank count is a plot that was not checked
+  precision=0.05                   say how many more plots this half-width would take
+  output=DIR                       the output= of the first step; default: the table's folder, or outputs/check
+"""
+
+import shlex
+import textwrap
+from collections.abc import Iterator, Mapping
+
+from pp_ebm.cli.config import PATH_OPTIONS, load_config
+from pp_ebm.utils.errors import UserError
+from pp_ebm.verification import Draw, Estimate, draw_plots, estimate_count, folder
+from pp_ebm.verification.estimation import FEWEST_IN_A_POLYGON
+
+FIRST_STEP = ("image", "detections", "sample", "seed", "region", "side")
+MOST_PRINTED = 12
+
+
+def main(argv: list[str]) -> None:
+    config = load_config("verify", argv, (*PATH_OPTIONS, "checked"))
+    if config.checked is not None:
+        if mixed := [name for name in FIRST_STEP if any(argument.startswith(f"{name}=") for argument in argv)]:
+            raise UserError(f"{mixed[0]}= draws plots, and checked= estimates from them. Give one step at a time.")
+        lines = _describe_estimate(estimate_count(config.checked, config.output, config.precision))
+    elif config.image is None or config.detections is None:
+        raise UserError("Give image= and detections= to draw plots, or checked= to estimate. --help shows examples.")
+    else:
+        options = {name: config[name] for name in FIRST_STEP}
+        lines = _describe_draw(draw_plots(**options, output=config.output or folder.DEFAULT))
+    print(*lines, sep="\n")
+
+
+def _describe_draw(draw: Draw) -> Iterator[str]:
+    if draw.trained:
+        yield (
+            f"{draw.trained} plots of these images trained this model, so they cannot verify it. This draw is new and "
+            "leaves them out; their counts will be added to the estimate."
+        )
+    kept = f", and kept the counts of {draw.checked}" if draw.checked else ""
+    yield f"Drew {draw.sample} of {draw.plots} plots{' in the region' * draw.within_region}{kept}."
+    yield f"Check them in order in {draw.page}, or fill in the counts of {draw.table}. Then run this on your table:"
+    yield "  " + shlex.join(["pp-ebm", "verify", f"checked={draw.table}", f"output={draw.table.parent}"])
+
+
+def _describe_estimate(estimate: Estimate) -> Iterator[str]:
+    yield f"{estimate.count} {estimate.noun} (90%: {estimate.low} to {estimate.high})"
+    yield (
+        f"  from {estimate.checked} of {estimate.plots} plots, which held {estimate.seen}; "
+        f"the model counted {estimate.model_count} in all {estimate.plots}"
+    )
+    if estimate.trained:
+        yield f"  including {estimate.trained} that were counted before, in the plots that trained the model"
+    if len(estimate.classes) > 1 and None in estimate.classes.values():
+        yield f"  for a total of each class, use the page, or add columns such as count_{next(iter(estimate.classes))}"
+    elif len(estimate.classes) > 1:
+        yield from _describe_totals("class", estimate.classes)
+    yield from _describe_totals("region", estimate.polygons)
+    if estimate.more_plots:
+        where = "Draw them with:" if estimate.more_command else "The table already holds them."
+        yield f"About {estimate.more_plots} more plots would narrow it to ±{100 * estimate.precision:g}%. {where}"
+        yield from [f"  {estimate.more_command}"] * bool(estimate.more_command)
+    yield from ["", textwrap.fill(estimate.method, 100), ""]
+    if estimate.training_command:
+        if estimate.labelled:
+            yield f"To tune the model on the {estimate.labelled} plots whose objects you marked:"
+        else:
+            yield "Tuning needs the objects' places, which the page records. If you have labels for these plots:"
+        yield f"  {estimate.training_command}"
+    yield f"{folder.ESTIMATE} and {folder.METHOD} are in the output folder."
+
+
+def _describe_totals(kind: str, totals: Mapping[str, Mapping[str, int] | None]) -> Iterator[str]:
+    for name, total in [*totals.items()][:MOST_PRINTED]:
+        missing = f"no total, as fewer than {FEWEST_IN_A_POLYGON} of its plots were checked"
+        yield f"  {kind} {name}: " + ("{count} (90%: {low} to {high})".format(**total) if total else missing)
+    if len(totals) > MOST_PRINTED:
+        yield f"  and {len(totals) - MOST_PRINTED} more in {folder.ESTIMATE}"

@@ -1,0 +1,142 @@
+"""Takes the first step of `verify`: it draws the plots, and writes their table, their page and the design."""
+
+import itertools
+import logging
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pp_ebm.io.rasters import Url
+from pp_ebm.io.rasters.url import locate
+from pp_ebm.utils.atomic import writing
+from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.validation import check_integer
+from pp_ebm.verification import folder
+from pp_ebm.verification.design import FILE, Design, draw_priorities, identify, weigh
+from pp_ebm.verification.page import write_plots_page
+from pp_ebm.verification.survey import Survey
+from pp_ebm.verification.table import Checks, read_table, write_table
+
+log = logging.getLogger(__name__)
+
+SMALLEST_SIDE, LARGEST_SIDE = 16, 4096
+
+
+@dataclass(frozen=True)
+class Draw:
+    """The plots that were drawn for checking.
+
+    Attributes:
+        table: The path of `plots.csv`.
+        page: The path of the page that steps through the plots.
+        sample: The number of plots in the table.
+        plots: The number of plots that the ground was cut into.
+        checked: How many plots of the table already have a count, from before the sample was enlarged.
+        trained: How many plots trained the model, and were therefore left out of the draw.
+        within_region: Whether the plots cover only a region's polygons.
+    """
+
+    table: Path
+    page: Path
+    sample: int
+    plots: int
+    checked: int
+    trained: int
+    within_region: bool
+
+
+def draw_plots(
+    image: str | Path,
+    detections: str | Path,
+    output: str | Path = folder.DEFAULT,
+    sample: int = 60,
+    seed: int = 0,
+    region: str | Path | None = None,
+    side: int | None = None,
+) -> Draw:
+    """Cut images into plots, and draw a sample of them for a person to check.
+
+    Calling it again with a larger `sample` adds plots, and keeps the counts so far. Any other draw that is in `output`
+    is moved to its subfolder `earlier`.
+
+    Args:
+        image: An image, a folder of images or a URL, as `infer` was given it.
+        detections: The folder of `infer`'s results.
+        output: The folder for `plots.csv`, `plots.html` and `design.json`.
+        sample: The number of plots to draw. If there are fewer, all are drawn.
+        seed: The seed of the draw.
+        region: A file of polygons to count inside. The default is the region that `infer` was given, if any.
+        side: The longest side of a plot in pixels. The default is about 32 times the objects' length.
+
+    Returns:
+        The paths of the table and the page, and the numbers of plots.
+
+    Raises:
+        UserError: If an image or its results cannot be read, or an argument is not usable.
+    """
+    sample, seed = check_integer("sample", sample, 1), check_integer("seed", seed)
+    if side is not None and check_integer("side", side, SMALLEST_SIDE) > LARGEST_SIDE:
+        raise UserError(f"side={side} is not usable; give {LARGEST_SIDE} pixels at most.")
+    output, survey = Path(output).expanduser(), Survey(image, detections, region)
+    paths = {"image": image, "detections": detections, "region": region}
+    options = {name: _absolute(path) for name, path in paths.items() if path is not None}
+    design = _design(survey, sample, seed, side, options | ({"side": str(side)} if side else {}))
+    if any(each.found.faint is None for each in survey.images):
+        log.warning(
+            "%s: these results hold no faint candidates, so the plots are chosen by the detections and the images "
+            "alone. The estimate is valid, and is often tighter if you run infer again first.",
+            detections,
+        )
+    for warning in dict.fromkeys(warning for each in survey.images for warning in each.found.warnings):
+        log.warning("%s The verified count does not depend on it.", warning)
+    with writing(output):
+        design, checks = _carry_over(design, output)
+        write_plots_page(output / folder.PAGE, survey, design, checks)
+        design.save(output)
+        write_table(output / folder.TABLE, design, checks)
+    numbers = design.sample, len(design.plots), len(checks), len(design.trained)
+    return Draw(output / folder.TABLE, output / folder.PAGE, *numbers, bool(design.polygons))
+
+
+def _absolute(path: str | Path) -> str:
+    return str(location if isinstance(location := locate(path), Url) else location.absolute())
+
+
+def _design(survey: Survey, sample: int, seed: int, side: int | None, options: dict[str, str]) -> Design:
+    plots, trained = survey.cut(side)
+    if not plots:
+        cause = "all its ground has trained this model" if trained else "it has no valid ground to count on"
+        raise UserError(f"{options['image']}: {cause}. Give other images, or another region=.")
+    scenes, weights, first = [each.scene for each in survey.images], weigh(plots), survey.images[0].provenance
+    priorities = draw_priorities(weights, identity := identify(plots, scenes, seed))
+    order = (-priorities).argsort()
+    ordered = [plots[row] for row in order], weights[order].tolist(), priorities[order].tolist()
+    ground = trained, scenes, survey.classes, survey.polygons
+    return Design(identity, seed, min(sample, len(plots)), *ordered, *ground, options, first.model, first.gsd)
+
+
+def _carry_over(design: Design, output: Path) -> tuple[Design, Checks]:
+    """Keep the counts of the same draw, and set aside whatever else would be overwritten."""
+    stored = Design.load(output) if (output / FILE).is_file() else None
+    if stored is None or stored.id != design.id:
+        if moved := [output / name for name in folder.FILES if (output / name).exists()]:
+            target = _earlier(output)
+            for path in moved:
+                path.rename(target / path.name)
+            log.warning("%s: it held another draw, which is now in %s.", output, target)
+        return design, {}
+    checks: Checks = {}
+    tables = filter(Path.is_file, (output / folder.LAST_TABLE, output / folder.TABLE))
+    for table in sorted(tables, key=lambda path: path.stat().st_mtime_ns):
+        checks |= (own := read_table(table, stored))
+        if own and table.name == folder.TABLE:  # it may hold the user's own columns
+            shutil.copyfile(table, _earlier(output) / table.name)
+    sample = max(design.sample, stored.sample if checks else 0)
+    return replace(stored, sample=sample, options=design.options, scenes=design.scenes), checks
+
+
+def _earlier(output: Path) -> Path:
+    """Make and return a new numbered folder under `earlier`."""
+    paths = (output / folder.EARLIER / str(number) for number in itertools.count(1))
+    (path := next(path for path in paths if not path.exists())).mkdir(parents=True)
+    return path

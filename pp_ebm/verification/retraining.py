@@ -1,0 +1,107 @@
+"""Exports the checked plots as labels and a region, and words the command that tunes the model on them."""
+
+import json
+import logging
+import shlex
+import shutil
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import shapely
+
+from pp_ebm.io.rasters.georeferencing import sidecars
+from pp_ebm.models import CLASSICAL
+from pp_ebm.results.writers.table import write_rows
+from pp_ebm.utils.atomic import atomic_path, writing
+from pp_ebm.verification import folder
+from pp_ebm.verification.design import Design, Scene
+from pp_ebm.verification.table import Checks
+
+log = logging.getLogger(__name__)
+
+LABELS = "labels.csv"
+MINUTES = 5
+
+
+def export_for_training(output: Path, design: Design, checks: Checks) -> tuple[str | None, int]:
+    """Write the region and the labels, and return the command and the number of plots that have labels.
+
+    If the plots were only counted, the region holds them all, and the command expects labels beside the images.
+    """
+    marked = any(check.objects for check in checks.values())
+    checks = {row: check for row, check in checks.items() if check.objects is not None or not marked}
+    scenes = {row: design.scenes[design.plots[row].image] for row in checks}
+    if absent := [scene.location for scene in scenes.values() if not Path(scene.location).is_file()]:
+        log.warning("%s: not a file on this machine, so the plots are not exported for training.", absent[0])
+        return None, 0
+    names = {row: _linked_name(scene) if marked else scene.name for row, scene in scenes.items()}
+    _write_region(output / folder.REGION, design, checks, names)
+    if marked:
+        _link_images(output / folder.TRAINING, [*dict.fromkeys(scenes.values())])
+        _write_labels(output / folder.TRAINING / LABELS, checks, names)
+    given = Path(design.options["image"])
+    options = {
+        "data.root": output / folder.TRAINING if marked else given if given.is_dir() else given.parent,
+        "region": output / folder.REGION,
+        "start_from": _start(design),
+        "minutes": MINUTES,
+        "data.gsd": design.gsd,
+        "output": output.with_name(f"{output.name}_tuned") if output.name else "tuned",
+    }
+    words = [f"{name}={value}" for name, value in options.items() if value is not None]
+    return shlex.join(["pp-ebm", "train", *words]), len(checks) * marked
+
+
+def _start(design: Design) -> str | None:
+    """Return the model to start from. Results that do not name theirs get the shipped model with the same classes."""
+    if design.model is not None:
+        return None if design.model in CLASSICAL else design.model
+    for model in (files("pp_ebm") / "pretrained").iterdir():
+        if (path := model / "model.json").is_file() and json.loads(path.read_bytes())["classes"] == design.classes:
+            return model.name
+    return None
+
+
+def _linked_name(scene: Scene) -> str:
+    return scene.stem + Path(scene.location).suffix
+
+
+def _write_region(path: Path, design: Design, checks: Checks, names: dict[int, str]) -> None:
+    """Write each plot as a polygon in pixels. Training copies the digest and the counts into the model's folder."""
+    features = []
+    for row, check in checks.items():
+        plot = design.plots[row]
+        properties = {"plot": row + 1, "image": names[row], "image_digest": design.scenes[plot.image].digest}
+        properties |= {"count": check.count, "by_class": check.by_class}
+        features.append(
+            {"type": "Feature", "geometry": shapely.geometry.mapping(plot.ground), "properties": properties}
+        )
+    with atomic_path(path) as partial:
+        collection = {"type": "FeatureCollection", "coordinate_space": "pixels", "features": features}
+        partial.write_text(json.dumps(collection) + "\n", "utf-8")
+
+
+def _link_images(target: Path, scenes: Sequence[Scene]) -> None:
+    """Link each image and its georeferencing into `target`, or copy them where links are not allowed."""
+    with writing(target):
+        target.mkdir(parents=True, exist_ok=True)
+        for link in filter(Path.is_symlink, [*target.iterdir()]):
+            link.unlink()
+        for scene in scenes:
+            image = Path(scene.location)
+            for source in (image, *sidecars(image)):
+                link = target / (scene.stem + source.name.removeprefix(image.stem))
+                try:
+                    link.symlink_to(source)
+                except OSError:
+                    shutil.copyfile(source, link)
+
+
+def _write_labels(path: Path, checks: Checks, names: dict[int, str]) -> None:
+    """Write one label table. An image whose plots are empty gets a row with its name alone."""
+    rows = [{"image": names[row]} | each for row, check in checks.items() for each in check.objects or ()]
+    rows += [{"image": name} for name in sorted({*names.values()} - {row["image"] for row in rows})]
+    header = [*dict.fromkeys(column for row in rows for column in row)]
+    with atomic_path(path) as partial:
+        write_rows(partial, [header, *([row.get(column) for column in header] for row in rows)])

@@ -1,0 +1,99 @@
+"""Gathers the images, their results and their region, and cuts them all into plots."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from pp_ebm.io.labels.labels import UNNAMED_CLASS
+from pp_ebm.io.rasters import Location, Raster, find_images, open_raster, unique_names
+from pp_ebm.io.rasters.opening import read_frame
+from pp_ebm.io.trained_plots import TrainedPlot, image_digest
+from pp_ebm.jobs.polygons import Polygons
+from pp_ebm.results.detections import Detections
+from pp_ebm.results.writers.candidates import Provenance
+from pp_ebm.utils.errors import UserError
+from pp_ebm.verification.cutting import SLIVER, Cutter, Plot, largest_side, object_length
+from pp_ebm.verification.design import Scene
+from pp_ebm.verification.results import read_found, read_provenance
+
+FEWEST_FOR_A_LENGTH = 20
+"""An image with this many objects gets plots that suit their size. Other images go by the objects of all."""
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """One image with its results. `region` holds its polygons by name, or is None for the whole image."""
+
+    location: Location
+    scene: Scene
+    found: Detections
+    provenance: Provenance
+    region: dict[str, shapely.Geometry] | None
+
+    def open(self) -> Raster:
+        return open_raster(self.location, self.provenance.bands, self.provenance.gsd)
+
+
+class Survey:
+    """The images whose count is to be verified. Without a `region`, that of `infer` holds, if it had one."""
+
+    def __init__(self, image: str | Path, detections: str | Path, region: str | Path | None = None) -> None:
+        locations, results = find_images(image), Path(detections).expanduser()
+        if not results.is_dir():
+            raise UserError(f"detections={detections}: no such folder. Give the output= of pp-ebm infer.")
+        polygons = Polygons.read("region", None if region is None else str(region))
+        paths = [each.absolute() if isinstance(each, Path) else Path(each.name) for each in locations]
+        root = os.path.commonpath([path.parent for path in paths])
+        self.images: list[Surveyed] = []
+        for location, path, stem in zip(locations, paths, unique_names(paths), strict=True):
+            frame, provenance = read_frame(location), read_provenance(results, stem)
+            parts = provenance.region and {name: shapely.from_wkt(text) for name, text in provenance.region.items()}
+            parts = polygons.on(location, frame) if polygons else parts
+            stored = str(path if isinstance(location, Path) else location)
+            scene = Scene(path.relative_to(root).as_posix(), stored, stem, image_digest(location))
+            found = read_found(results, stem, frame, provenance)
+            self.images.append(Surveyed(location, scene, found, provenance, parts))
+        if region is not None and not self.polygons:
+            raise UserError(f"region={region}: none of its polygons lies on {image}. Check its CRS.")
+        self.length = object_length([each.found for each in self.images])
+
+    @property
+    def classes(self) -> list[str]:
+        return [*dict.fromkeys(name for each in self.images for name in each.found.class_names)] or [UNNAMED_CLASS]
+
+    @property
+    def polygons(self) -> list[str]:
+        return [*dict.fromkeys(name for each in self.images for name in each.region or ())]
+
+    def length_in(self, image: Surveyed) -> float:
+        """Return the usual length of an image's objects, in pixels."""
+        return object_length([image.found]) if len(image.found) >= FEWEST_FOR_A_LENGTH else self.length
+
+    def cut(self, side: int | None = None) -> tuple[list[Plot], list[Plot]]:
+        """Return the plots that may be drawn, and those that trained the model. `side` overrides their largest size."""
+        plots, trained = [], []
+        for number, each in enumerate(self.images):
+            known, length = [*_trained_plots(number, each)], self.length_in(each)
+            with each.open() as raster:
+                cutter = Cutter(number, raster, each.found, length, each.region, [plot.ground for plot in known])
+                plots += cutter.plots(side or largest_side(length))
+            trained += known
+        return plots, trained
+
+
+def _trained_plots(number: int, image: Surveyed) -> Iterator[Plot]:
+    """Yield the plots that trained the model, if their counts can stand: each is wholly in or out of each polygon."""
+    taken = shapely.Polygon()
+    for plot in (TrainedPlot(**fields) for fields in image.provenance.trained_plots):
+        ground = shapely.from_wkt(plot.outline)
+        shared = {name: (ground & polygon).area for name, polygon in (image.region or {}).items()}
+        names = [name for name, area in shared.items() if area > SLIVER]
+        whole = all(ground.area - shared[name] < SLIVER for name in names) and (names or image.region is None)
+        if whole and (ground & taken).area < SLIVER:
+            taken |= ground
+            left, top, right, bottom = np.round(ground.bounds).astype(int).tolist()
+            yield Plot(number, (left, top, right, bottom), plot.outline, names, plot.by_class or {"": plot.count})
