@@ -86,6 +86,12 @@ def test_names_of_objects_are_not_classes(tmp_path, name):
     assert classes(tmp_path) == {"object": 20}
 
 
+def test_an_imagej_table_is_known_after_a_spreadsheet_has_changed_it(tmp_path):
+    write.calibrated(tmp_path)
+    write.text(tmp_path / "a.csv", " ;area;x;y\n1;5;40;20,5\nTotal;5;40;20,5")
+    assert write.centres(read_labelled(tmp_path)[0].labels.geometries) == [pytest.approx([100, 51.25])]
+
+
 def test_classes_come_from_qupath_and_from_a_data_set_s_masks(tmp_path):
     write.qupath(tmp_path, BOXES)
     assert classes(tmp_path) == {"Tumor": 20}

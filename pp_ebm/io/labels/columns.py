@@ -38,20 +38,9 @@ IMAGEJ_BOX = ("bx", "by", "width", "height")
 GEOMETRIES = (BOX, ("x", "y"), ("lon", "lat"), ("outline",), IMAGEJ_BOX)
 MEASURES = {*CORNERS, "x", "y", "width", "height", "length", "radius", "angle"}
 UNIT = re.compile(r"(.+?)(?:in)?(px|pixels?|[uμnm]m|microns?|deg|degrees?|rad|radians?)")
-IMAGEJ_COLUMNS = {
-    "Area",
-    "Mean",
-    "StdDev",
-    "IntDen",
-    "RawIntDen",
-    "Perim.",
-    "Circ.",
-    "XM",
-    "BX",
-    "Major",
-    "Feret",
-    "Slice",
-}
+IMAGEJ_COLUMNS = {"intden", "rawintden", "perim", "circ", "xm", "bx", "feret"}
+IMAGEJ_WORDS = {"Area", "Mean", "StdDev", "Major", "Slice"}
+"""Other tables have such columns too, so they count only as ImageJ spells them, and beside a capital X."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +82,8 @@ def read_header(cells: list[str]) -> Header | None:
     if not _has_geometry(names):
         return None
     stated = {cell.strip('" ') for cell in cells}
-    imagej = bool(stated & {"X", "XM", "BX"}) and (cells[0] in (" ", '" "') or bool(stated & IMAGEJ_COLUMNS))
+    marked = cells[0] in (" ", '" "') or bool({*plain} & IMAGEJ_COLUMNS)  # ImageJ heads its row numbers with a space
+    imagej = bool({*plain} & {"x", "xm", "bx"}) and (marked or ("X" in stated and bool(stated & IMAGEJ_WORDS)))
     centred = "x" in names and bool(re.match("cx|.*cent", plain[names.index("x")]))
     header = Header(names, units, centred, imagej)
     for name in units.keys() - {"angle"}:  # a size in another unit than the positions is only a remark

@@ -21,6 +21,7 @@ NO_COLUMNS = "no row names columns of coordinates, such as x,y or xmin,ymin,xmax
 IN_DEGREES = "the angles reach past 2π, so they are read as degrees"
 WHOLE_ANGLES = "the angles are whole numbers, yet read as radians. If they are degrees, name the column angle_deg"
 IMAGE_AND_ROI = re.compile(r"(.+?\.(?:tiff?|png|jpe?g|bmp|gif|czi|nd2|lif|lsm))(?:[: ].*)?", re.IGNORECASE)
+TOTALS = ("total", "totals", "sum", "average")
 IMAGEJ_SUMMARY = ("Mean", "SD", "Min", "Max")
 
 Row = dict[str, str]
@@ -90,6 +91,8 @@ def _rows(
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
+            if cells and cells[0].strip().lower() in TOTALS and header.names[0] not in ("image", "class"):
+                continue
             if not "".join(cells).strip() or [cell.strip() for cell in cells] == titles:
                 continue
             with reading(path, place := f"{row_word} {start + 1 + reader.line_num}"):
@@ -159,7 +162,7 @@ def _refuse_thousands(row: dict[str, str], mark: str) -> None:
 
 def _labels(row: Row, header: Header, degrees: bool) -> list[Label]:
     """Return the row's label, or none if the row only lists an empty image (blank coordinates or a box of zeros)."""
-    if not any(row.get(name) for name in (*BOX, "x", "y", "bx", "lon", "lat", "outline")):
+    if not any(row.get(name) for name in (*BOX, "x", "y", "bx", "by", "lon", "lat", "outline")):
         return []
     if all(row.get(name) in ("0", "0.0") for name in BOX):
         return []

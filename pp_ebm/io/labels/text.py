@@ -15,6 +15,7 @@ from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
+COMMENT = re.compile(r"#(?!DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")  # a spreadsheet's error is a lost value
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -50,7 +51,7 @@ def rows_of_words(text: str) -> Iterator[tuple[str, list[str]]]:
     for index, line in enumerate(text.split("\n"), 1):
         words = line.replace(";", " ").split()
         words = [word.rstrip(",") for word in words] if len(words) > 1 else "".join(words).split(",")
-        if any(words) and not words[0].startswith("#"):
+        if any(words) and not COMMENT.match(words[0]):
             yield f"line {index}", words
 
 
