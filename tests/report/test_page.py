@@ -1,122 +1,21 @@
 """The report page, used as a person would use it, in headless Chromium."""
 
-import io
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import rasterio
 import shapely
-from affine import Affine
 from PIL import Image
 from playwright.sync_api import expect
 
-from pp_ebm import Detector
 from pp_ebm.data.synthetic import colony
-from pp_ebm.io.labels import read_labelled
 from pp_ebm.io.rasters import open_raster
 from pp_ebm.report.page import pyramid
-from pp_ebm.report.page.document import write_page
 from pp_ebm.shapes import Rectangle
-from scripts.benchmarks.browser import MISSING, chromium, find_chromium, settle
-from tests.outcomes import skip_or_fail
+from tests.report.browsing import colours_at, downloaded, on_screen, position, press, show, texts
 
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- \"q\", 'é' $data &amp;"
-
-
-@pytest.fixture(scope="module")
-def tab():
-    if not find_chromium():
-        skip_or_fail(MISSING, required="CI")
-    with chromium() as browser:
-        yield browser.new_context(viewport={"width": 900, "height": 600}, offline=True).new_page()
-
-
-@pytest.fixture
-def page(tab):
-    """A test fails if the page logs an error, opens a dialog or asks for anything but itself."""
-    troubles = []
-    listeners = {
-        "pageerror": lambda error: troubles.append(error),
-        "dialog": lambda dialog: troubles.append(dialog),
-        "console": lambda message: troubles.append(message.text),
-        "request": lambda request: request.url.endswith(".html") or troubles.append(request.url),
-    }
-    for event, listener in listeners.items():
-        tab.on(event, listener)
-    yield tab
-    for event, listener in listeners.items():
-        tab.remove_listener(event, listener)
-    assert not troubles
-
-
-@pytest.fixture
-def scene(tmp_path, make_detections):
-    """Objects of 0.9, 0.6 and a faint 0.3, in an image that no other test has, as decisions are stored by picture."""
-
-    def make(name="lot.png", shape="rectangle", count=3):
-        image = tmp_path / "images" / name
-        image.parent.mkdir(exist_ok=True)
-        pixels = np.random.default_rng(list(bytes(image))).integers(60, 90, (40, 60, 3), np.uint8)
-        if image.suffix == ".tif":
-            place = {"crs": "EPSG:32631", "transform": Affine(0.5, 0, 500_000, 0, -0.5, 4_800_000)}
-            with rasterio.open(image, "w", "GTiff", 60, 40, 3, dtype="uint8", **place) as file:
-                file.write(pixels.transpose(2, 0, 1))
-        else:
-            Image.fromarray(pixels).save(image)
-        with open_raster(image) as raster:
-            return make_detections(raster.frame, shape, count).above(0.5), image
-
-    return make
-
-
-def show(page, found, image, radius=(3, 6)):
-    path = image.parent.parent / "report.html"
-    with Detector.load("discs", radius=radius).open(image) as opened:
-        write_page(found, opened, path)
-    page.goto(path.as_uri())
-    settle(page)
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def texts(page, *ids):
-    return [page.text_content(f"#{name}") for name in ids]
-
-
-def downloaded(page, image):
-    """The labels, as training reads them once the file is beside the image."""
-    with page.expect_download() as event:
-        press(page, "d")
-    saved = image.with_name(event.value.suggested_filename)
-    event.value.save_as(saved)
-    (labelled,) = read_labelled(image.parent)
-    saved.unlink()
-    assert labelled.path == image
-    return labelled.labels
-
-
-def position(page, u, v):
-    page.mouse.move(u, v)
-    return np.array(re.findall(r"-?[\d.]+", page.text_content("#position")), float)
-
-
-def on_screen(page, place):
-    """Where a place of the image is, by the page's own readout."""
-    near, far = position(page, 100, 200), position(page, 400, 500)
-    return [100, 200] + 300 * (np.array(place) - near) / (far - near)
-
-
-def colours_at(page, *places):
-    """The screen's pixels (N, 5, 5, 3) around places of the image."""
-    spots = on_screen(page, places).astype(int)
-    settle(page)
-    screen = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int)
-    return np.stack([screen[v - 2 : v + 3, u - 2 : u + 3] for u, v in spots])
 
 
 def test_the_count_follows_the_threshold(page, scene):

@@ -36,7 +36,7 @@ def test_it_is_unbiased_wherever_checking_stops_and_its_interval_holds(recall, s
     if size >= 30:
         _, low, high = np.array([sample.total() for sample in drawn]).T
         assert np.mean((low <= truth.sum()) & (truth.sum() <= high)) >= 0.88
-        assert np.median(high - low) < 1.6 * 2 * 1.645 * estimates.std()
+        assert np.median(high - low) / 2 < 1.5 * 1.645 * estimates.std() + 0.03 * truth.sum()
 
 
 def test_agreement_in_every_plot_leaves_an_interval():

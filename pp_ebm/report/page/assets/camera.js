@@ -1,7 +1,7 @@
 // Tracks which part of the image is on the screen. `x` and `y` are its centre; `scale` is CSS pixels per image pixel.
 
 const LARGEST_SCALE = 48;
-/** Fitting the image leaves this much room for each of the bars that float over its top and bottom. */
+/** Fitting the image leaves at least this much room for each of the bars that float over its top and bottom. */
 const BAR_HEIGHT = 52;
 
 class Camera {
@@ -10,15 +10,15 @@ class Camera {
     Object.assign(this, { left, top, right, bottom, width: 1, height: 1, fitted: true });
   }
 
-  resize(width, height) {
-    Object.assign(this, { width, height });
+  resize(width, height, legendHeight) {
+    Object.assign(this, { width, height, bar: Math.max(BAR_HEIGHT, legendHeight + 16) });
     if (this.fitted) this.fit();
   }
 
   get fittingScale() {
     const free = (side, margin) => Math.max(side - 2 * margin, side / 2);
     const across = free(this.width, 12) / (this.right - this.left);
-    return Math.min(across, free(this.height, BAR_HEIGHT) / (this.bottom - this.top));
+    return Math.min(across, free(this.height, this.bar) / (this.bottom - this.top));
   }
 
   fit() {

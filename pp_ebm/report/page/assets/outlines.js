@@ -49,7 +49,7 @@ class Outlines {
 
   draw(context, camera, selected) {
     const groups = this.#inView(camera), count = groups.reduce((sum, [, members]) => sum + members.length, 0);
-    const load = (count * (this.objects.vertices || 8)) / MOST_STROKED_VERTICES, roomy = load < 0.2 && camera.scale > 3;
+    const load = (count * (this.objects.vertices || 8)) / MOST_STROKED_VERTICES, roomy = load < 0.2 && camera.scale > 2;
     if (load > 1) this.#plot(context, camera, groups);
     else for (const [pen, members] of groups) this.#stroke(context, camera, pen, members, roomy);
     if (selected >= 0) this.#highlight(context, camera, selected);

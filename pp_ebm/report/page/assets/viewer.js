@@ -25,7 +25,8 @@ class Viewer {
   }
 
   #resize() {
-    this.camera.resize(Math.max(byId("viewer").clientWidth, 1), Math.max(byId("viewer").clientHeight, 1));
+    const { clientWidth, clientHeight } = byId("viewer"), covered = this.report.rings ? byId("legend").offsetHeight : 0;
+    this.camera.resize(Math.max(clientWidth, 1), Math.max(clientHeight, 1), covered);
     this.redraw();
   }
 

@@ -1,0 +1,149 @@
+"""Correcting objects in the report page, and checking plots in the page of `verify`, in headless Chromium."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from playwright.sync_api import expect
+
+from pp_ebm.io.labels import read_labelled
+from pp_ebm.shapes import Rectangle
+from pp_ebm.verification import draw_plots, estimate_count
+from scripts.benchmarks.browser import settle
+from tests.report.browsing import downloaded, on_screen, press, show, texts
+from tests.verification.field import make_field, read_rows
+
+WARNING = "It is <b>blurrier</b> than the model's images."
+
+
+def drag(page, start, end):
+    start, end = on_screen(page, [start, end])
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=2)
+    page.mouse.up()
+
+
+def rectangles(page, image):
+    """The rows x, y, width, length and angle of the labels that training would read."""
+    return Rectangle.fit(downloaded(page, image).geometries).numpy()
+
+
+def saved(page, button, path):
+    with page.expect_download() as event:
+        page.get_by_role("button", name=button).click()
+    event.value.save_as(path)
+    return path
+
+
+def test_the_mouse_adds_moves_resizes_turns_and_deletes(page, scene):
+    found, image = scene()
+    show(page, found, image)
+    press(page, "t")
+    faint, bare, second = on_screen(page, [[50, 14], [12, 28], [30, 25]])
+    page.mouse.click(*faint)
+    page.mouse.click(*bare)
+    page.mouse.click(*second, button="right")
+    expected = [[12.5, 10.25, 4, 10, 0.3], [48.75, 14, 4.5, 9, 3], [12, 28, 4, 10, 0.3]]
+    assert rectangles(page, image) == pytest.approx(np.array(expected), abs=0.15)
+
+    page.mouse.click(*bare)
+    along, across, centre = np.array([np.cos(0.3), np.sin(0.3)]), np.array([-np.sin(0.3), np.cos(0.3)]), [15, 27]
+    drag(page, [12, 28], centre)
+    drag(page, centre + 5 * along, centre + 8 * along)
+    drag(page, centre + 2 * across, centre + 3 * across)
+    scale = np.diff(on_screen(page, [[0, 0], [1, 0]])[:, 0])
+    drag(page, centre + (8 + 24 / scale) * along, [15, 37])
+    page.reload()
+    assert rectangles(page, image)[2] == pytest.approx([15, 27, 6, 16, np.pi / 2], abs=0.35)
+    press(page, *"uuuu")
+    assert rectangles(page, image) == pytest.approx(np.array(expected), abs=0.15)
+    press(page, *"uuu")
+    assert texts(page, "count") == ["2"]
+
+
+@pytest.mark.parametrize("shape", ["ellipse", "disc", "contour"])
+def test_the_keys_do_the_same(page, scene, shape):
+    found, image = scene(shape=shape, count=1)
+    show(page, found, image)
+    press(page, "b", *"llk", *"eee", "w", "w")
+    first, added = downloaded(page, image).geometries
+    offset = shapely.get_coordinates(added.centroid)[0] - [30, 20]
+    assert offset[0] == pytest.approx(2 * offset[1], abs=0.01) and offset[1] > 0.1
+    assert added.area / first.area == pytest.approx(1.1**2 if shape == "ellipse" else 1.1**4, rel=0.01)
+    if shape != "disc":
+        assert Rectangle.fit(np.array([added]))[0, 4] == pytest.approx(0.3 + np.radians(15), abs=0.06)
+    press(page, "Delete")
+    assert texts(page, "count") == ["1"]
+
+
+def test_work_is_saved_to_a_file_and_loaded_again(page, scene, tmp_path):
+    found, image = scene(count=0)
+    show(page, found, image)
+    press(page, "b", "l")
+    work = saved(page, "Save work", tmp_path / "work.json")
+    before = rectangles(page, image)
+    page.evaluate("localStorage.clear()")
+    page.reload()
+    assert texts(page, "count") == ["0"]
+    page.set_input_files("#work-file", work)
+    expect(page.locator("#count")).to_have_text("1")
+    assert rectangles(page, image) == pytest.approx(before)
+
+    damaged = json.loads(work.read_text())
+    next(iter(damaged["states"].values()))["steps"][0][0] = 7
+    for content, refusal in ((json.dumps(damaged), "damaged"), ("x,y", "not a file from")):
+        page.set_input_files("#work-file", {"name": "a.json", "mimeType": "text/plain", "buffer": content.encode()})
+        expect(page.locator("#notice")).to_contain_text(refusal)
+    show(page, *scene("other.png"))
+    page.set_input_files("#work-file", work)
+    expect(page.locator("#notice")).to_contain_text("another image")
+
+
+def test_an_unfamiliar_image_is_announced(page, scene):
+    found, image = scene()
+    show(page, found, image)
+    expect(page.locator("#unfamiliar")).to_be_hidden()
+    show(page, replace(found, warnings=(WARNING,)), image)
+    expect(alert := page.get_by_role("alert")).to_contain_text(WARNING)
+    assert alert.bounding_box()["width"] == 900 and alert.bounding_box()["y"] < 100
+
+
+def test_checking_plots_gives_the_estimate_of_the_command(page, tmp_path):
+    field, output = make_field(tmp_path, ["a.png"], warnings=(WARNING,), model="vehicles"), tmp_path / "check"
+    drawn = draw_plots(field.images, field.results, output, sample=12, side=64)
+    page.goto(drawn.page.as_uri())
+    expect(page.get_by_role("alert")).to_contain_text(WARNING)
+    counted = {(float(row["x"]), float(row["y"])) for row in read_rows(field.results / "a.csv")}
+    rows = read_rows(drawn.table)
+    for number, row in enumerate(rows[:8]):
+        if number == 2:
+            press(page, "n")
+            continue
+        settle(page)
+        missed = [[x, y] for x, y, _ in field.objects_in(row) if (x, y) not in counted]
+        for place in on_screen(page, missed) if missed else ():
+            page.mouse.click(*place)
+        press(page, "Space")
+    page.reload()
+    assert texts(page, "plot-title") == ["Plot 3 of 12"] and "1 skipped" in page.text_content("#caution")
+
+    def agrees(estimate):
+        shown, interval = texts(page, "estimate", "interval")
+        return shown == str(estimate.count) and f"{estimate.low} to {estimate.high} " in interval
+
+    estimate = estimate_count(table := saved(page, "Download the table", tmp_path / "plots (1).csv"), output)
+    truth = [str(len(field.objects_in(row))) if k < 8 and k != 2 else "" for k, row in enumerate(rows)]
+    assert [row["count"] for row in read_rows(table)] == truth and agrees(estimate)
+    assert estimate.count > estimate.model_count and None not in estimate.classes.values()
+    (labelled,) = read_labelled(output / "training")
+    assert len(labelled.labels) == estimate.seen
+
+    page.evaluate("localStorage.clear()")
+    page.goto(draw_plots(field.images, field.results, output, sample=15, side=64).page.as_uri())
+    assert agrees(estimate)
+    press(page, *["Space"] * 8)
+    later = estimate_count(saved(page, "Download the table", table), output)
+    assert later.checked == later.labelled == 15 and agrees(later)
