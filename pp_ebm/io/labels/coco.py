@@ -17,9 +17,9 @@ def read_coco(path: Path, document: dict[str, Any]) -> list[Entry]:
     names = {item["id"]: class_name(item["name"]) for item in document.get("categories", [])}
     entries = {item["id"]: Entry(path, str(item["file_name"]), size=_size(item)) for item in document["images"]}
     plain_masks = _crowds_are_masks(document["annotations"])
-    for entry in entries.values():
-        entry.source = "Label Studio" if "Label Studio" in str(document.get("info")) else ""
-        entry.notes += [CROWDS_ARE_MASKS] * plain_masks
+    for image in entries.values():
+        image.source = "Label Studio" if "Label Studio" in str(document.get("info")) else ""
+        image.notes += [CROWDS_ARE_MASKS] * plain_masks
     for index, item in enumerate(document["annotations"], 1):
         with reading(path, f"annotation {index}"):
             name = names.get(item["category_id"], str(item["category_id"]))

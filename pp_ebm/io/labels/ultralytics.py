@@ -55,9 +55,9 @@ def listed_images(path: Path, split: str) -> list[Path]:
     document = _document(path)
     if not document.get("train") and not document.get("val"):
         raise UserError(f"{path}: it has no `train:` that names the images. Add one, or give the folder instead.")
-    listed = next((document[key] for key in SPLITS[split] if document.get(key)), [])
+    listed: Any = next((document[key] for key in SPLITS[split] if document.get(key)), [])
     stated = path.parent / Path(str(document.get("path") or ".").replace("\\", "/")).expanduser()
-    images = []
+    images: list[Path] = []
     for item in listed if isinstance(listed, list) else [listed]:
         if not isinstance(item, str | int):
             raise UserError(f"{path}: `{split}:` must be a path or a list of paths. Correct it.")
