@@ -1,6 +1,7 @@
 """Counts what would keep a real GPU idle: waits for the device, small operations and narrow launches."""
 
 import contextlib
+import struct
 from collections import Counter
 from dataclasses import dataclass, field
 from unittest import mock
@@ -16,6 +17,8 @@ WAITING = {
     aten._unique2, aten.unique_consecutive, aten.unique_dim, aten.histc,
 }  # fmt: skip
 """On CUDA, each of these hands a value or a size to the host."""
+LEAST_STACK, SIZED = 0x12, 4
+"""The code of a cubin's attribute EIATTR_MIN_STACK_SIZE, and that of the form of attribute that has a length."""
 
 
 @dataclass
@@ -61,3 +64,17 @@ def counting():
         pretend_gpu.fake_gpus(),
     ):
         yield counts
+
+
+def stack_bytes(cubin):
+    """Return the bytes of stack for a thread of a cubin's kernel: the cumulative stack size of `ptxas -v`."""
+    (table,), (entry, count, names) = struct.unpack_from("<Q", cubin, 0x28), struct.unpack_from("<3H", cubin, 0x3A)
+    sections = [struct.unpack_from("<I20xQQ", cubin, table + k * entry) for k in range(count)]
+    place, size = next(each[1:] for each in sections if cubin.startswith(b".nv.info\0", sections[names][1] + each[0]))
+    end, found = place + size, []
+    while place < end:
+        form, attribute, length = struct.unpack_from("<BBH", cubin, place)
+        if attribute == LEAST_STACK:
+            found.append(struct.unpack_from("<I", cubin, place + 8)[0])
+        place += 4 + (length if form == SIZED else 0)
+    return max(found)

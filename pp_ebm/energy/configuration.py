@@ -67,14 +67,6 @@ class Configuration:
         return values.new_zeros(self.batch, *values.shape[1:]).index_add(0, self.item, values)
 
 
-def places_among(chosen: Tensor) -> Tensor:
-    """Return each object's index in `select(chosen)`, or -1 if the mask does not choose it.
-
-    Pass this as `without` to `Energy.insertion`, so that no object interacts with itself.
-    """
-    return torch.where(chosen, chosen.cumsum(0) - 1, -1)
-
-
 def close_pairs(first: Configuration, second: Configuration, reach: float) -> tuple[Tensor, Tensor]:
     """Return the indices into `first` and `second` of all pairs of the same set that are closer than `reach`.
 

@@ -3,7 +3,7 @@
 Training differentiates this implementation, and the sampler's kernels are tested against it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import torch
@@ -83,18 +83,20 @@ class Energy(nn.Module):
         """The longest distance at which two objects interact."""
         return max((t.fixed["reach"] for t in self.terms.values() if "reach" in t.fixed), default=0.0)
 
-    def data_part(self) -> "Energy":
-        """Return an energy of the data terms alone, or of all the terms if there is no data term."""
-        return Energy(self.space, {name: term for name, term in self.terms.items() if term.data} or self.terms)
-
     def sharpness(self, name: str) -> float:
         """Return the power to which proposals raise the map of `name`, which is "position" or a mark.
 
         It is the total weight of the terms that sharpen the map, limited to [0.5, 4], or 1 if there are none. See Mabon
         et al. (2024), eq. 21.
         """
-        weights = [term.settings()["weight"].item() for term in self.terms.values() if term.sharpens == name]
-        return min(max(sum(weights), 0.5), 4.0) if weights else 1.0
+        return self.sharpnesses([name])[0]
+
+    def sharpnesses(self, names: Sequence[str]) -> list[float]:
+        """Return the `sharpness` of several maps, with one copy from the device."""
+        terms = [term for term in self.terms.values() if term.sharpens in names]
+        weights = torch.stack([term.settings()["weight"] for term in terms]).tolist() if terms else []
+        each = ([w for w, term in zip(weights, terms, strict=True) if term.sharpens == name] for name in names)
+        return [min(max(sum(own), 0.5), 4.0) if own else 1.0 for own in each]
 
     def forward(self, objects: Configuration, maps: Maps) -> Tensor:
         """Compute the energy of each configuration. Calling the energy runs this method.

@@ -61,6 +61,8 @@ class Maps:
     """The named rasters that terms read: each (B, H, W), or (B, H, W, C) to hold one value for each of C sizes."""
     marks: MarkMaps | None = None
     """The histograms of the marks, if the model predicts them."""
+    sizes: Sequence[tuple[int, int]] | None = None
+    """Each image's own width and height, if the sampler is to ignore its padding. The torch model does not read it."""
 
     @classmethod
     def blank(cls, width: int, height: int, intensity: float, device: torch.device | str = "cpu") -> Self:
@@ -100,7 +102,7 @@ class Maps:
     def to(self, device: torch.device | str) -> Self:
         """Return the maps on another device."""
         marks = self.marks and MarkMaps(self.marks.index.to(device), self.marks.table.to(device), self.marks.stride)
-        return type(self)(self.birth.to(device), {k: v.to(device) for k, v in self.layers.items()}, marks)
+        return type(self)(self.birth.to(device), {k: v.to(device) for k, v in self.layers.items()}, marks, self.sizes)
 
 
 @dataclass(frozen=True)

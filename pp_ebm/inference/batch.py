@@ -1,18 +1,20 @@
 """Finds the candidates of a batch of windows: the maps one window at a time, and all the rest together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from pp_ebm.energy import Maps
+from pp_ebm.energy import Configuration, Maps
 from pp_ebm.inference.candidates import Candidates
 from pp_ebm.models.base import Pipeline
 from pp_ebm.results.counts import FAINTEST
+from pp_ebm.scoring import ScoredObjects
 from pp_ebm.scoring.classes import classify
+from pp_ebm.scoring.context import Context
 from pp_ebm.scoring.explanation import explain
-from pp_ebm.scoring.spread import spreads
 
 Window = tuple[np.ndarray, np.ndarray]
 """A window holds a tile's pixels (bands, H, W) and the mask (H, W) of those that are valid."""
@@ -30,7 +32,7 @@ class Task:
 
 def can_share_batch(first: Pipeline, second: Pipeline) -> bool:
     """Return whether windows of two pipelines can run in one batch, as all those of one trained model can."""
-    same = first.energy is second.energy and first.sampler is second.sampler and first.method is second.method
+    same = all(getattr(first, part) is getattr(second, part) for part in ("energy", "sampler", "method", "calibration"))
     return same and first.method.takes_batches and first.decode is None
 
 
@@ -41,25 +43,55 @@ def maps_of(pipeline: Pipeline, window: Window) -> Maps:
 
 @torch.no_grad()
 def find_candidates(tasks: Sequence[Task]) -> list[Candidates]:
-    """Return the candidates of each task, in its window's pixels. The tasks must be able to share a batch."""
-    return [_find(task) for task in tasks]
+    """Return the candidates of each task, in its window's pixels. All have one threshold, and can share a batch."""
+    pipeline = tasks[0].pipeline
+    if len(tasks) == 1:
+        maps = maps_of(pipeline, tasks[0].window)
+        found = pipeline.score(maps, tasks[0].seed)
+    else:
+        maps = _side_by_side([maps_of(task.pipeline, task.window) for task in tasks])
+        found = pipeline.score(maps, [task.seed for task in tasks])
+    threshold = tasks[0].threshold
+    kept = found.scores >= min(threshold, FAINTEST)
+    if not all(task.window[1].all() for task in tasks):
+        kept &= _on_valid_pixels(found.objects, [task.window[1] for task in tasks])
+    found = found.select(kept)
+    return _described(found, found.scores >= threshold, maps, pipeline)
 
 
-def _find(task: Task) -> Candidates:
-    pipeline, threshold = task.pipeline, task.threshold
-    maps = maps_of(pipeline, task.window)
-    found = pipeline.score(maps, task.seed)
-    # A mean of valid positions can still fall on nodata, where its border is concave.
-    x, y = found.objects.rows[:, :2].cpu().long().clamp(torch.tensor(0), torch.tensor(maps.size) - 1).T
-    found = found.select(torch.from_numpy(task.window[1])[y, x].to(found.scores.device))
-    found = found.select(found.scores >= min(threshold, FAINTEST))
-    objects, present, columns = found.objects, found.scores >= threshold, {}
-    if pipeline.energy.space.class_count > 1:
-        objects, columns["class_score"] = classify(pipeline.energy, maps, objects, present)
-    given = (pipeline.energy, maps, objects, present)
-    each = zip(("x", "y", *pipeline.energy.space.marks), spreads(*given).unbind(1), strict=True)
-    columns |= {f"{name}_sd": spread for name, spread in each if name != "category"} | explain(*given)
+def _side_by_side(parts: list[Maps]) -> Maps:
+    return replace(Maps.stack(parts), sizes=[part.size for part in parts])
+
+
+def _on_valid_pixels(objects: Configuration, masks: list[np.ndarray]) -> Tensor:
+    """Return whether each centre is on a valid pixel. A mean of valid positions is not, where nodata is concave."""
+    item, x, y = torch.cat([objects.item[:, None], objects.rows[:, :2].long()], 1).cpu().numpy().T
+    valid = np.empty(len(item), bool)
+    for number, mask in enumerate(masks):
+        own = item == number
+        valid[own] = mask[y[own].clip(0, mask.shape[0] - 1), x[own].clip(0, mask.shape[1] - 1)]
+    return torch.from_numpy(valid).to(objects.item.device)
+
+
+def _described(found: ScoredObjects, present: Tensor, maps: Maps, pipeline: Pipeline) -> list[Candidates]:
+    """Add classes, standard deviations and the terms' contributions, and bring all to the host in one copy."""
+    energy, objects, class_scores = pipeline.energy, found.objects, []
+    if energy.space.class_count > 1:
+        objects, *class_scores = classify(energy, maps, objects, present)
+    changes, spreads = Context(energy, maps, objects, present).changes_and_spreads()
     rows = pipeline.decode[1](objects.rows, maps) if pipeline.decode else objects.rows
-    return Candidates(
-        rows.cpu().double(), found.scores.cpu(), {name: each.cpu().double() for name, each in columns.items()}
-    )
+    parts = [rows, changes, spreads, *(each[:, None] for each in (objects.item, found.scores, *class_scores))]
+    table = torch.cat([part.double() for part in parts], 1).cpu().numpy()
+    all_rows, all_changes, all_spreads, rest = np.split(table, np.cumsum([part.shape[1] for part in parts[:3]]), 1)
+    item, scores, *class_column = rest.T
+    columns = dict(zip(["class_score"], class_column, strict=False))
+    each = zip(("x", "y", *energy.space.marks), all_spreads.T, strict=True)
+    columns |= {f"{name}_sd": spread for name, spread in each if name != "category"} | explain(energy, all_changes)
+    return [
+        Candidates(
+            torch.from_numpy(all_rows[own]),
+            torch.from_numpy(scores[own]),
+            {name: torch.from_numpy(column[own]) for name, column in columns.items()},
+        )
+        for own in (np.flatnonzero(item == number) for number in range(objects.batch))
+    ]

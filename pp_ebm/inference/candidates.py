@@ -1,6 +1,6 @@
 """Holds a tile's scored objects with their extra columns, and converts them to `Detections`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -30,12 +30,18 @@ class Candidates:
         return len(self.scores)
 
     def select(self, index: Tensor) -> Self:
-        return type(self)(self.rows[index], self.scores[index], {k: v[index] for k, v in self.columns.items()})
+        columns = dict(zip(self.columns, self._table(self.columns)[:, index], strict=True))
+        return type(self)(self.rows[index], self.scores[index], columns)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
-        columns = {name: torch.cat([part.columns[name] for part in parts]) for name in parts[0].columns}
+        names = parts[0].columns
+        columns = dict(zip(names, torch.cat([part._table(names) for part in parts], 1), strict=True))
         return cls(torch.cat([part.rows for part in parts]), torch.cat([part.scores for part in parts]), columns)
+
+    def _table(self, names: Collection[str]) -> Tensor:
+        """Return columns as one tensor (names, N), so that one operation serves them all."""
+        return torch.stack([self.columns[name] for name in names]) if names else self.rows.new_empty(0, len(self))
 
 
 def as_detections(

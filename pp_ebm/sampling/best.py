@@ -25,7 +25,7 @@ class BestState:
     def widen(self) -> None:
         """Pad the kept states to the store's capacity, after its buckets have grown."""
         for name in SLOT_ARRAYS:
-            buckets = self.kept[name].view(self.store.mass.numel(), -1)
+            buckets = self.kept[name].view(self.store.buckets, -1)
             missing = self.store.fields[name].numel() // len(buckets) - buckets.shape[1]
             self.kept[name] = functional.pad(buckets, (0, missing)).view(self.store.items, -1)
 

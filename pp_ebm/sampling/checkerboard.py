@@ -4,44 +4,51 @@ import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from pp_ebm.sampling.grid import COLOURS_PER_SWEEP
 from pp_ebm.sampling.kernels.linker import DeviceFunction
 from pp_ebm.sampling.launcher import Launcher, lane_count, shares
 from pp_ebm.sampling.store import ObjectStore
 
 Result = TypeVar("Result")
-COLOURS_PER_SWEEP = 4
+CHAINS_PER_LANE = 4
+"""With this many chains for each lane, whole chains share out evenly enough."""
 
 
 class CheckerboardSweep:
-    """A runner of kernel code `(first, lane, turn, state, plan)` over a store's cells, one colour in each turn.
+    """The cells of a store, colour by colour, and their division among the lanes.
 
     `work` estimates the cells' numbers of energy evaluations from their birth masses, so that threads get equal shares.
+    `apart` labels each image's cells as if the image were alone.
     """
 
-    def __init__(self, store: ObjectStore, code: DeviceFunction, work: Callable[[Tensor], Tensor]) -> None:
-        self.store, self.code, self.lanes = store, code, lane_count(store.device)
-        cells, masses = zip(*store.grid.cells(store.mass), strict=True)
-        starts = itertools.accumulate(map(len, cells), initial=0)
-        self.bounds = [
-            [start + bound for bound in shares(work(mass), self.lanes)]
-            for start, mass in zip(starts, masses, strict=False)
-        ]
-        self.cells, self.mass = torch.cat(cells), torch.cat(masses)
+    def __init__(self, store: ObjectStore, work: Callable[[Tensor], Tensor], apart: bool = False) -> None:
+        self.store, self.lanes = store, lane_count(store.device)
+        cells, starts = store.grid.cells(store.sizes, store.chains, apart)
+        both = torch.from_numpy(np.concatenate([cells.ravel(), starts])).to(store.device)
+        self.cells, self.starts = both[: cells.size].view(-1, 2), both[cells.size :]
+        """Each cell's top-left bucket and label (cells, 2), and where the cells of each colour and item begin."""
+        self.mass = store.grid.cell_mass(store.mass)[self.cells[:, 0]]
         self.work = work(self.mass)
-        self._packed: tuple[object, Launcher] | None = None
+        self.bounds = [[start, end] for start, end in itertools.pairwise(starts[:: store.items].tolist())]
+        """For each colour, the bounds between the lanes' cells."""
+        self.chain_bounds = [0, store.items] if store.device.type == "cpu" else None
+        """The bounds between the lanes' chains, or None where it is faster to share out the cells."""
+        if self.lanes > 1:
+            self._share(self.work.numpy(), cells[:, 0] // store.mass[0].numel())
 
-    def sweep(self, number: int, plan: Callable[[], Any]) -> None:
-        """Launch the four colours of sweep `number`.
+    def launcher(self, code: DeviceFunction, *arguments: Any) -> Launcher:
+        """Pack kernel code with its arguments after `first` and `lane`. Pack it again when the store has grown."""
+        with self.store.program.compiling():
+            return Launcher(self.store.program.kernel(code), arguments, self.store.device, self.lanes)
 
-        `plan` builds the kernel's last argument. It is called again only when the store has grown.
-        """
-        if self._packed is None or self._packed[0] is not self.store.state:
-            self._packed = self.store.state, self._launcher(plan())
+    def sweep(self, launcher: Launcher, number: int, *leading: int) -> None:
+        """Launch the four colours of sweep `number`, with a thread for each cell. The first argument is the turn."""
         for turn in range(COLOURS_PER_SWEEP * number, COLOURS_PER_SWEEP * (number + 1)):
-            self._packed[1](self.bounds[turn % len(self.bounds)], turn)
+            launcher(self.bounds[turn % len(self.bounds)], turn, *leading)
 
     def with_room(self, attempt: Callable[[], Result], undo: Callable[[], None] = lambda: None) -> Result:
         """Call `attempt` until no bucket overflows, and return its result.
@@ -57,7 +64,9 @@ class CheckerboardSweep:
             self.store.reserve(2 * self.store.capacity)
             undo()
 
-    def _launcher(self, plan: Any) -> Launcher:
-        store = self.store
-        with store.program.compiling():
-            return Launcher(store.program.kernel(self.code), [0, store.state, plan], store.device, self.lanes)
+    def _share(self, work: np.ndarray, item: np.ndarray) -> None:
+        self.bounds = [[start + bound for bound in shares(work[start:end], self.lanes)] for start, end in self.bounds]
+        too_small_to_share = all(len(bounds) == 2 for bounds in self.bounds)
+        whole_chains = too_small_to_share or self.store.items >= CHAINS_PER_LANE * self.lanes
+        per_sweep = np.bincount(item, work) * COLOURS_PER_SWEEP / len(self.bounds)
+        self.chain_bounds = shares(per_sweep, self.lanes) if whole_chains else None

@@ -1,14 +1,13 @@
 """Divides a window into buckets, and groups them into cells of colours that can be updated in parallel."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import torch
+import numpy as np
 from torch import Tensor
-from torch.nn import functional
 
-LEAST_BIRTH = 1e-7
-"""The least birth mass per pixel. An object where no birth could be proposed could never die."""
+COLOURS_PER_SWEEP = 4
 COLOURS = [
     (dx + 2 * i, dy + 2 * j)
     for dx, dy in ((1, 1), (0, 0), (1, 0), (0, 1))
@@ -41,22 +40,26 @@ class Grid:
         """Return the flat index of the bucket that holds each position of an item of the batch."""
         return (item * self.rows + y.long() // self.bucket_size + 1) * self.columns + x.long() // self.bucket_size + 1
 
-    def birth_cdf(self, birth: Tensor) -> Tensor:
-        """Return the cumulative sum of birth maps (B, H, W), taken bucket by bucket and starting at 0."""
-        size = self.bucket_size
-        border = (size, (self.columns - 1) * size - self.width, size, (self.rows - 1) * size - self.height)
-        padded = functional.pad(birth.clamp(min=LEAST_BIRTH), border)
-        cdf = torch.zeros(padded.numel() + 1, dtype=torch.float64, device=birth.device)
-        by_bucket = padded.view(-1, self.rows, size, self.columns, size).transpose(2, 3)
-        cdf[1:].view(by_bucket.shape).copy_(by_bucket)
-        return cdf.cumsum_(0)
+    def cells(self, sizes: Sequence[tuple[int, int]], chains: int, apart: bool) -> tuple[np.ndarray, np.ndarray]:
+        """List the cells of each chain on images of the given widths and heights, by colour and then by chain.
 
-    def bucket_mass(self, cdf: Tensor) -> Tensor:
-        """Return the birth mass (B, rows, columns) of each bucket, from the result of `birth_cdf`."""
-        return cdf[:: self.bucket_size**2].diff().view(-1, self.rows, self.columns).float()
+        Return each cell's top-left bucket and label (cells, 2), and the index at which each colour of each chain
+        begins. A label picks a cell's random numbers. It is the bucket's number in the batch or, if the images are
+        `apart`, the number that it would have if its image were alone.
+        """
+        items = np.arange(len(sizes) * chains, dtype=np.int32)[:, None, None]
+        columns, rows = (-(-np.array(sizes, np.int32) // self.bucket_size) + 2).repeat(chains, 0).T[..., None, None]
+        cells, counts = [], []
+        for x, y in COLOURS:
+            column, row = np.arange(x, self.columns, 4, np.int32), np.arange(y, self.rows, 4, np.int32)[:, None]
+            inside = (column < columns - 1) & (row < rows - 1)
+            bucket = ((items * self.rows + row) * self.columns + column)[inside]
+            label = ((items % chains * rows + row) * columns + column)[inside] if apart else bucket
+            cells.append(np.stack([bucket, label], 1))
+            counts.append(inside.sum((1, 2)))
+        return np.concatenate(cells), np.concatenate([[0], *counts]).cumsum(dtype=np.int32)
 
-    def cells(self, mass: Tensor) -> list[tuple[Tensor, Tensor]]:
-        """Return, for each colour, its cells' top-left buckets and birth masses, given each item's bucket masses."""
-        number = torch.arange(mass.numel(), dtype=torch.int32, device=mass.device).view_as(mass)[:, :-1, :-1]
-        total = mass[:, :-1, :-1] + mass[:, :-1, 1:] + mass[:, 1:, :-1] + mass[:, 1:, 1:]
-        return [(number[:, y::4, x::4].flatten(), total[:, y::4, x::4].flatten()) for x, y in COLOURS]
+    def cell_mass(self, mass: Tensor) -> Tensor:
+        """Return the birth mass of the cell at each top-left bucket, given the buckets' masses (B, rows, columns)."""
+        mass, below = mass.flatten(), self.columns
+        return mass[: -below - 1] + mass[1:-below] + mass[below:-1] + mass[below + 1 :]

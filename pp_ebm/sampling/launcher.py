@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 import torch
 import warp as wp
 from torch import Tensor
 
+from pp_ebm.sampling.compiler.runtime import start_warp
 from pp_ebm.utils.errors import UserError
 
 SMALLEST_SHARE = 256
@@ -34,16 +36,16 @@ def lane_count(device: torch.device) -> int:
     return torch.get_num_threads() if device.type == "cpu" else 1
 
 
-def shares(work: Tensor, lanes: int) -> list[int]:
+def shares(work: np.ndarray, lanes: int) -> list[int]:
     """Return bounds that cut tasks into at most `lanes` contiguous runs of about equal work.
 
     Contiguous runs keep each thread's memory apart from the others'.
     """
     if lanes == 1 or len(work) == 0:
         return [0, len(work)]
-    total = work.cumsum(0)
+    total = work.cumsum(dtype=float)
     lanes = max(1, min(lanes, int(total[-1]) // SMALLEST_SHARE))
-    return [0, *torch.searchsorted(total, total[-1] * torch.arange(1, lanes) / lanes).tolist(), len(work)]
+    return [0, *np.searchsorted(total, total[-1] * np.arange(1, lanes) / lanes).tolist(), len(work)]
 
 
 class Launcher:
@@ -87,9 +89,14 @@ class Launcher:
 
 
 def launch(kernel: wp.Kernel, tasks: int, arguments: Sequence[Any], device: torch.device, cost: float = 1.0) -> None:
-    """Run a kernel once over `tasks` tasks, each of which costs about `cost` energy evaluations."""
-    bounds = shares(torch.full((tasks,), float(cost)), lane_count(device))
-    Launcher(kernel, arguments, device, len(bounds) - 1)(bounds)
+    """Run a kernel once over `tasks` tasks, each of which costs about `cost` energy evaluations.
+
+    Warp's atomic operations are not atomic between lanes, so a kernel that relies on them must give a cost of 0.
+    """
+    if tasks:
+        start_warp()
+        lanes = max(1, min(lane_count(device), tasks, int(tasks * cost) // SMALLEST_SHARE))
+        Launcher(kernel, arguments, device, lanes)([tasks * lane // lanes for lane in range(lanes + 1)])
 
 
 @functools.cache

@@ -10,6 +10,7 @@ from pp_ebm.energy import Energy, Maps
 from pp_ebm.sampling.checkerboard import CheckerboardSweep
 from pp_ebm.sampling.history import History
 from pp_ebm.sampling.kernels.generation import BORN, DISPLACED, ENERGY, SURVIVED, Round, renew
+from pp_ebm.sampling.launcher import Launcher
 from pp_ebm.sampling.sampler import Sampler
 from pp_ebm.sampling.schedules import cooled
 from pp_ebm.sampling.store import ObjectStore
@@ -47,8 +48,9 @@ class Generations:
     def __init__(self, energy: Energy, maps: Maps, chains: int = 1, seed: int = 0) -> None:
         self.store = store = ObjectStore(energy, maps, [renew], chains, Sampler().bucket_size(energy))
         self.seed, self.rounds = seed, 0
-        self.checkerboard = checkerboard = CheckerboardSweep(store, renew, lambda mass: 4 * mass + 0.1)
-        self.item = checkerboard.cells.long() // store.mass[0].numel()
+        self.checkerboard = checkerboard = CheckerboardSweep(store, lambda mass: 4 * mass + 0.1)
+        self._packed: tuple[object, Launcher] | None = None
+        self.item = checkerboard.cells[:, 0].long() // store.mass[0].numel()
         self.energy = checkerboard.mass.new_zeros(store.items, dtype=torch.float64)
         self._pace, self._report = (
             checkerboard.mass.new_ones(2),
@@ -86,15 +88,13 @@ class Generations:
 
     def _round(self) -> None:
         self._report.zero_()
-        self.checkerboard.sweep(self.rounds, self._plan)
+        if self._packed is None or self._packed[0] is not self.store.state:
+            self._packed = self.store.state, self.checkerboard.launcher(renew, 0, self.store.state, self._plan())
+        self.checkerboard.sweep(self._packed[1], self.rounds)
 
     def _plan(self) -> Round:
-        slots, plan, cells, mass = (
-            len(self.store.fields["rows"]),
-            Round(),
-            self.checkerboard.cells,
-            self.checkerboard.mass,
-        )
+        slots, plan = len(self.store.fields["rows"]), Round()
+        cells, mass = self.checkerboard.cells[:, 0].contiguous(), self.checkerboard.mass
         plan.cells, plan.mass, plan.pace = map(wp.from_torch, (cells, mass, self._pace))
         plan.turn_to_die, plan.newborn = map(wp.from_torch, (mass.new_zeros(slots), cells.new_zeros(slots)))
         plan.report, plan.seed = wp.from_torch(self._report, dtype=wp.vec4), wp.uint64(self.seed % 2**64)

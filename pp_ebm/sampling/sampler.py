@@ -8,6 +8,7 @@ from typing import Any, Self
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling.chains import Chains
 from pp_ebm.sampling.moves import MOVES, Move
+from pp_ebm.sampling.seeds import Seed
 from pp_ebm.sampling.store import ObjectStore
 from pp_ebm.utils.errors import UserError
 
@@ -48,7 +49,7 @@ class Sampler:
         return cls(**{**config, "moves": MOVES.create_all(config["moves"])})
 
     def start(
-        self, energy: Energy, maps: Maps, chains: int = 1, seed: int = 0, objects: Configuration | None = None
+        self, energy: Energy, maps: Maps, chains: int = 1, seed: Seed = 0, objects: Configuration | None = None
     ) -> Chains:
         """Start independent chains on each image, on the device of the maps.
 
@@ -56,7 +57,8 @@ class Sampler:
             energy: The energy to sample. Moves that do not suit its shape are left out.
             maps: The maps of a batch of images.
             chains: The number of chains per image.
-            seed: The seed of all the chains' random numbers.
+            seed: The seed of all the chains' random numbers, or a list with one seed for each image. With a list, an
+                image's chains run exactly as they would if it were alone.
             objects: The start state, with one set for each chain of each image. By default the chains start empty.
 
         Returns:

@@ -10,6 +10,7 @@ from torch import Tensor
 from pp_ebm.sampling.history import History
 from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.registry import Registry, config_name
+from pp_ebm.utils.tracebacks import is_built_in
 from pp_ebm.utils.validation import is_number
 
 SCHEDULES: Registry["Schedule"] = Registry("schedule")
@@ -34,6 +35,14 @@ class Schedule:
                 raise UserError(
                     f"{name}={value} does not suit the schedule '{config_name(type(self))}'; give a positive number."
                 )
+
+    @property
+    def is_preset(self) -> bool:
+        """Whether every temperature is known before the run, so that many sweeps can run in one call.
+
+        A user's own schedule may read the history, so it is asked before each sweep.
+        """
+        return is_built_in(type(self))
 
     def temperature(self, sweep: int, history: History) -> Tensor | float:
         """Return the temperature of a sweep.
@@ -156,6 +165,10 @@ class Adaptive(Schedule):
     slowest: float = 0.95
     """The bounds of the cooling factor from one plateau to the next."""
     exponent: float = 0.9
+
+    @property
+    def is_preset(self) -> bool:
+        return False
 
     def temperature(self, sweep: int, history: History) -> Tensor | float:
         if sweep < 2 * self.length:

@@ -1,8 +1,9 @@
 """Defines the base class of scoring methods, their registry and their result."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import torch
 from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
@@ -24,6 +25,7 @@ class ScoredObjects:
     history: History | None = None
 
     def select(self, index: Tensor) -> "ScoredObjects":
+        index = index.nonzero()[:, 0] if index.dtype == torch.bool else index  # a GPU waits at each use of a mask
         return ScoredObjects(self.objects.select(index), self.scores[index], self.history)
 
     def calibrated(self, calibration: Calibration) -> "ScoredObjects":
@@ -48,7 +50,10 @@ class Method:
         METHODS.add(cls)
 
     def __call__(
-        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: Any = 0, effort: float = 1.0
     ) -> ScoredObjects:
-        """Find and score the objects of each image. `effort` multiplies the length of the run."""
+        """Find and score the objects of each image. `effort` multiplies the length of the run.
+
+        `seed` is a whole number or, only if the method `takes_batches`, a list with one for each image.
+        """
         raise NotImplementedError

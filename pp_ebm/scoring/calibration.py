@@ -25,4 +25,10 @@ class Calibration:
     """The fields of a `Conditions`, or none for a model that does not know which images it was calibrated on."""
 
     def __call__(self, scores: Tensor) -> Tensor:
-        return (self.slope * scores.double().logit(1e-12) + self.offset).sigmoid()
+        chance = scores.double().clamp(1e-12, 1 - 1e-12)
+        return sigmoid(self.slope * (chance / (1 - chance)).log() + self.offset)
+
+
+def sigmoid(logits: Tensor) -> Tensor:
+    """Return the logistic function. The last bit of torch's own depends on a value's place in its tensor."""
+    return (1 + (-logits).exp()).reciprocal()

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 
 import torch
-from torch import Tensor
 
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling import History, Sampler
+from pp_ebm.sampling.launcher import launch
+from pp_ebm.sampling.seeds import Seed
 from pp_ebm.scoring.base import Method, ScoredObjects
-from pp_ebm.scoring.site_draws import SiteDraw, SiteSampler
-from pp_ebm.scoring.sites import Sites
-from pp_ebm.scoring.suppression import nms_groups
-from pp_ebm.shapes import ObjectSpace
+from pp_ebm.scoring.basin_kernel import pool_draws, summarise
+from pp_ebm.scoring.site_draws import SiteSampler
+from pp_ebm.scoring.sites import Sites, periodic_bits
+from pp_ebm.scoring.suppression import merged_groups
 
 
 @dataclass(frozen=True)
@@ -36,40 +37,27 @@ class Marginal(Method):
     caution: float = 6.0
     """A shift of a mean shape is dropped while its square is under this many times its variance."""
 
+    @property
+    def takes_batches(self) -> bool:
+        return True
+
     def __call__(
-        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: Seed = 0, effort: float = 1.0
     ) -> ScoredObjects:
-        sites, space = Sites.of(maps.birth, self.least_mass), energy.space
+        sites, space, device = Sites.of(maps.birth, self.least_mass), energy.space, maps.birth.device
         chains = sampler.start(energy, maps, seed=seed)
-        site_sampler = SiteSampler(
-            sites, chains, energy.sharpness("position"), 2 * math.ceil(self.lone_tries * effort / 2)
-        )
-        histories, draws = [chains.run(math.ceil(self.burn_in * effort), tune=True)], []
-        for number in range(max(math.ceil(self.draws * effort), 2)):
-            histories.append(chains.run(1))
-            draws.append(_summary(site_sampler.draw(number, self.tries), site_sampler.means, space))
-        chances, shifts = (torch.stack(part) for part in zip(*draws, strict=True))
-        rows = space.from_unit(site_sampler.means + self._mean_shift(chances, shifts))
-        objects, frequency = Configuration(rows, sites.peaks[:, 0], len(maps.birth)), chances.mean(0)
-        leader = nms_groups(objects, frequency, space.shape, self.overlap)
-        scores = 1 - torch.ones_like(frequency).scatter_reduce(0, leader, 1 - frequency, "prod")
-        return ScoredObjects(objects, scores, History.join(histories)).select(leader.unique())
+        site_sampler = SiteSampler(sites, chains, chains.store.sharpness, 2 * math.ceil(self.lone_tries * effort / 2))
+        units, draws = site_sampler.means, max(math.ceil(self.draws * effort), 2)
+        chances, shifts = units.new_empty(draws, len(sites), dtype=torch.float64), units.new_empty(draws, *units.shape)
 
-    def _mean_shift(self, chances: Tensor, shifts: Tensor) -> Tensor:
-        """Return the draws' mean shift, shrunk toward 0 by its own Monte Carlo error, which a longer run lowers."""
-        weights = (chances / chances.sum(0)).float()[..., None]
-        mean = (weights * shifts).sum(0)
-        variance = (weights * (shifts - mean)).square().sum(0)
-        return mean * (1 - self.caution * variance / mean.square().clamp(min=1e-12)).clamp(min=0)
+        def draw(number: int) -> None:
+            given = (*site_sampler.samples(number, self.tries), site_sampler.lone_odds, units, periodic_bits(space))
+            launch(summarise, len(sites), (*given, chances[number], shifts[number]), device, cost=0.2)
 
-
-def _summary(draw: SiteDraw, means: Tensor, space: ObjectSpace) -> tuple[Tensor, Tensor]:
-    """Return each site's probability, and how far the energy moves its object from the mean of the proposals.
-
-    That mean is known exactly, so only the difference between weighted and unweighted tries is sampled.
-    """
-    chance = torch.where(draw.crowded, 1.0, draw.log_weights.logsumexp(1).double().sigmoid()).clamp(min=1e-30)
-    offsets = draw.units - means[:, None]
-    offsets = offsets - offsets.round() * space.periodic.to(offsets.device)
-    excess = draw.log_weights.softmax(1) - 1 / offsets.shape[1]
-    return chance, (excess[..., None] * offsets).sum(1)
+        burn_in = chains.run(math.ceil(self.burn_in * effort), tune=True)
+        history = History.join([burn_in, chains.run(draws, after_sweep=draw)])
+        frequency = chances.new_empty(len(sites))
+        launch(pool_draws, len(sites), (chances, shifts, self.caution, units, frequency), device, cost=0.2)
+        objects = Configuration(space.from_unit(units), sites.peaks[:, 0], len(maps.birth))
+        leader, scores = merged_groups(objects, frequency, space.shape, self.overlap)
+        return ScoredObjects(objects, scores, history).select(leader == torch.arange(len(leader), device=device))

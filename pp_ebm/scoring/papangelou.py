@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -14,9 +15,11 @@ from pp_ebm.energy.priors.constant import Constant
 from pp_ebm.sampling import History, Sampler
 from pp_ebm.sampling.moves import MOVES
 from pp_ebm.sampling.schedules import SCHEDULES
+from pp_ebm.sampling.seeds import Seed
 from pp_ebm.sampling.store import ObjectStore
 from pp_ebm.sampling.temperature import starting_temperature
 from pp_ebm.scoring.base import Method, ScoredObjects
+from pp_ebm.scoring.calibration import sigmoid
 from pp_ebm.scoring.pruning_kernel import prune
 
 
@@ -33,12 +36,16 @@ class Papangelou(Method):
     moves: Mapping[str, Any] | None = None
     """Moves to use in place of the sampler's. A single configuration needs more local moves to place objects well."""
 
+    @cached_property
+    def takes_batches(self) -> bool:
+        return self.schedule.get("start") != "auto" and SCHEDULES.create(dict(self.schedule)).is_preset
+
     def __call__(
-        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: Seed = 0, effort: float = 1.0
     ) -> ScoredObjects:
         schedule = dict(self.schedule)
         if schedule.get("start") == "auto":
-            schedule["start"] = starting_temperature(energy, maps, seed)
+            schedule["start"] = starting_temperature(energy, maps, seed if isinstance(seed, int) else seed[0])
         if self.bonus:
             energy = Energy(energy.space, energy.terms | {"bonus": Constant(weight=-self.bonus).to(maps.birth.device)})
         if self.moves:
@@ -53,7 +60,7 @@ def pruning_scores(store: ObjectStore, history: History, bonus: float = 0.0) -> 
     objects, log_intensity = pruning_sequence(store)
     # With the running maximum, every threshold leaves one of the sequence's configurations.
     rising = torch.cat([part.cummax(0).values for part in log_intensity.split(objects.counts().tolist())])
-    return ScoredObjects(objects, (rising.double() - bonus).sigmoid(), history)
+    return ScoredObjects(objects, sigmoid(rising.double() - bonus), history)
 
 
 def pruning_sequence(store: ObjectStore) -> tuple[Configuration, Tensor]:
@@ -65,8 +72,8 @@ def pruning_sequence(store: ObjectStore) -> tuple[Configuration, Tensor]:
     starts = functional.pad(counts.cumsum(0), (1, 0)).int()
     rows = store.fields["rows"]
     removed = rows.new_empty(int(counts.sum()), store.space.dimension + 1)
-    scratch = rows.new_empty(len(rows)), rows.new_empty(store.mass.numel())
+    scratch = rows.new_empty(len(rows)), rows.new_empty(store.buckets)
     store.launch(prune, store.items if len(removed) else 0, starts, *scratch, removed, cost=len(removed))
     return Configuration(
-        store.space.from_unit(removed[:, :-1]), torch.repeat_interleave(counts), store.items
+        store.space.from_unit(removed[:, :-1]), torch.repeat_interleave(counts, output_size=len(removed)), store.items
     ), -removed[:, -1]

@@ -1,13 +1,13 @@
 """Estimates the odds that a site holds an object, given all the objects outside it."""
 
-import math
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from pp_ebm.sampling import Chains
+from pp_ebm.sampling.launcher import launch
+from pp_ebm.scoring.basin_kernel import find_occupants, integrate
 from pp_ebm.scoring.site_kernel import ALONE, weigh
 from pp_ebm.scoring.sites import Sites
 
@@ -36,31 +36,35 @@ class SiteSampler:
     def __init__(self, sites: Sites, chains: Chains, sharpness: float, lone_tries: int) -> None:
         """Integrate the object terms. Centres are proposed from the birth map raised to the power `sharpness`."""
         self.sites, self.chains, self.sharpness = sites, chains, sharpness
-        self.starts = functional.pad(torch.bincount(sites.site, minlength=len(sites)).cumsum(0), (1, 0)).int()
-        self.cdf = functional.pad((sites.birth.double() ** sharpness).cumsum(0), (1, 0))
-        self.pixels = sites.pixels.int().contiguous()
-        self.means = sites.means(sharpness, chains.store.proposals, chains.store.space)
-        """The mean (S, 2 + marks) of each site's proposals, in unit coordinates."""
-        _, lone_weights, _ = self._weigh(0, lone_tries, torch.full_like(self.starts[1:], ALONE))
-        self.lone_odds = lone_weights.logsumexp(1, keepdim=True) - math.log(lone_tries)
-        """The log odds (S, 1) under the object terms alone."""
+        self.means, self.cdf = sites.weighted(sharpness, chains.store.proposals, chains.store.space)
+        """The mean (S, 2 + marks) of each site's proposals, in unit coordinates, and their distribution functions."""
+        self.labels, image = torch.arange(len(sites), device=self.means.device), sites.peaks[:, 0].contiguous()
+        if chains.apart:
+            self.labels -= torch.searchsorted(image, image)
+        self.lone_odds = self.means.new_empty(len(sites))
+        """The log odds (S,) under the object terms alone."""
+        samples = self._weigh(0, lone_tries, torch.full_like(sites.starts[1:], ALONE))
+        launch(integrate, len(sites), (samples, self.lone_odds), samples.device)
 
     def draw(self, number: int, tries: int) -> SiteDraw:
         """Weigh `tries` samples of each site against the chains' current state. `number` picks the random numbers."""
-        store, count = self.chains.store, len(self.sites)
-        slots = store.slots()
-        place = self.sites.containing(store.objects(slots)) + 1
-        order = torch.arange(len(slots), device=store.device)
-        occupant = slots.new_full((count + 1,), -1).scatter_reduce(0, place, order, "amax")[1:]
-        units, lone_weights, pair_energy = self._weigh(number, tries, functional.pad(slots, (0, 1), value=-1)[occupant])
-        crowded = torch.bincount(place, minlength=count + 1)[1:] > 1
-        return SiteDraw(units, self.lone_odds + lone_weights.log_softmax(1) - pair_energy, occupant, crowded)
-
-    def _weigh(self, number: int, tries: int, occupants: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the samples, their log weights under the object terms, and the energy of their pair terms."""
-        store = self.chains.store
-        samples = torch.zeros(len(self.sites), tries, store.space.dimension + 3, device=store.device)
-        arguments = (self.chains.seed % 2**63, number, self.sharpness, self.starts, self.pixels, self.cdf)
-        store.launch(weigh, len(self.sites) * tries, *arguments, occupants.int(), samples)
+        samples, (slot, others) = self.samples(number, tries)
         log_density, alone, whole = samples[..., -3:].unbind(2)
-        return samples[..., :-3], -alone - log_density, whole - alone
+        log_weights = self.lone_odds[:, None] + (-alone - log_density).log_softmax(1) - (whole - alone)
+        occupant = torch.where(slot < 0, -1, torch.searchsorted(self.chains.store.slots(), slot.long()))
+        return SiteDraw(samples[..., :-3], log_weights, occupant, others > 0)
+
+    def samples(self, number: int, tries: int) -> tuple[Tensor, Tensor]:
+        """Return a draw as the kernels hold it: the samples of `weigh`, and the occupants of `find_occupants`."""
+        store = self.chains.store
+        occupants = self.sites.starts.new_full((2, len(self.sites)), -1)
+        arguments = (store.fields["count"], store.fields["rows"], store.space.dimension, self.sites.owner, occupants)
+        launch(find_occupants, store.buckets if len(self.sites) else 0, arguments, store.device, cost=0)
+        return self._weigh(number, tries, occupants[0]), occupants
+
+    def _weigh(self, number: int, tries: int, occupants: Tensor) -> Tensor:
+        store, sites = self.chains.store, self.sites
+        samples = torch.zeros(len(sites), tries, store.space.dimension + 3, device=store.device)
+        arguments = (self.chains.seeds, self.labels, number, self.sharpness, sites.starts, sites.pixels, self.cdf)
+        store.launch(weigh, len(sites) * tries, *arguments, occupants, samples)
+        return samples

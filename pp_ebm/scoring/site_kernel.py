@@ -12,6 +12,7 @@ from pp_ebm.sampling.kernels.random import fork, uniform
 STEPS = wp.types.vector(6, wp.float32)(0.618034, 0.414214, 0.732051, 0.302776, 0.645751, 0.566381)
 LAST = 0.9995
 """The largest offset within a pixel, which keeps a position inside it after rounding."""
+SEED_BITS = wp.uint64(2**63 - 1)
 ALONE = -2
 """A value in place of an occupant that asks for the object terms only."""
 
@@ -27,7 +28,8 @@ def weigh(
     first: int,
     lane: int,
     state: State,
-    seed: wp.int64,
+    seeds: wp.array[wp.int64],
+    labels: wp.array[wp.int64],
     draw: int,
     sharpness: float,
     starts: wp.array[int],
@@ -40,16 +42,16 @@ def weigh(
 
     A try holds its coordinates, its log proposal density, and the energy that it would add by its object terms and by
     all terms, with the site's occupant absent. Tries come in mirrored pairs within one pixel, which cancels the maps'
-    slopes.
+    slopes. A site's label picks its random numbers, and `cdf` is that of `Sites.weighted`.
     """
     site = (first + wp.tid()) // samples.shape[1]
     attempt = (first + wp.tid()) % samples.shape[1]
     number = draw * samples.shape[1] + attempt
-    key = fork(fork(wp.uint64(seed), 1), site)
-    start = starts[site]
-    item = pixels[start, 0]
-    mass = cdf[starts[site + 1]] - cdf[start]
-    pixel = search(cdf, start, starts[site + 1], cdf[start] + mass * wp.float64(chance(key, 0, number >> 1)))
+    item = pixels[starts[site], 0]
+    key = fork(fork(wp.uint64(seeds[item]) & SEED_BITS, 1), int(labels[site]))
+    end = starts[site + 1] + site
+    mass = cdf[end]
+    pixel = search(cdf, starts[site] + site, end, mass * wp.float64(chance(key, 0, number >> 1))) - site
     z = Coordinates()
     for k in range(DIMENSION):
         share = chance(key, 1 + k, number >> 1)

@@ -1,14 +1,16 @@
 """Finds sites, the basins of the birth map's peaks. Each is a place where about one object may stand."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Self
 
 import torch
+import warp as wp
 from torch import Tensor
 from torch.nn import functional
 
-from pp_ebm.energy import Configuration, MarkMaps
+from pp_ebm.energy import MarkMaps
+from pp_ebm.sampling.launcher import launch
+from pp_ebm.scoring.basin_kernel import average, climb, keep_basins
 from pp_ebm.shapes import ObjectSpace
 
 LEAST_PIXEL = 6e-4
@@ -22,25 +24,34 @@ class Sites:
     owner: Tensor
     """The site of each pixel, or -1, as int32 (B, H, W)."""
     pixels: Tensor
-    """The image, row and column (P, 3) of the sites' pixels, site by site."""
+    """The image, row and column of the sites' pixels, site by site, as int32 (P, 3)."""
     birth: Tensor
     """The birth mass (P,) of those pixels."""
     site: Tensor
-    """The site (P,) of those pixels."""
+    """The site of those pixels, as int32 (P,)."""
+    starts: Tensor
+    """The index at which each site's pixels begin, and then P, as int32 (S + 1,)."""
     peaks: Tensor
-    """The image, row and column (S, 3) of each site's highest pixel."""
+    """The image, row and column (S, 3) of each site's highest pixel, in reading order."""
 
     @classmethod
     def of(cls, birth: Tensor, least_mass: float) -> Self:
         """Find the sites of birth maps (B, H, W) that expect at least `least_mass` objects."""
-        pixels = (birth > LEAST_PIXEL).nonzero()
-        values, summit = birth[pixels.unbind(1)], _summits(birth, pixels)
-        is_site = torch.zeros_like(values).index_add(0, summit, values) >= least_mass
-        kept = is_site[summit].nonzero()[:, 0]
-        site, order = (is_site.cumsum(0) - 1)[summit[kept]].sort(stable=True)
-        kept = kept[order]
-        owner = torch.full_like(birth, -1, dtype=torch.int32).index_put_(pixels[kept].unbind(1), site.int())
-        return cls(owner, pixels[kept], values[kept], site, pixels[is_site])
+        birth, (height, width) = birth.detach().float(), birth.shape[1:]
+        pixels = (birth > LEAST_PIXEL).nonzero().int()
+        owner, summits = torch.full_like(birth, -1, dtype=torch.int32), pixels.new_empty(len(pixels))
+        launch(climb, len(pixels), (birth, pixels, owner, summits), birth.device, cost=0.1)
+        summits, order = summits.sort(stable=True)
+        pixels, role = pixels[order], torch.zeros_like(summits)
+        values = birth[pixels.unbind(1)]
+        launch(keep_basins, len(pixels), (summits, values, least_mass, role), birth.device, cost=0)
+        kept = role.nonzero()[:, 0]
+        pixels, begins = pixels[kept], role[kept] == 2
+        site, starts = begins.cumsum(0, dtype=torch.int32) - 1, begins.nonzero()[:, 0]
+        owner.fill_(-1).index_put_(pixels.unbind(1), site)
+        summit = summits[kept[starts]].long()
+        peaks = torch.stack([summit // (height * width), summit // width % height, summit % width], 1)
+        return cls(owner, pixels, values[kept], site, functional.pad(starts.int(), (0, 1), value=len(kept)), peaks)
 
     def __len__(self) -> int:
         return len(self.peaks)
@@ -51,30 +62,23 @@ class Sites:
 
     def means(self, sharpness: float, marks: MarkMaps | None, space: ObjectSpace) -> Tensor:
         """Return each site's mean object (S, 2 + marks) in unit coordinates, weighted by a power of the birth map."""
-        weight = self.birth**sharpness
-        weight = weight / self.total(weight)[self.site]
+        return self.weighted(sharpness, marks, space)[0]
+
+    def weighted(self, sharpness: float, marks: MarkMaps | None, space: ObjectSpace) -> tuple[Tensor, Tensor]:
+        """Return `means`, and the running sums (P + S,) of the weights, which start from 0 in each site."""
+        marks = marks or MarkMaps.uniform(self.birth.new_empty(1).expand(self.owner.shape), len(space.ranges))
         image, row, column = self.pixels.unbind(1)
-        centres = self.total(weight[:, None] * (torch.stack([column, row], 1) + 0.5))
-        if marks is None or not space.ranges:
-            return functional.pad(centres, (0, len(space.ranges)), value=0.5)
-        bins = (torch.arange(marks.table.shape[2], device=centres.device) + 0.5) / marks.table.shape[2]
-        moments = marks.table @ torch.stack([bins, (2 * torch.pi * bins).cos(), (2 * torch.pi * bins).sin()], 1)
-        places = marks.index[image, row // marks.stride, column // marks.stride].long()
-        plain, cos, sin = self.total(weight[:, None, None] * moments[places]).unbind(2)
-        on_circle = torch.atan2(sin, cos) / (2 * torch.pi) % 1
-        return torch.cat([centres, torch.where(space.periodic.to(centres.device)[2:], on_circle, plain)], 1)
-
-    def containing(self, objects: Configuration) -> Tensor:
-        """Return the site of each object, or -1. `objects` must have one set for each image."""
-        return self.owner[objects.item, objects.rows[:, 1].long(), objects.rows[:, 0].long()].long()
+        mark_rows = marks.index[image, row // marks.stride, column // marks.stride]
+        means = self.birth.new_empty(len(self), space.dimension)
+        cdf = self.birth.new_empty(len(self.birth) + len(self), dtype=torch.float64)
+        centres = (torch.arange(marks.table.shape[2], device=means.device) + 0.5) / marks.table.shape[2]
+        turns = 2 * torch.pi * centres
+        bins = wp.from_torch(torch.stack([centres, turns.cos(), turns.sin()], 1), dtype=wp.vec3)
+        given = (self.starts, self.pixels, self.birth, sharpness, mark_rows, marks.table.detach().float(), bins)
+        launch(average, len(self), (*given, periodic_bits(space), cdf, means), means.device, cost=4)
+        return means, cdf
 
 
-def _summits(birth: Tensor, pixels: Tensor) -> Tensor:
-    """Return, for each pixel, the index of the pixel on which steepest ascent ends. A tie leads to the first."""
-    padded = functional.pad(birth, (1, 1, 1, 1))
-    flat = ((pixels + pixels.new_tensor([0, 1, 1])) * pixels.new_tensor(padded.stride())).sum(1)
-    steps = pixels.new_tensor([dy * padded.stride(1) + dx for dy, dx in itertools.product((-1, 0, 1), repeat=2)])
-    uphill = torch.searchsorted(flat, flat + steps[padded.flatten()[flat[:, None] + steps].max(1).indices])
-    while not torch.equal(further := uphill[uphill], uphill):
-        uphill = further
-    return uphill
+def periodic_bits(space: ObjectSpace) -> int:
+    """Return a number whose bit k is set if mark k wraps around."""
+    return sum(mark.periodic << k for k, mark in enumerate(space.ranges))

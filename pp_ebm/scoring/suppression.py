@@ -1,14 +1,13 @@
 """Groups detections of the same object by non-maximum suppression."""
 
-import shapely
 import torch
+import warp as wp
 from torch import Tensor
 
 from pp_ebm.energy import Configuration
+from pp_ebm.sampling.launcher import launch
+from pp_ebm.scoring.suppression_kernel import SAME_CENTRE, Contest, suppression_kernel
 from pp_ebm.shapes import Shape
-
-SAME_CENTRE = 2.0
-"""Centres closer than this many pixels belong to one object, whatever the overlap."""
 
 
 def nms_groups(objects: Configuration, scores: Tensor, shape: type[Shape], overlap: float) -> Tensor:
@@ -17,27 +16,31 @@ def nms_groups(objects: Configuration, scores: Tensor, shape: type[Shape], overl
     Suppression is greedy, from the best score down. Two objects conflict if they share more than `overlap` of the
     smaller one's area, or have nearly the same centre.
     """
-    i, j = _within_reach(objects, shape)
-    touching = (a := shape.from_rows(objects.rows[i])).may_touch(b := shape.from_rows(objects.rows[j]))
-    clash = a.distance(b) < SAME_CENTRE
-    a, b = shape.from_rows(objects.rows[i[touching]]), shape.from_rows(objects.rows[j[touching]])
-    clash[touching] |= a.intersection(b) > overlap * torch.minimum(a.area, b.area)
-    rank = scores.argsort(descending=True, stable=True).argsort()
-    i, j = i[clash], j[clash]
-    better, worse = torch.where(rank[i] < rank[j], i, j), torch.where(rank[i] < rank[j], j, i)
-    order = rank[better].argsort(stable=True)
-    leader = list(range(len(scores)))
-    for first, second in zip(better[order].tolist(), worse[order].tolist(), strict=True):
-        if leader[first] == first and leader[second] == second:
-            leader[second] = first
-    return torch.tensor(leader, dtype=torch.long, device=scores.device)
+    return merged_groups(objects, scores, shape, overlap)[0]
 
 
-def _within_reach(objects: Configuration, shape: type[Shape]) -> tuple[Tensor, Tensor]:
-    """Return the indices of each pair within a set whose padded bounding boxes meet, once per pair."""
-    outlines = shape.from_rows(objects.rows).outline()
-    bounds = torch.cat([outlines.amin(1) - SAME_CENTRE / 2, outlines.amax(1) + SAME_CENTRE / 2], 1)
-    boxes = shapely.box(*bounds.cpu().numpy().T)
-    i, j = torch.from_numpy(shapely.STRtree(boxes).query(boxes)).to(objects.item)
-    kept = (i < j) & (objects.item[i] == objects.item[j])
-    return i[kept], j[kept]
+def merged_groups(objects: Configuration, scores: Tensor, shape: type[Shape], overlap: float) -> tuple[Tensor, Tensor]:
+    """Return `nms_groups`, and for each kept object the chance that any of its group exists, as float64 (N,)."""
+    rows, item, scores = objects.rows.detach().float(), objects.item, scores.detach().double()
+    leader, absent = torch.zeros_like(item), torch.ones_like(scores)
+    if len(rows) == 0:
+        return leader, absent
+    width, length, _ = shape.from_rows(rows).axes
+    radius = (rows.new_zeros(len(rows)) + width**2 + length**2).sqrt() / 2 + SAME_CENTRE / 2
+    by_height, by_score = (_within_sets(item, key) for key in (rows[:, 1], -scores))
+    starts = torch.searchsorted(item[by_height], torch.arange(objects.batch + 1, device=item.device))
+    arrays = {"rows": rows, "item": item, "scores": scores, "radius": radius, "widest": radius.amax(0, keepdim=True)}
+    arrays |= {"by_height": by_height, "place": by_height.argsort(), "by_score": by_score, "starts": starts}
+    contest, kernel = Contest(), suppression_kernel(shape)
+    for name, values in (arrays | {"leader": leader, "absent": absent}).items():
+        setattr(contest, name, wp.from_torch(values))
+    contest.overlap = overlap
+    launch(kernel, len(rows), (False, contest), rows.device)
+    launch(kernel, objects.batch, (True, contest), rows.device, cost=0)
+    return leader, 1 - absent
+
+
+def _within_sets(item: Tensor, key: Tensor) -> Tensor:
+    """Return the order that sorts objects by their set, then by the key, then by their index."""
+    order = key.argsort(stable=True)
+    return order[item[order].argsort(stable=True)]

@@ -9,10 +9,16 @@ from pp_ebm.cli.config import config_dir, load_config
 from pp_ebm.cli.values import plain
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.kernels.births import accumulate
 from pp_ebm.sampling.kernels.loading import complete, probe
 from pp_ebm.sampling.kernels.sweep import visit
+from pp_ebm.scoring.basin_kernel import climb
+from pp_ebm.scoring.context_kernel import judge
 from pp_ebm.scoring.pruning_kernel import prune
 from pp_ebm.scoring.site_kernel import weigh
+from pp_ebm.scoring.suppression_kernel import suppression_kernel
+from pp_ebm.shapes import Point, Rectangle
+from tests.gpu_counts import stack_bytes
 from tests.support import rough_maps, simulate_config
 
 
@@ -20,12 +26,17 @@ def choices(group):
     return sorted(path.stem for path in (config_dir() / group).glob("*.yaml"))
 
 
-def assert_compiles(program, kernels, architectures=(80,)):
+def cubins(kernel, architectures=(80,)):
     """Warp caches each cubin under a hash of its code, so a later run compiles only the kernels that have changed."""
+    paths = wp.compile_aot_module(kernel.module, arch=architectures, use_ptx=False)
+    assert len(paths) == len(architectures)
+    assert all(path.suffix == ".cubin" and path.read_bytes().startswith(b"\x7fELF") for path in paths)
+    return [path.read_bytes() for path in paths]
+
+
+def assert_compiles(program, kernels, architectures=(80,)):
     for code in kernels:
-        paths = wp.compile_aot_module(program.kernel(code).module, arch=architectures, use_ptx=False)
-        assert len(paths) == len(architectures)
-        assert all(path.suffix == ".cubin" and path.read_bytes().startswith(b"\x7fELF") for path in paths)
+        cubins(program.kernel(code), architectures)
 
 
 @pytest.mark.parametrize("name", choices("process"))
@@ -50,4 +61,11 @@ def test_the_shipped_model():
         detector.model.build_energy(), detector.model.network(torch.zeros(1, 3, 8, 8))
     )
     assert_compiles(chains.store.program, [weigh], (75, 90))
-    assert_compiles(chains.store.program, [visit, probe])
+    assert_compiles(chains.store.program, [probe, judge])
+    (sweep,) = cubins(chains.store.program.kernel(visit))
+    assert 500 < stack_bytes(sweep) < 1000, "the stack holds one copy of the state, and no more"
+
+
+def test_the_kernels_that_need_no_energy():
+    for kernel in (suppression_kernel(Rectangle), suppression_kernel(Point), accumulate, climb):
+        cubins(kernel)  # this compiles every kernel of its module

@@ -38,12 +38,12 @@ def test_after_a_long_run_every_cache_equals_recomputation(device):
     pairs = energy._pairs(objects)
     for k, term in enumerate(term for term in energy.terms.values() if isinstance(term, PairTerm)):
         near = Neighbourhood(Evaluation(term, energy.space, maps, 2), objects, pairs)
-        assert torch.allclose(store.fields["totals"][store.slots(), k], near.totals, atol=1e-3)
+        assert torch.allclose(store.fields["totals"][store.slots(), 0, k], near.totals, atol=1e-3)
         if term.reduce != "sum":
             seconds = [
                 sorted([term.empty] * 2 + near.values[near.owner == i].tolist())[-2] for i in range(len(objects))
             ]
-            assert store.fields["seconds"][store.slots(), k].tolist() == pytest.approx(seconds, abs=1e-3, rel=1e-5)
+            assert store.fields["totals"][store.slots(), 1, k].tolist() == pytest.approx(seconds, abs=1e-3, rel=1e-5)
     rows = store.fields["rows"][store.slots()]
     slots = store.load(objects)
     assert torch.allclose(store.fields["rows"][slots], rows, atol=1e-3)  # the stored features

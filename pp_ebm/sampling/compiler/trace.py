@@ -1,11 +1,11 @@
 """Runs an energy's terms on symbols, and writes the functions that the kernels call."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from pp_ebm.energy import Energy, Image, Maps, PairTerm, Term
@@ -20,8 +20,11 @@ COSTLY = {"sin", "cos", "exp", "log", "sqrt", "tanh", "atan2", "pow"}
 Key = tuple[str, str, str]
 
 
-def numbers(energy: Energy) -> dict[Key, Tensor]:
-    """Return the mark scales and term settings that the kernels read at run time, in the order of `state.values`."""
+def numbers(energy: Energy) -> dict[Key, Tensor | float]:
+    """Return the mark scales and term settings that the kernels read at run time, in the order of `state.values`.
+
+    The marks' origins and spans come first, then the fixed settings, and last the learned ones, which are tensors.
+    """
     values = {
         ("mark", name, part): getattr(scale, part)
         for name, scale in energy.space.scales.items()
@@ -29,7 +32,7 @@ def numbers(energy: Energy) -> dict[Key, Tensor]:
     }
     for name, term in energy.terms.items():
         values |= {("term", name, key): value for key, value in term.settings().items() if not isinstance(value, str)}
-    return {key: torch.as_tensor(value).detach().contiguous() for key, value in values.items()}
+    return dict(sorted(values.items(), key=lambda each: isinstance(each[1], Tensor)))
 
 
 class Trace:
@@ -50,26 +53,32 @@ class Trace:
         self.totals = [self.graph.source(f"totals[{k}]", "totals") for k in range(len(self.pair_terms))]
         self.covers = any(isinstance(term, CoverageTerm) for term in given)
         self.pixel = {name: self.graph.source(name, "pixel") for name in ("x", "y", "count")}
-        self.unary = self.settled = self.rise = self.graph.lift(0.0)
+        self.unary = self.settled = self.graph.lift(0.0)
+        self.rises: list[Symbol] = []
+        self.own_terms: dict[int, Symbol] = {}
+        self.settled_terms: dict[int, Symbol] = {}
         self.outward: list[tuple[Symbol, Symbol]] = []
         self.inward: list[tuple[Symbol, Symbol]] = []
-        for term, settings in given.items():
-            self._record(term, settings)
+        for number, (term, settings) in enumerate(given.items()):
+            self._record(number, term, settings)
         self.chord = list(chord(self._shape(self.a), self.pixel["y"])) if self.covers else []
         pairs = [symbol for pair in self.outward + self.inward for symbol in pair]
         self.features = self._features([*pairs, self.settled, *self.chord])
 
-    def _record(self, term: Term, given: dict[str, Any]) -> None:
+    def _record(self, number: int, term: Term, given: dict[str, Any]) -> None:
         a, b = self._shape(self.a), self._shape(self.b)
         given = given | {"a": a, "image": self.image}
         if isinstance(term, CoverageTerm):
             before, after = (call(term.energy, given | self.pixel | {"count": self.pixel["count"] + k}) for k in (0, 1))
-            self.rise += given["weight"] * (after - before)
+            self.own_terms[number] = self.graph.source(f"rises[{len(self.rises)}]")
+            self.rises.append(self.graph.number(given["weight"] * (after - before)))
             return
         if not isinstance(term, PairTerm):
-            self.unary += given["weight"] * call(term.energy, given)
+            self.own_terms[number] = self.graph.number(given["weight"] * call(term.energy, given))
+            self.unary += self.own_terms[number]
             return
-        self.settled += term.settle(self.totals[len(self.outward)], given)
+        self.settled_terms[number] = self.graph.number(term.settle(self.totals[len(self.outward)], given))
+        self.settled += self.settled_terms[number]
         for pairs, objects in ((self.outward, {"b": b}), (self.inward, {"a": b, "b": a})):
             pairs.append((term.is_neighbour(given | objects), self.graph.number(term.signed_energy(given | objects))))
 
@@ -90,6 +99,8 @@ class Trace:
                 _grouped([(c, [(f"result[{k}] = {{}}", v)]) for k, (c, v) in enumerate(self.outward)]),
             ),
             "settle": (settle, "float(0.0)", [(None, [("result = {}", self.settled)])]),
+            "own_terms": (one + ", rises: Rises", "Terms()", _placed(self.own_terms)),
+            "settle_terms": (settle, "Terms()", _placed(self.settled_terms)),
             "settle_slopes": (settle, "Totals()", _filled(gradient(self.settled, self.totals))),
             "own_gradient": (settle, "Coordinates()", _filled(gradient(self.unary + self.settled, self.a))),
             "pair_gradient": (
@@ -102,11 +113,7 @@ class Trace:
         functions |= {
             "half_height": (one, "float(0.0)", [(None, [("result = {}", height)])]),
             "chord": (one + ", y: float", "wp.vec2()", _filled(self.chord)),
-            "pixel_rise": (
-                one + ", x: float, y: float, count: float",
-                "float(0.0)",
-                [(None, [("result = {}", self.rise)])],
-            ),
+            "pixel_rise": (one + ", x: float, y: float, count: float", "Rises()", _filled(self.rises)),
         }
         return {
             name: function_source(f"{name}({arguments})", start, blocks, {} if name == "describe" else stored)
@@ -148,14 +155,15 @@ class Trace:
             given["reach"] = self.reaches.setdefault(term.fixed["reach"], given["reach"])
         return given
 
-    def _arguments(self, values: Mapping[Key, Tensor]) -> dict[Key, Any]:
+    def _arguments(self, values: Mapping[Key, Tensor | float]) -> dict[Key, Any]:
         arguments: dict[Key, Any] = {}
         start = 0
         for key, value in values.items():
-            index = "".join(f" + {stride} * int({{}})" for stride in value.stride())
+            shape = tuple(getattr(value, "shape", ()))
+            index = "".join(f" + {math.prod(shape[axis + 1 :])} * int({{}})" for axis in range(len(shape)))
             code = f"state.values[{start}{index}]"
-            arguments[key] = Table(self.graph, code, tuple(value.shape)) if value.ndim else self.graph.source(code)
-            start += value.numel()
+            arguments[key] = Table(self.graph, code, shape) if shape else self.graph.source(code)
+            start += math.prod(shape)
         return arguments
 
     def _image(self, maps: Maps) -> Image:
@@ -165,21 +173,36 @@ class Trace:
             )
             for name, scale in self.space.scales.items()
         }
-        layers = {name: self._array(f"layer_{k}", layer.ndim) for k, (name, layer) in enumerate(maps.layers.items())}
-        stride = self.graph.source("float(state.mark_stride)")
-        marks = SimpleNamespace(index=self._array("mark_index", 3), table=self._array("mark_table", 3), stride=stride)
-        number = self.graph.source(f"float(int(a[{self.space.dimension}]) // state.chains)")
-        return Image(layers, maps.marks and marks, scales, number)
+        item = f"int(a[{self.space.dimension}])"
+        # In a batch of unequal images, each array ends for a term where it would end if the image were alone.
+        padding = {1: f"state.padding[{item}][1]", 2: f"state.padding[{item}][0]"}
+        layers = {
+            name: self._array(f"layer_{k}", layer.ndim, {axis: f"{{}} - {each}" for axis, each in padding.items()})
+            for k, (name, layer) in enumerate(maps.layers.items())
+        }
+        cells = {
+            axis: f"wp.min({{}}, (state.{side} - {padding[axis]} - 1) // state.mark_stride + 1)"
+            for axis, side in ((1, "height"), (2, "width"))
+        }
+        index, table = self._array("mark_index", 3, cells), self._array("mark_table", 3, {})
+        marks = SimpleNamespace(index=index, table=table, stride=self.graph.source("float(state.mark_stride)"))
+        return Image(layers, maps.marks and marks, scales, self.graph.source(f"float({item} // state.chains)"))
 
-    def _array(self, name: str, dimensions: int) -> Table:
-        shape = tuple(self.graph.source(f"float(state.{name}.shape[{k}])") for k in range(dimensions))
+    def _array(self, name: str, dimensions: int, unpadded: Mapping[int, str]) -> Table:
+        """Return a field of the state as a table. `unpadded` gives the code that shortens an axis to the image's."""
+        lengths = [f"state.{name}.shape[{k}]" for k in range(dimensions)]
+        shape = (self.graph.source(f"float({unpadded.get(k, '{}').format(each)})") for k, each in enumerate(lengths))
         # The index is clamped, so that not even a NaN coordinate reads outside the array.
-        index = ", ".join(f"wp.clamp(int({{}}), 0, state.{name}.shape[{k}] - 1)" for k in range(dimensions))
-        return Table(self.graph, f"float(state.{name}[{index}])", shape)
+        index = ", ".join(f"wp.clamp(int({{}}), 0, {each} - 1)" for each in lengths)
+        return Table(self.graph, f"float(state.{name}[{index}])", tuple(shape))
+
+
+def _placed(values: Mapping[int, Symbol]) -> list[Block]:
+    return [(None, [(f"result[{k}] = {{}}", value) for k, value in values.items()])]
 
 
 def _filled(values: list[Symbol], first: int = 0) -> list[Block]:
-    return [(None, [(f"result[{first + k}] = {{}}", value) for k, value in enumerate(values)])]
+    return _placed(dict(enumerate(values, first)))
 
 
 def _grouped(blocks: list[tuple[Symbol, list[tuple[str, Symbol]]]]) -> list[Block]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import warp as wp
 
-from pp_ebm.sampling.kernels.buckets import Cell, holds, make_row, population
+from pp_ebm.sampling.kernels.buckets import Cell, hits_hard_core, holds, make_row, population
 from pp_ebm.sampling.kernels.change import holding, insertion
 from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import Coordinates, Row, State
@@ -20,6 +20,8 @@ SKIPPED = wp.vec3(0.0, 0.0, 0.0)
 """The outcome of a move that had nothing to propose. It does not count in the acceptance rate."""
 REJECTED = wp.vec3(1.0, 0.0, 0.0)
 """The outcome of a move that was tried and changed nothing."""
+HOTTEST_HARD_CORE = 100.0
+"""Below this temperature, no random number lets a birth pass a hard core."""
 ACCEPTANCE_DRAW = 1000
 """The index of the random number that `accepts` takes. Moves count theirs from 0."""
 
@@ -53,6 +55,8 @@ def try_birth(state: State, cell: Cell, key: wp.uint64, z: Coordinates, density:
         The outcome, which the move must return.
     """
     if not holds(cell, z):
+        return REJECTED
+    if cell.temperature < HOTTEST_HARD_CORE and hits_hard_core(state, cell.item, z):
         return REJECTED
     a = make_row(state, cell.item, z)
     change = insertion(state, a, -1)

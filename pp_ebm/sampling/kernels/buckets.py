@@ -27,6 +27,12 @@ class Cell:
 
 
 @device
+def image_size(state: State, item: int) -> wp.vec2i:
+    """Return the width and height of an item's image, without the padding that it has in the batch."""
+    return wp.vec2i(state.width, state.height) - state.padding[item]
+
+
+@device
 def make_cell(state: State, bucket: int) -> Cell:
     """Return the cell whose top-left bucket is given."""
     cell = Cell()
@@ -34,10 +40,11 @@ def make_cell(state: State, bucket: int) -> Cell:
     cell.item = bucket // (state.grid_width * state.grid_height)
     left = (bucket % state.grid_width - 1) * state.bucket_size
     top = (bucket // state.grid_width % state.grid_height - 1) * state.bucket_size
+    size = image_size(state, cell.item)
     cell.left = float(wp.max(left, 0))
     cell.top = float(wp.max(top, 0))
-    cell.right = float(wp.min(left + 2 * state.bucket_size, state.width))
-    cell.bottom = float(wp.min(top + 2 * state.bucket_size, state.height))
+    cell.right = float(wp.min(left + 2 * state.bucket_size, size[0]))
+    cell.bottom = float(wp.min(top + 2 * state.bucket_size, size[1]))
     return cell
 
 
@@ -132,6 +139,20 @@ def in_reach(state: State, a: Row, b: Row) -> bool:
     dx = a[0] - b[0]
     dy = a[1] - b[1]
     return dx * dx + dy * dy < state.reach * state.reach
+
+
+@device
+def hits_hard_core(state: State, item: int, z: Coordinates) -> bool:
+    """Return whether an object in the same bucket forbids one at `z`. This spares most refused births their energy."""
+    if state.hard_core == 0.0:
+        return False
+    home = bucket_at(state, item, z[0], z[1])
+    for slot in range(home * state.capacity, home * state.capacity + state.count[home]):
+        dx = state.rows[slot][0] - z[0]
+        dy = state.rows[slot][1] - z[1]
+        if dx * dx + dy * dy < state.hard_core * state.hard_core:
+            return True
+    return False
 
 
 @device

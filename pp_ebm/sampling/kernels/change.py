@@ -6,11 +6,13 @@ from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, next_neighb
 from pp_ebm.sampling.kernels.coverage import coverage_change
 from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import (
+    CACHED,
     CHANNELS,
     COVERS,
     EMPTY,
     INTERACTS,
     Coordinates,
+    Rises,
     Row,
     State,
     Totals,
@@ -21,7 +23,7 @@ from pp_ebm.sampling.kernels.model import (
     settle_slopes,
     unary,
 )
-from pp_ebm.sampling.kernels.totals import joined, totals_without
+from pp_ebm.sampling.kernels.totals import SECOND, joined, parted, totals_without
 
 
 @shared_device
@@ -29,16 +31,20 @@ def insertion(state: State, a: Row, skip: int) -> float:
     """Return U(y ∪ a) - U(y), where y is the current objects without the one in slot `skip`; -1 skips none."""
     change = unary(state, a)
     if wp.static(COVERS):
-        change += coverage_change(state, a, skip)
+        change += wp.dot(coverage_change(state, a, skip), Rises(1.0))
     if wp.static(INTERACTS):
         own = Totals(EMPTY)
         home = bucket_of(state, a)
+        stored = skip >= 0 and a == state.rows[wp.max(skip, 0)]  # then one pair value serves twice
         cursor = next_neighbour(state, a, home, BEFORE_FIRST, skip)
         while cursor[1] >= 0:
             b = state.rows[cursor[1]]
             own = joined(own, pair(state, a, b))
-            before = totals_without(state, cursor[1], skip)
-            change += settle(state, b, joined(before, pair(state, b, a))) - settle(state, b, before)
+            values = pair(state, b, a)
+            before = totals_without(state, cursor[1], wp.where(stored, -1, skip))
+            if stored and CACHED:
+                before = parted(before, state.totals[cursor[1], SECOND], values)
+            change += settle(state, b, joined(before, values)) - settle(state, b, before)
             cursor = next_neighbour(state, a, home, cursor, skip)
         change += settle(state, a, own)
     return change

@@ -27,7 +27,7 @@ class Round:
 
 
 @device
-def give_birth(state: State, cell: Cell, plan: Round, key: wp.uint64, expected: float) -> wp.vec4:
+def give_birth(state: State, cell: Cell, plan: wp.ref[Round], key: wp.uint64, expected: float) -> wp.vec4:
     """Add a Poisson number of objects from the birth map, whatever their energy."""
     report = wp.vec4()
     number = int(0)
@@ -48,13 +48,13 @@ def give_birth(state: State, cell: Cell, plan: Round, key: wp.uint64, expected: 
 
 
 @device
-def birth_rate(state: State, item: int, plan: Round, z: Coordinates) -> float:
+def birth_rate(state: State, item: int, plan: wp.ref[Round], z: Coordinates) -> float:
     """Return the intensity with which this round gives birth at `z`."""
     return plan.pace[0] * float(pixel_mass(state, item, z)) * marks_density(state, item, z)
 
 
 @device
-def next_to_judge(state: State, cell: Cell, plan: Round) -> int:
+def next_to_judge(state: State, cell: Cell, plan: wp.ref[Round]) -> int:
     worst = member(state, cell, 0)
     for k in range(4):
         bucket = cell.bucket + (k >> 1) * state.grid_width + (k & 1)
@@ -65,7 +65,7 @@ def next_to_judge(state: State, cell: Cell, plan: Round) -> int:
 
 
 @device
-def cull(state: State, cell: Cell, plan: Round, key: wp.uint64) -> wp.vec4:
+def cull(state: State, cell: Cell, plan: wp.ref[Round], key: wp.uint64) -> wp.vec4:
     """Let each object die or survive, from the worst fit to the best (eq. 32 and 33).
 
     The odds of death include the birth rate, so the birth map changes the speed and not the distribution.

@@ -74,13 +74,18 @@ class Linker:
             return value
         if value not in self.linked:
             name = re.sub(r"\W", "_", f"{value.function.__module__}_{value.function.__qualname__}")
-            self.linked[value] = wp.func(self._copy(value.function), name=name, module=self.module, inline=value.inline)
+            copy = self._copy(value.function, by_reference=True)
+            self.linked[value] = wp.func(copy, name=name, module=self.module, inline=value.inline)
         return self.linked[value]
 
-    def _copy(self, function: Any) -> Callable[..., Any]:
+    def _copy(self, function: Any, by_reference: bool = False) -> Callable[..., Any]:
+        """Copy a function with its names bound. `by_reference` spares each call a copy of the large `State`."""
         used = [name for name in function.__code__.co_names if name in function.__globals__]
         scope = {name: self._resolve(function.__globals__[name]) for name in used}
         copy = types.FunctionType(function.__code__, scope | {"__name__": function.__module__, "wp": wp})
         annotations = inspect.get_annotations(function, eval_str=True)
         copy.__annotations__ = {name: self._resolve(kind) for name, kind in annotations.items()}
+        for name, kind in annotations.items():
+            if by_reference and isinstance(kind, Late) and kind.name == "State" and name != "return":
+                copy.__annotations__[name] = wp.ref[copy.__annotations__[name]]  # type: ignore[misc]
         return copy

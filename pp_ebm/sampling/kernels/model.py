@@ -13,10 +13,14 @@ Row: Any = Late("Row")
 """A stored object: its coordinates, its item of the batch, then its features."""
 Totals: Any = Late("Totals")
 """A vector of CHANNELS: one signed value for each pair term."""
+Terms: Any = Late("Terms")
+"""A vector with one value for each term of the energy, in their order."""
+Rises: Any = Late("Rises")
+"""A vector with one value for each term that counts pixels, or with one 0 if there is none."""
 Tally: Any = Late("Tally")
 """A vector of counts: the tries of each move, then the acceptances of each."""
 State: Any = Late("State")
-"""The struct that holds the chains' objects and maps; see `state_fields`."""
+"""The struct that holds the chains' objects and maps; see `state_fields`. Functions take it by reference."""
 
 DIMENSION: Any = Late("DIMENSION")
 """The number of coordinates of an object: 2 plus the number of marks."""
@@ -26,12 +30,19 @@ INTERACTS: Any = Late("INTERACTS")
 """Whether the energy has a pair term."""
 COVERS: Any = Late("COVERS")
 """Whether a term counts the objects over each pixel."""
+TERM_COUNT: Any = Late("TERM_COUNT")
+IS_DATA: Any = Late("IS_DATA")
+"""A vector that is 1 for each data term, or for every term if there is no data term."""
+DATA_IS_LOCAL: Any = Late("DATA_IS_LOCAL")
+"""Whether those terms all depend on one object at a time."""
 CACHED: Any = Late("CACHED")
 """Whether objects keep their totals. Plain sums need none."""
 EMPTY: Any = Late("EMPTY")
 """The totals over no neighbours: 0 for a sum, and hugely negative for a maximum."""
 PERIODIC: Any = Late("PERIODIC")
 """A vector that is 1 for each coordinate that wraps around, and 0 for the others."""
+LOGARITHMIC: Any = Late("LOGARITHMIC")
+"""A vector that is 1 for each coordinate that stands for the log of a mark, and 0 for the others."""
 MOVE_COUNT: Any = Late("MOVE_COUNT")
 
 apply_move: Any = Late("apply_move")
@@ -44,6 +55,10 @@ pair: Any = Late("pair")
 """`pair(state, a, b)` returns what b adds to a's totals."""
 settle: Any = Late("settle")
 """`settle(state, a, totals)` returns the energy of a's pair terms."""
+own_terms: Any = Late("own_terms")
+"""`own_terms(state, a, rises)` returns `unary` term by term, with the coverage terms' `rises` in their places."""
+settle_terms: Any = Late("settle_terms")
+"""`settle_terms(state, a, totals)` returns `settle` term by term."""
 settle_slopes: Any = Late("settle_slopes")
 """`settle_slopes(state, a, totals)` returns the gradient of `settle` in the totals."""
 own_gradient: Any = Late("own_gradient")
@@ -58,7 +73,7 @@ half_height: Any = Late("half_height")
 chord: Any = Late("chord")
 """`chord(state, a, y)` returns the first column that a covers on a line, and the one after the last."""
 pixel_rise: Any = Late("pixel_rise")
-"""`pixel_rise(state, a, x, y, count)` returns the change in the coverage terms when a covers one pixel.
+"""`pixel_rise(state, a, x, y, count)` returns the change in each coverage term when a covers one pixel.
 
 `count` is the number of other objects that cover it.
 """
@@ -68,6 +83,8 @@ def state_fields(row: Any, totals: Any, layer_dimensions: Sequence[int]) -> dict
     """Return the fields of `State` and their Warp types.
 
     Objects lie in square buckets of `capacity` slots. Each item's grid has a border of empty buckets.
+
+    On CUDA every thread keeps one copy of the state on its stack, where each array costs 56 bytes, so add few.
     """
     layers = {f"layer_{k}": wp.array(dtype=float, ndim=n) for k, n in enumerate(layer_dimensions)}
     sizes = (
@@ -82,16 +99,16 @@ def state_fields(row: Any, totals: Any, layer_dimensions: Sequence[int]) -> dict
     )
     return {
         "rows": wp.array(dtype=row),
-        "totals": wp.array(dtype=totals),
-        "seconds": wp.array(dtype=totals),  # the runner-up of each maximum
-        "count": wp.array(dtype=int),
-        "overflow": wp.array(dtype=int),
+        "totals": wp.array(dtype=totals, ndim=2),  # (slots, 2): the totals, then the runner-up of each maximum
+        "count": wp.array(dtype=int),  # each bucket's objects, and then a flag that is set when one overflows
         "values": wp.array(dtype=float),
-        "birth_cdf": wp.array(dtype=wp.float64),  # over pixels, bucket by bucket, from 0
+        "birth_cdf": wp.array(dtype=wp.float64),  # over the pixels of each image's buckets, from 0 in each
+        "padding": wp.array(dtype=wp.vec2i),  # how much narrower and shorter each item's image is than the batch
         "mark_index": wp.array(dtype=int, ndim=3),
         "mark_table": wp.array(dtype=float, ndim=3),
         "mark_proposals": wp.array(dtype=float, ndim=3),
         "reach": float,
+        "hard_core": float,  # the distance under which two centres are forbidden, or 0
         **dict.fromkeys(sizes, int),
         **layers,
     }

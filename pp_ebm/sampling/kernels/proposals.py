@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from pp_ebm.sampling.kernels.buckets import Cell, bucket_at
+from pp_ebm.sampling.kernels.buckets import Cell, bucket_at, image_size
 from pp_ebm.sampling.kernels.linker import device
 from pp_ebm.sampling.kernels.model import DIMENSION, Coordinates, State
 from pp_ebm.sampling.kernels.random import fine_uniform, uniforms
@@ -24,52 +24,60 @@ def search(cdf: wp.array[wp.float64], start: int, end: int, target: wp.float64) 
 
 
 @device
-def first_pixel(state: State, item: int, bucket: int) -> int:
-    """Return the index at which a bucket begins in `birth_cdf`, which the chains of one image share."""
-    own = bucket + (item // state.chains - item) * state.grid_width * state.grid_height
-    return own * state.bucket_size * state.bucket_size
+def image_bucket(state: State, item: int, bucket: int) -> int:
+    """Return a bucket's number among those of `birth_cdf`, which the chains of one image share."""
+    return bucket + (item // state.chains - item) * state.grid_width * state.grid_height
 
 
 @device
-def half_mass(state: State, cell: Cell, half: int) -> wp.float64:
-    """Return the birth mass of a cell's upper (`half` is 0) or lower (1) two buckets."""
-    start = first_pixel(state, cell.item, cell.bucket + half * state.grid_width)
-    return state.birth_cdf[start + 2 * state.bucket_size * state.bucket_size] - state.birth_cdf[start]
+def bucket_mass(state: State, bucket: int) -> wp.float64:
+    return state.birth_cdf[(bucket + 1) * (state.bucket_size * state.bucket_size + 1) - 1]
+
+
+@device
+def cell_mass(state: State, cell: Cell) -> wp.float64:
+    upper = image_bucket(state, cell.item, cell.bucket)
+    lower = upper + state.grid_width
+    mass = bucket_mass(state, upper) + bucket_mass(state, upper + 1)
+    return mass + bucket_mass(state, lower) + bucket_mass(state, lower + 1)
 
 
 @device
 def draw_pixel(state: State, cell: Cell, chance: wp.float64) -> wp.vec2:
     """Draw one of the cell's pixels from the birth map, and return its top-left corner."""
     size = state.bucket_size
-    upper = half_mass(state, cell, 0)
-    target = chance * (upper + half_mass(state, cell, 1))
-    bucket = cell.bucket
-    if target >= upper:
-        target -= upper
-        bucket += state.grid_width
-    start = first_pixel(state, cell.item, bucket)
-    pixel = search(state.birth_cdf, start, start + 2 * size * size, state.birth_cdf[start] + target) - start
-    x = (bucket % state.grid_width - 1 + pixel // (size * size)) * size + pixel % size
-    y = (bucket // state.grid_width % state.grid_height - 1) * size + pixel // size % size
+    target = chance * cell_mass(state, cell)
+    bucket = image_bucket(state, cell.item, cell.bucket)
+    passed = int(0)
+    while passed < 3 and target >= bucket_mass(state, bucket):
+        target -= bucket_mass(state, bucket)
+        bucket += wp.where(passed == 1, state.grid_width - 1, 1)
+        passed += 1
+    start = bucket * (size * size + 1)
+    pixel = search(state.birth_cdf, start, start + size * size, target) - start
+    x = (bucket % state.grid_width - 1) * size + pixel % size
+    y = (bucket // state.grid_width % state.grid_height - 1) * size + pixel // size
     return wp.vec2(float(x), float(y))
 
 
 @device
 def pixel_mass(state: State, item: int, z: Coordinates) -> wp.float64:
     size = state.bucket_size
-    pixel = first_pixel(state, item, bucket_at(state, item, z[0], z[1])) + int(z[1]) % size * size + int(z[0]) % size
+    start = image_bucket(state, item, bucket_at(state, item, z[0], z[1])) * (size * size + 1)
+    pixel = start + int(z[1]) % size * size + int(z[0]) % size
     return state.birth_cdf[pixel + 1] - state.birth_cdf[pixel]
 
 
 @device
 def position_density(state: State, cell: Cell, z: Coordinates) -> float:
-    return float(pixel_mass(state, cell.item, z) / (half_mass(state, cell, 0) + half_mass(state, cell, 1)))
+    return float(pixel_mass(state, cell.item, z) / cell_mass(state, cell))
 
 
 @device
 def mark_row(state: State, item: int, x: float, y: float) -> int:
-    column = wp.clamp(int(x), 0, state.width - 1) // state.mark_stride
-    return state.mark_index[item // state.chains, wp.clamp(int(y), 0, state.height - 1) // state.mark_stride, column]
+    size = image_size(state, item)
+    column = wp.clamp(int(x), 0, size[0] - 1) // state.mark_stride
+    return state.mark_index[item // state.chains, wp.clamp(int(y), 0, size[1] - 1) // state.mark_stride, column]
 
 
 @device

@@ -6,6 +6,9 @@ from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, in_reach, n
 from pp_ebm.sampling.kernels.linker import device, shared_device
 from pp_ebm.sampling.kernels.model import CACHED, CHANNELS, EMPTY, Row, State, Totals, pair
 
+WHOLE, SECOND = 0, 1
+"""The columns of `state.totals`: an object's totals, and the runner-up of each maximum."""
+
 
 @device
 def joined(totals: Totals, values: Totals) -> Totals:
@@ -35,18 +38,20 @@ def totals_without(state: State, slot: int, skip: int) -> Totals:
     if wp.static(not CACHED):
         return Totals()
     if skip < 0:
-        return state.totals[slot]
+        return state.totals[slot, WHOLE]
     if not in_reach(state, state.rows[slot], state.rows[skip]):
-        return state.totals[slot]
-    return parted(state.totals[slot], state.seconds[slot], pair(state, state.rows[slot], state.rows[skip]))
+        return state.totals[slot, WHOLE]
+    return parted(
+        state.totals[slot, WHOLE], state.totals[slot, SECOND], pair(state, state.rows[slot], state.rows[skip])
+    )
 
 
 @device
 def include(state: State, slot: int, values: Totals) -> None:
     """Update an object's cached totals for a new neighbour."""
-    totals = state.totals[slot]
-    state.seconds[slot] = wp.max(state.seconds[slot], wp.min(totals, values))
-    state.totals[slot] = joined(totals, values)
+    totals = state.totals[slot, WHOLE]
+    state.totals[slot, SECOND] = wp.max(state.totals[slot, SECOND], wp.min(totals, values))
+    state.totals[slot, WHOLE] = joined(totals, values)
 
 
 @shared_device
@@ -54,8 +59,8 @@ def recompute(state: State, slot: int) -> None:
     """Rebuild an object's cached totals from all its neighbours."""
     a = state.rows[slot]
     home = bucket_of(state, a)
-    state.totals[slot] = EMPTY
-    state.seconds[slot] = EMPTY
+    state.totals[slot, WHOLE] = EMPTY
+    state.totals[slot, SECOND] = EMPTY
     cursor = next_neighbour(state, a, home, BEFORE_FIRST, slot)
     while cursor[1] >= 0:
         include(state, slot, pair(state, a, state.rows[cursor[1]]))
@@ -67,7 +72,7 @@ def add(state: State, a: Row) -> int:
     """Store an object and return its slot. If the bucket is full, return -1 and set the overflow flag."""
     home = bucket_of(state, a)
     if state.count[home] == state.capacity:
-        state.overflow[0] = 1
+        state.count[state.count.shape[0] - 1] = 1
         return -1
     slot = home * state.capacity + state.count[home]
     state.rows[slot] = a
@@ -92,8 +97,8 @@ def remove(state: State, slot: int) -> None:
     last = home * state.capacity + state.count[home]
     state.rows[slot] = state.rows[last]
     if wp.static(CACHED):
-        state.totals[slot] = state.totals[last]
-        state.seconds[slot] = state.seconds[last]
+        state.totals[slot, WHOLE] = state.totals[last, WHOLE]
+        state.totals[slot, SECOND] = state.totals[last, SECOND]
         cursor = next_neighbour(state, a, home, BEFORE_FIRST, -1)
         while cursor[1] >= 0:
             exclude(state, cursor[1], pair(state, state.rows[cursor[1]], a))
@@ -103,11 +108,11 @@ def remove(state: State, slot: int) -> None:
 @device
 def exclude(state: State, slot: int, values: Totals) -> None:
     """Update an object's cached totals for a removed neighbour, rebuilding them if it held a maximum or runner-up."""
-    seconds = state.seconds[slot]
+    seconds = state.totals[slot, SECOND]
     was_leading = False
     for k in range(CHANNELS):
         was_leading = was_leading or (EMPTY[k] < 0.0 and values[k] > EMPTY[k] and values[k] >= seconds[k])
     if was_leading:
         recompute(state, slot)
     else:
-        state.totals[slot] = parted(state.totals[slot], seconds, values)
+        state.totals[slot, WHOLE] = parted(state.totals[slot, WHOLE], seconds, values)
