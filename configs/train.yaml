@@ -89,6 +89,10 @@ evaluation:
   splits: [tune, val, test]
   noise: [0.0]
 
+comparison:               # the stage of this name, which is not run by default; +experiment=paper is an example
+  baselines: [localmax]   # methods that are scored on the model as it is; the first row is the reference
+  fits: {}                # by name, what each fit changes: {fit: {...}, without: [...], methods: [...]}
+
 hydra:
   sweep:
     subdir: ${hydra.job.num}

@@ -2,6 +2,7 @@
 defaults:
   - override /profile: gpu
   - override /energy: vehicles
+  - override /fit: contrastive
 
 output: outputs/dota05
 classes: {vehicle: [small-vehicle, large-vehicle, vehicle]}   # null keeps small and large as separate classes
@@ -10,6 +11,6 @@ data:
   gsd: 0.5
   scale: 1.0
 network: {noise: 0.35, degrade: 0.55}
-fit: {noise: [0.0, 0.3], pull: 0.0}   # as the shipped model was fitted
+fit: {noise: [0.0, 0.3], pull: 0.0}   # with fit=detection, as the shipped model was fitted; only that objective reads pull
 evaluation: {noise: [0.0, 0.3]}
 fall_back: false

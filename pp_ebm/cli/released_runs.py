@@ -9,6 +9,7 @@ from typing import Any
 
 from pp_ebm.cli.config import load_config
 from pp_ebm.cli.own_objective import with_own_objective
+from pp_ebm.cli.released_keys import with_released_objective
 from pp_ebm.cli.values import plain
 from pp_ebm.learning.checkpoint_names import has_released_checkpoints
 from pp_ebm.utils.errors import UserError
@@ -17,6 +18,7 @@ AS_RELEASED: dict[str, Any] = {
     "fall_back": False,
     "data.scale_per_image": False,
     "data.hold_out_pieces": False,
+    "fit.positives": "labels",
     "int8": False,
     "network.turn": True,
     "network.degrade": 0.0,
@@ -30,7 +32,7 @@ def load_train_config(argv: Sequence[str]) -> dict[str, Any]:
 
     For a run that the first release began, `added_keys` lists the settings that its checkpoints' names leave out.
     """
-    argv = with_own_objective(argv)
+    argv = with_own_objective(with_released_objective(argv))
     config = plain(load_config("train", argv))
     if not has_released_checkpoints(Path(config["output"]).expanduser()):
         return config
@@ -51,7 +53,8 @@ def load_train_config(argv: Sequence[str]) -> dict[str, Any]:
         config[name] = value
     for path, value in AS_RELEASED.items():
         section, _, key = path.rpartition(".")
-        (config[section] if section else config)[key] = value
+        if section != "fit" or path in added:  # each objective has its own keys
+            (config[section] if section else config)[key] = value
     print(f"pp-ebm 0.1 began {config['output']}, so that version's defaults hold. For today's, give another output=.")
     return config | {"added_keys": sorted(added)}
 

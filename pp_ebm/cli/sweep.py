@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from pp_ebm.cli.config import config_dir, quote_paths, replace_classes
 from pp_ebm.cli.own_objective import with_own_objective
+from pp_ebm.cli.released_keys import with_released_objective
 from pp_ebm.cli.released_runs import load_train_config
 from pp_ebm.cli.values import plain
 from pp_ebm.learning.config import TrainConfig, validate_config
@@ -38,7 +39,7 @@ SUBMITTING = r"\+?launcher=.+|hydra/launcher=(?!basic$|joblib$).+"
 
 def sweep(argv: list[str]) -> None:
     """Run a Hydra sweep and compare its runs, which go to `<output>/sweeps/<name>-<count>/<number>`."""
-    argv = with_own_objective(argv)
+    argv = with_own_objective(with_released_objective(argv))
     shared = [argument for argument in argv if not _varies(argument)]
     config = validate_config(load_train_config(shared))
     submits = any(re.fullmatch(SUBMITTING, argument) for argument in shared)

@@ -3,6 +3,7 @@
   pp-ebm train data.root=my_labels shape=disc output=outputs/mine
   pp-ebm train data.root=corrected start_from=vehicles minutes=5
   pp-ebm train +experiment=synthetic                     needs no data
+  pp-ebm train +experiment=paper                         Table 3 of Mabon et al. (2024)
   pp-ebm train -m +experiment=dota05 +sweep=priors
 
 Options:
@@ -18,7 +19,7 @@ Options:
   profile=short|cpu|gpu               the size and length of the network's training
   network.architecture.encoder=NAME   any encoder of segmentation-models-pytorch's U-Net
   int8=false                          never run the model's network in integers
-  energy=labels|vehicles|paper  without=[TERM]  fit=detection|contrastive
+  energy=labels|vehicles|paper  without=[TERM]  fit=detection|contrastive|algorithm_2
   plugins=FILE.py                     your own terms and moves; then +energy.terms.NAME={weight:W}
   logger=tensorboard|wandb  devices=N  device=auto|cpu|cuda  seed=0
   deterministic=true                  on a GPU, a repeated or resumed run ends in the same model

@@ -99,6 +99,21 @@ class EvaluationConfig(TypedDict):
     noise: Noises
 
 
+class ComparedFit(TypedDict):
+    """The keys of one entry of `comparison.fits`: what it changes, and the methods that score it."""
+
+    fit: NotRequired[dict[str, Any] | None]
+    without: NotRequired[Names]
+    methods: NotRequired[Names]
+
+
+class ComparisonConfig(TypedDict):
+    """The keys under `comparison`."""
+
+    baselines: Names
+    fits: dict[str, ComparedFit | None]
+
+
 class TrainConfig(TypedDict):
     """The whole config of a training run. Terms, moves and methods check their own settings when they are built."""
 
@@ -128,6 +143,7 @@ class TrainConfig(TypedDict):
     fall_back: bool
     methods: dict[str, dict[str, Any] | None]
     evaluation: EvaluationConfig
+    comparison: ComparisonConfig
     logger: dict[str, Any]
     added_keys: NotRequired[list[str]]
     """If the first release began the run, these are the keys that its checkpoints' names leave out."""

@@ -15,6 +15,7 @@ from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
 from pp_ebm.learning.budget import STAGES
 from pp_ebm.learning.closing_report import closing_report
+from pp_ebm.learning.comparison import compare
 from pp_ebm.learning.determinism import algorithms
 from pp_ebm.learning.map_cache import digest, maps_name
 from pp_ebm.learning.matching import IOUS, match_images
@@ -40,7 +41,7 @@ from pp_ebm.utils.errors import UserError
 VALIDATION_IMAGES = 48
 ZOOM, WIDE_ZOOM = 1.2, 1.5
 """The wider zoom is for a model that will find each image's scale, which it cannot do exactly."""
-RANK_ZERO_STAGES = ("calibration", "evaluation")
+RANK_ZERO_STAGES = ("calibration", "evaluation", "comparison")
 
 
 def run_stages(run: TrainingRun) -> None:
@@ -189,6 +190,11 @@ def evaluation_stage(run: TrainingRun) -> None:
         examples = on_val[0] if on_val else run.examples("held_out", [0.0], model)
         found = on_val[1] if on_val else {name: run.detect(model, name, examples) for name in names}
         print(*closing_report(model, source, examples, found, run.output), sep="\n")
+
+
+def comparison_stage(run: TrainingRun) -> None:
+    """Fit each energy under `comparison.fits` on the model's maps, and compare them all with the baselines."""
+    compare(run, energy_stage)
 
 
 def _trainable(model: TrainedModel) -> Network:

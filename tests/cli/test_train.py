@@ -71,7 +71,7 @@ def test_the_synthetic_experiment_learns_to_find_vehicles(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [["stages=[network]"], SHIPPED, [*SHIPPED, "fit=contrastive", "fit.temperatures=[1.0,0.1]"]]
+    "options", [["stages=[network]"], SHIPPED, [*SHIPPED, "fit=algorithm_2", "fit.temperatures=[1.0,0.1]"]]
 )
 def test_a_killed_run_resumes_to_the_same_model(options, tmp_path, monkeypatch):
     whole, steps = train(tmp_path / "whole", *options), []
@@ -121,7 +121,7 @@ def test_two_processes_share_one_run(tmp_path, own_parts):
         "devices=2",
         "device=cpu",
         "fit=contrastive",
-        "fit.temperatures=[1.0]",
+        "fit.reuse=1",
         "fit.steps=1",
         "fit.batch=1",
         "stages=[network,energy]",

@@ -97,8 +97,12 @@ class EnergyModule(StageModule):
         maps = self._maps(item)
         return item.image, item.pixels(), maps, self.method(self.energy, maps, self.sampler, self.seed)
 
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        """Return the optimiser's groups of the energy's parameters."""
+        return [{"params": [p for p in self.energy.parameters() if p.requires_grad]}]
+
     def configure_optimizers(self) -> Any:
-        groups: list[dict[str, Any]] = [{"params": [p for p in self.energy.parameters() if p.requires_grad]}]
+        groups = self.parameter_groups()
         if self.network:
             groups.append({"params": self.network.parameters(), "lr": self.settings["network_learning_rate"]})
         return self.scheduled(OPTIMISERS[self.settings["optimiser"]](groups, lr=self.settings["learning_rate"]))

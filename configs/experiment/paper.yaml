@@ -1,0 +1,23 @@
+# @package _global_
+# Table 3 of Mabon et al. (2024) on the shipped network: their baseline, PP_m and PP_w, on clean and noisy images.
+# To train the network too, give start_from=null stages=[network,mining,comparison].
+defaults:
+  - override /profile: gpu
+  - override /energy: paper
+  - override /fit: contrastive
+
+output: outputs/paper
+start_from: vehicles
+stages: [comparison]
+classes: {vehicle: [small-vehicle, large-vehicle, vehicle]}
+data:
+  usual_places: ["${oc.env:PP_EBM_DATA,../shared/data}/dota05", data/dota05]
+  gsd: 0.5
+  scale: 1.0
+network: {noise: 0.35, degrade: 0.55}
+evaluation: {splits: [val, test], noise: [0.0, 0.3]}
+comparison:
+  baselines: [peaks, localmax]
+  fits:
+    PP_m: {fit: {learn: weights}}
+    PP_w: {methods: [marginal, papangelou]}
