@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from pp_ebm.energy import Configuration, Energy, Maps, MarkMaps, Term
 from pp_ebm.energy.term import TERMS
-from pp_ebm.sampling.launcher import pick_device
+from pp_ebm.sampling.devices import pick_device
 from pp_ebm.sampling.moves import MOVES, Move
 from pp_ebm.sampling.sampler import Sampler
 from pp_ebm.sampling.temperature import random_objects

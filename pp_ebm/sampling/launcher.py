@@ -13,22 +13,9 @@ import warp as wp
 from torch import Tensor
 
 from pp_ebm.sampling.compiler.runtime import start_warp
-from pp_ebm.utils.errors import UserError
 
 SMALLEST_SHARE = 256
 """The fewest energy evaluations that repay waking a thread."""
-
-
-def pick_device(name: str | torch.device = "auto") -> torch.device:
-    """Return the device of a name, after checking that it exists. `auto` takes CUDA if it is available."""
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    kind, _, index = str(name).partition(":")
-    if kind not in ("cpu", "cuda") or not (index or "0").isdigit():
-        raise UserError(f"There is no device '{name}'; use auto, cpu, cuda or cuda:N.")
-    if kind == "cuda" and int(index or 0) >= torch.cuda.device_count():
-        raise UserError(f"device={name} needs a CUDA GPU that torch does not find here; use device=cpu.")
-    return torch.device("cuda", int(index or torch.cuda.current_device())) if kind == "cuda" else torch.device("cpu")
 
 
 def lane_count(device: torch.device) -> int:
