@@ -2,6 +2,7 @@
 
 python scripts/figures.py classical [FILE]
 python scripts/figures.py report [--output FOLDER]
+python scripts/figures.py verify [--output FILE]
 python scripts/figures.py priors [MODEL] [--output FILE]
 """
 
@@ -81,6 +82,25 @@ def draw_report(options: argparse.Namespace) -> None:
     print("report.jpg and reasons.jpg are in", options.output)
 
 
+def draw_verify(options: argparse.Namespace) -> None:
+    """Draw the page of verify for a generated car park, part of the way through its plots. This needs Chromium."""
+    with tempfile.TemporaryDirectory() as folder:
+        image, screenshot = Path(folder, "synthetic_car_park.png"), Path(folder, "page.png")
+        Image.fromarray(synthetic.car_park((900, 700), seed=3)[0]).save(image)
+        run_command(["infer", f"image={image}", f"output={folder}/found", "gsd=0.5", "formats=[csv]"])
+        run_command(["verify", f"image={image}", f"detections={folder}/found", f"output={folder}/check"])
+        with chromium() as browser:
+            page = browser.new_page(viewport={"width": 1366, "height": 830})
+            page.goto(Path(folder, "check", "plots.html").as_uri())
+            for key in [*["Space"] * 34, "Enter"]:
+                page.keyboard.press(key)
+            settle(page)
+            page.screenshot(path=screenshot)
+        with atomic_path(options.output) as path:
+            Image.open(screenshot).convert("RGB").save(path, quality=60, subsampling=0, optimize=True)
+    print("The picture is", options.output)
+
+
 def draw_priors(options: argparse.Namespace) -> None:
     """Draw the tables that a model's priors have learned."""
     with atomic_path(options.output) as path:
@@ -90,12 +110,13 @@ def draw_priors(options: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Draw the figure that the command line names, and return the exit code."""
-    drawers = {"classical": draw_classical, "report": draw_report, "priors": draw_priors}
+    drawers = {"classical": draw_classical, "report": draw_report, "verify": draw_verify, "priors": draw_priors}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     figures = parser.add_subparsers(dest="figure", required=True)
-    classical, report, priors = (figures.add_parser(name, help=draw.__doc__) for name, draw in drawers.items())
+    classical, report, verify, priors = (figures.add_parser(name, help=draw.__doc__) for name, draw in drawers.items())
     classical.add_argument("output", nargs="?", type=Path, default=IMAGES / "classical.jpg")
     report.add_argument("--output", type=Path, default=IMAGES, help="a folder")
+    verify.add_argument("--output", type=Path, default=IMAGES / "verify.jpg")
     priors.add_argument("model", nargs="?", default="vehicles", help="a model folder, or the name of one that ships")
     priors.add_argument("--output", type=Path, default=Path("outputs/priors.png"))
     options = parser.parse_args(argv)

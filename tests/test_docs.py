@@ -111,7 +111,7 @@ def test_the_public_interface_lists_every_released_module_and_name():
             assert {*(names.split() if isinstance(names, str) else names)} <= {name.split(".")[0] for name in listed}
 
 
-@pytest.mark.parametrize("command", ["infer", "train", "evaluate", "simulate"])
+@pytest.mark.parametrize("command", ["infer", "verify", "train", "evaluate", "simulate"])
 def test_every_config_key_has_a_row(command):
     """A key must be in the first column of a table: the command's own, or the one of keys that commands share."""
     with initialize_config_dir(str(config_dir()), version_base="1.3"):

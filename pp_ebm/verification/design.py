@@ -87,9 +87,11 @@ def counts(plots: Sequence[Plot], name: str | None = None) -> np.ndarray:
 def weigh(plots: Sequence[Plot]) -> np.ndarray:
     """Return each plot's weight, which is in proportion to the error that is expected of the model there."""
     found, (faint, doubt, texture) = counts(plots), _measures(plots)
+    # With no faint candidates, only the image itself can show where the model may have missed objects.
+    doubt = doubt**1.5 if faint.any() else 0.6 * _shares(found**1.5) + 0.4 * _shares(texture**2)
     spreads = {
         "found": found,
-        "doubt": (doubt if faint.any() else found) ** 1.5,
+        "doubt": doubt,
         "texture": texture**2,
         "anywhere": np.ones(len(plots)),
     }
