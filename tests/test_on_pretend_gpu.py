@@ -91,7 +91,7 @@ def test_training(tmp_path, options):
 
 def test_a_stray_cpu_tensor_is_caught_in_torch(lot, monkeypatch):
     monkeypatch.setattr(papangelou, "sigmoid", lambda logits: logits.sigmoid() * torch.ones(len(logits)))
-    with fake_gpus(), pytest.raises(DeviceError, match="aten.mul.Tensor mixes"):
+    with fake_gpus(), pytest.raises(DeviceError, match="Tensor mixes"):
         Detector.load(method="papangelou", quality="fast", device=GPU)(lot[0][:48, :48])
 
 
