@@ -21,6 +21,7 @@ sweep_name: sweep
 shape: null               # point, disc, ellipse or rectangle; by default point for points, else rectangle
 classes: null             # [a,b] picks the labels' classes, and {name:[a,b]} merges them; by default each is a class
 bands: null               # such as [4,1,2] or all; by default red, green and blue
+region: null              # a file of polygons around the labelled areas; by default whole images are labelled
 data:
   root: null              # a folder of labelled images, one with train/, val/ and test/, or a data.yaml
   label_files: null       # a pattern that picks the label files, such as '*.json'; by default all

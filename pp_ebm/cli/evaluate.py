@@ -9,6 +9,7 @@ Options:
   match=iou|mask        exact polygon overlap, or overlap in whole pixels
   distance=PIXELS       match by centre distance instead
   threshold=P           score for F1 and counts (default: that of the best F1)
+  region=FILE           polygons around the labelled areas, if images are labelled in part
   classes=[a,b]         labels to keep; {name:[a,b]} merges them
   label_files='*.json'  label files to read, where a folder has several kinds
   label_units=UNITS     pixels, fractions, um, degrees, EPSG:32631, ..., where the files leave it open
@@ -44,7 +45,9 @@ def main(argv: list[str]) -> None:
     kind, levels = _criteria(config)
     threshold = None if config.threshold is None else float(check_number("threshold", config.threshold, 0, 1))
     classes = OmegaConf.to_object(config.classes) if OmegaConf.is_config(config.classes) else config.classes
-    choices = [None if value is None else str(value) for value in (config.label_files, config.label_units)]
+    choices = [
+        None if value is None else str(value) for value in (config.label_files, config.label_units, config.region)
+    ]
     pairs = read_pairs(Path(config.labels), Path(config.detections), classes, *choices)  # type: ignore[arg-type]
     names = sorted({str(name) for labels, _ in pairs for name in labels.classes}) if config.per_class else [""]
     title = {"iou": "IoU {:g}", "mask": "mask IoU {:g}", "centre": "within {:g} px"}[kind]
@@ -54,7 +57,7 @@ def main(argv: list[str]) -> None:
         for level in levels
     }
     rows = {name: summarise(matches, threshold) for name, matches in curves.items()}
-    labelled, found = (sum(map(len, side)) for side in zip(*pairs, strict=True))
+    labelled, found = sum(len(labels) for labels, _ in pairs), sum(int((~each.difficult).sum()) for _, each in pairs)
     print(f"{len(pairs)} images, {labelled} labels, {found} detections\n{_table(rows)}")
     output = Path(config.output).expanduser()
     with atomic_path(output / "metrics.json") as path:

@@ -43,11 +43,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 from pp_ebm.cli.config import PATH_OPTIONS, load_config
 from pp_ebm.cli.values import plain
+from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters import find_images
 from pp_ebm.io.rasters.stacks import split_all
 from pp_ebm.jobs.options import DetectOptions, DetectorConfig, RunOptions
 from pp_ebm.jobs.output_folder import OutputFolder
-from pp_ebm.jobs.polygons import Polygons
 from pp_ebm.models import CLASSICAL
 from pp_ebm.plugins import loaded_plugins
 from pp_ebm.report.formats import check_formats

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 import torch
 
+from pp_ebm.data.regions import Box
 from pp_ebm.data.training_image import TrainingImage
 
-Box = tuple[int, int, int, int]
 FEWEST_CORNERS = 4
 GOOD_SIDE, SHORT_SIDE, SHORTEST_SIDE = 128, 64, 48
 """A small corner is mostly edge, so corners are made as large as these sides where the image allows."""
@@ -20,7 +20,8 @@ EXCESS = 1.6
 
 
 def can_spare_corner(image: TrainingImage) -> bool:
-    return min(image.pixels.shape[1:]) >= 2 * SHORTEST_SIDE and not image.difficult.all()
+    left, top, right, bottom = image.bounds
+    return min(right - left, bottom - top) >= 2 * SHORTEST_SIDE and not image.difficult.all()
 
 
 def hold_out_corners(images: Sequence[TrainingImage], share: float) -> tuple[list[TrainingImage], list[TrainingImage]]:
@@ -42,12 +43,16 @@ def hold_out_corners(images: Sequence[TrainingImage], share: float) -> tuple[lis
 
 
 def _corners(image: TrainingImage, share: float, count: int) -> list[Box]:
-    """Return the four corners, beginning with those whose density of labels is most like the whole image's."""
-    height, width = image.pixels.shape[1:]
-    area = width * height
+    """Return the four corners, beginning with those whose density of labels is most like the whole image's.
+
+    They are corners of the labelled ground, and go on to the image's edges.
+    """
+    (height, width), (left, top, right, bottom) = image.pixels.shape[1:], image.bounds
+    area = (right - left) * (bottom - top)
     part = min(np.clip(GOOD_SIDE**2 / area, share / count, max(EXCESS * share / count, SHORT_SIDE**2 / area)), 0.25)
-    across, down = (int(side * math.sqrt(part)) for side in (width, height))
-    boxes = [(x, y, x + across, y + down) for x in (0, width - across) for y in (0, height - down)]
+    across, down = (int(side * math.sqrt(part)) for side in (right - left, bottom - top))
+    columns, rows = ((0, left + across), (right - across, width)), ((0, top + down), (bottom - down, height))
+    boxes = [(x0, y0, x1, y1) for x0, x1 in columns for y0, y1 in rows]
     held = {box: int((_inside(image, box) & ~image.difficult).sum()) for box in boxes}
     return sorted(boxes, key=lambda box: abs(math.log((held[box] + 0.1) / (part * _count(image)))))
 
@@ -58,6 +63,7 @@ def _corner(image: TrainingImage, box: Box) -> TrainingImage:
     kept = torch.from_numpy(shapely.intersects(image.geometries, shapely.box(*box)))
     rows = image.rows[kept]
     rows[:, :2] -= rows.new_tensor([left, top])
+    region = None if image.region is None else image.region & shapely.box(*box)
     return replace(
         image,
         name=f"{image.name}, corner at {left},{top}",
@@ -65,6 +71,7 @@ def _corner(image: TrainingImage, box: Box) -> TrainingImage:
         rows=rows,
         difficult=(image.difficult | ~_inside(image, box))[kept],
         geometries=shapely.transform(image.geometries[kept.numpy()], lambda points: points - (left, top)),
+        region=shapely.transform(region, lambda points: points - (left, top)),
     )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from pp_ebm.data.augmentation import add_random_noise, nodata_of, random_transform, recolour, warp
 from pp_ebm.data.degradation import DEGRADATIONS, degrade
@@ -21,6 +22,9 @@ NEAR_OBJECT = 0.7
 NEAR_ALARM = 0.25
 MARGIN = 16
 """Objects this far outside a patch still shape its targets."""
+RIM = 3
+"""An object outside the labelled ground has no label, and its core may reach this far in."""
+MOST_PLACES = 4096
 STRETCHED_SHARE = 0.6
 """The other degraded patches stay pale or dark, as does a hazy part of a scene that is clear elsewhere."""
 
@@ -51,6 +55,8 @@ class Windows(NamedTuple):
     sure: PatchLabels
     difficult: PatchLabels
     seed: int
+    unlabelled: Tensor | None = None
+    """These uint8 masks (B, 1, W, W) are 1 on ground that was not labelled. If there is none, they are None."""
 
 
 class Patches:
@@ -78,9 +84,14 @@ class Patches:
         self.difficult = [image.difficult.numpy() for image in images]
         self.centres = [rows[~flags, :2] for rows, flags in zip(self.rows, self.difficult, strict=True)]
         self.alarms = [each.double().numpy() for each in alarms]
+        self.unlabelled = {k: ~image.labelled_mask() for k, image in enumerate(images) if image.region is not None}
+        self.places = {k: _places(~mask & self.pixels[k].any(0)) for k, mask in self.unlabelled.items()}
+        areas = [each[0].size for each in self.pixels]
+        for k, mask in self.unlabelled.items():
+            areas[k] = int((~mask).sum()) if len(self.places[k]) else 0
         # The powers keep a few crowded or large images from filling every batch.
         self.by_count = np.cumsum([len(each) ** 0.6 for each in self.centres])
-        self.by_area = np.cumsum([each[0].size ** 0.5 for each in self.pixels])
+        self.by_area = np.cumsum([area**0.5 for area in areas])
         self.by_alarms = np.cumsum([each[:, 2].sum() ** 0.7 for each in self.alarms])
 
     def cut(self, number: int, count: int) -> Windows:
@@ -88,11 +99,14 @@ class Patches:
         random = np.random.default_rng([self.seed, number])
         pixels = np.zeros((count, len(self.pixels[0]), 2 * self.reach, 2 * self.reach), np.uint8)
         transforms, corners, labels, flags = np.tile(np.eye(3), (count, 1, 1)), np.zeros((count, 2)), [], []
+        unlabelled = np.zeros_like(pixels[:, :1]) if self.unlabelled else None
         for k in range(count):
             image, centre = self._pick(random)
             transform = random_transform(centre, self.size, random, self.upright, self.augmentation.zoom, self.light)
             transforms[k, :2], corners[k] = transform, centre.round() - self.reach
             _copy_window(self.pixels[image], *corners[k].astype(int), pixels[k])
+            if unlabelled is not None and image in self.unlabelled:
+                _copy_window(self.unlabelled[image][None], *corners[k].astype(int), unlabelled[k])
             places = self.rows[image][:, :2] @ transform[:, :2].T + transform[:, 2]
             near = (np.abs(places - self.size / 2) < self.size / 2 + MARGIN).all(1)
             rows = torch.from_numpy(self.rows[image][near])
@@ -104,7 +118,8 @@ class Patches:
         owners = torch.from_numpy(np.repeat(np.arange(count), [len(each) for each in flags]))
         sure, unsure = (PatchLabels(rows[part], owners[part]) for part in (~difficult, difficult))
         seed = int(random.integers(2**62))
-        return Windows(torch.from_numpy(pixels), torch.from_numpy(inverses).float(), sure, unsure, seed)
+        masks = None if unlabelled is None else torch.from_numpy(unlabelled)
+        return Windows(torch.from_numpy(pixels), torch.from_numpy(inverses).float(), sure, unsure, seed, masks)
 
     def finish(self, windows: Windows) -> dict[str, Tensor]:
         """Do the device's part: return the augmented `pixels` (B, bands, S, S) and the targets of `build_targets`."""
@@ -115,7 +130,12 @@ class Patches:
             stretch = STRETCHED_SHARE if settings.normalise else 0.0
             pixels = degrade(pixels, settings.degradations, random, settings.degrade, stretch)
         pixels = add_random_noise(pixels, settings.noise, random) * valid
-        return {"pixels": pixels, **build_targets(windows.sure, windows.difficult, self.space, len(pixels), self.size)}
+        unlabelled = None
+        if windows.unlabelled is not None:
+            outside = warp(255 * windows.unlabelled, windows.inverses, self.size)
+            unlabelled = functional.max_pool2d(outside, 2 * RIM + 1, 1, RIM)[:, 0] > 0.5
+        targets = build_targets(windows.sure, windows.difficult, self.space, len(pixels), self.size, unlabelled)
+        return {"pixels": pixels, **targets}
 
     def _pick(self, random: np.random.Generator) -> tuple[int, np.ndarray]:
         """Choose an image's number and a patch's centre: near a false alarm, near an object, or anywhere."""
@@ -128,12 +148,20 @@ class Patches:
             centre = self.centres[image][random.integers(len(self.centres[image]))]
             return image, centre + random.uniform(-0.4, 0.4, 2) * self.size
         image = _draw(self.by_area, random)
+        if image in self.places:
+            return image, self.places[image][random.integers(len(self.places[image]))]
         extent = np.array(self.pixels[image].shape[:0:-1])
         inset = np.minimum(self.size / 3, extent / 2)
         centre = inset + random.random(2) * (extent - 2 * inset)
         if not self.pixels[image][:, int(centre[1]), int(centre[0])].any():  # nodata teaches little
             return self._pick(random)
         return image, centre
+
+
+def _places(mask: np.ndarray) -> np.ndarray:
+    """Return the x and y (N, 2) of pixels that are spread evenly over a mask."""
+    places = np.argwhere(mask)[:, ::-1]
+    return places[np.linspace(0, len(places) - 1, min(len(places), MOST_PLACES)).astype(int)].astype(float)
 
 
 def _draw(cumulative: np.ndarray, random: np.random.Generator) -> int:

@@ -5,17 +5,20 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import shapely
 import torch
 
 from pp_ebm.data.image_scales import typical_sizes
+from pp_ebm.data.regions import Box, plot_count, plot_windows
 from pp_ebm.data.splitting import place_of
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.io.labels import LabelledImage, Labels
+from pp_ebm.io.labels.regions import labels_within
 from pp_ebm.io.limits import MAX_ENLARGEMENT
-from pp_ebm.io.rasters import Raster, open_raster
+from pp_ebm.io.rasters import Frame, Raster, open_raster
 from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.io.rasters.contrast import stretched
 from pp_ebm.io.rasters.frame import apply_affine
@@ -53,10 +56,11 @@ class Preprocessing:
         """Read the samples at the working scale. `gsd` overrides the images' own pixel size.
 
         With `cut`, images are cut into tiles if they are large or fewer than `enough`, so that some can be held out.
+        Of an image with a region, only the windows around that region are read.
         Where each image has a factor of its own, its labels give that factor, unless `search` is there to find it.
         """
         images: list[TrainingImage] = []
-        across = math.ceil(math.sqrt(enough / max(len(samples), 1)))
+        across = math.ceil(math.sqrt(enough / max(sum(map(plot_count, samples)), 1)))
         for sample, own in zip(samples, self._own_factors(samples), strict=True):
             with open_raster(sample.source, self.bands, gsd) as raster:
                 factor = (search(raster) if search else own) if self.scale.is_open(raster.frame) else None
@@ -76,16 +80,17 @@ class Preprocessing:
     def _pieces(self, sample: LabelledImage, working_raster: Raster, across: int) -> Iterator[TrainingImage]:
         steps, (source, offsets) = working_raster.to_source.diagonal(), place_of(sample.name)
         labels = replace(sample.labels, geometries=self._drawn(sample.labels.geometries, steps))
-        boxes = [
-            *itertools.product(_spans(working_raster.frame.width, across), _spans(working_raster.frame.height, across))
-        ]
-        for (left, right), (top, bottom) in boxes:
+        region = sample.region and shapely.transform(sample.region, lambda points: points / steps)
+        windows = _windows(working_raster.frame, region, across)
+        whole = len(windows) == 1 and windows[0][1] is None
+        for (left, top, right, bottom), plot in windows:
             pixels, valid = working_raster.read(left, top, right - left, bottom - top)
-            if valid.any() or len(boxes) == 1:
-                box = shapely.box(left, top, right, bottom)
-                own = labels if len(boxes) == 1 else _within(labels, box)
-                name = sample.name if len(boxes) == 1 else f"{sample.name} at {left},{top}"
-                ground = _ground(working_raster, box, offsets)
+            if valid.any() or whole:
+                area = plot or shapely.box(left, top, right, bottom)
+                own = labels if whole else labels_within(labels, area)
+                own = replace(own, geometries=_moved(own.geometries, left, top))
+                name = sample.name if whole else f"{sample.name} at {left},{top}"
+                ground = *_ground(working_raster, area, offsets), plot and _moved(plot, left, top)
                 parts = self._rows(own), torch.from_numpy(own.difficult), own.geometries
                 yield TrainingImage(name, torch.from_numpy(pixels * 255).round().byte(), *parts, source, *ground)
 
@@ -101,6 +106,14 @@ class Preprocessing:
         return with_class(rows, torch.tensor([index.get(name, math.nan) for name in labels.classes]))
 
 
+def _windows(frame: Frame, region: shapely.Geometry | None, across: int) -> list[tuple[Box, shapely.Geometry | None]]:
+    """Return the windows to read, each with its labelled ground unless that is the whole window."""
+    if region is not None and not region.covers(shapely.box(0, 0, frame.width, frame.height).buffer(-0.5)):
+        return [*plot_windows(region, frame, lambda length: _spans(length, max(across, 1)))]
+    spans = itertools.product(_spans(frame.width, across), _spans(frame.height, across))
+    return [((left, top, right, bottom), None) for (left, right), (top, bottom) in spans]
+
+
 def _spans(length: int, across: int) -> list[tuple[int, int]]:
     """Divide a length into about `across` even spans, or more if they would be too long. An `across` of 0 gives one."""
     fewest = math.ceil(length / PIECE) if length > LONGEST_WHOLE else 1
@@ -108,21 +121,17 @@ def _spans(length: int, across: int) -> list[tuple[int, int]]:
     return list(itertools.pairwise(np.linspace(0, length, (count if across else 1) + 1).astype(int).tolist()))
 
 
-def _ground(working_raster: Raster, box: shapely.Geometry, offsets: tuple[int, int]) -> tuple[shapely.Geometry, bool]:
+def _ground(working_raster: Raster, area: shapely.Geometry, offsets: tuple[int, int]) -> tuple[shapely.Geometry, bool]:
     """Return a tile's footprint, and whether it is in longitude and latitude.
 
     The footprint is shrunk by `RIM`, so that adjacent tiles do not count as overlapping.
     """
-    inner = box.buffer(-RIM)
+    inner = area.buffer(-RIM)
     if working_raster.frame.georeferenced:
         with contextlib.suppress(ValueError):
             return shapely.transform(inner, working_raster.frame.to_lonlat), True
     return shapely.transform(inner, lambda points: apply_affine(working_raster.to_source, points) + offsets), False
 
 
-def _within(labels: Labels, box: shapely.Geometry) -> Labels:
-    """Return the labels that intersect a tile, in its pixels. Those whose centres lie outside it become difficult."""
-    labels = labels[shapely.intersects(labels.geometries, box)]
-    outside = ~shapely.intersects(shapely.centroid(labels.geometries), box)
-    moved = shapely.transform(labels.geometries, lambda points: points - box.bounds[:2])
-    return replace(labels, geometries=moved, difficult=labels.difficult | outside)
+def _moved(geometries: Any, left: int, top: int) -> Any:
+    return shapely.transform(geometries, lambda points: points - (left, top))

@@ -27,7 +27,31 @@ class TrainingImage:
     ground: shapely.Geometry | None = None
     """This is the image's footprint in its scene, or in longitude and latitude if it is `georeferenced`."""
     georeferenced: bool = False
+    region: shapely.Geometry | None = None
+    """If only a part of the image was labelled, this is that part. The rest is neither object nor background."""
 
     @property
     def labels(self) -> Labels:
         return Labels(self.geometries, np.full(len(self.rows), ""), self.difficult.numpy())
+
+    @property
+    def bounds(self) -> tuple[int, int, int, int]:
+        """Return the left, top, right and bottom of the labelled ground."""
+        height, width = self.pixels.shape[1:]
+        whole = self.region is None or self.region.is_empty
+        left, top, right, bottom = (0, 0, width, height) if whole else map(round, shapely.bounds(self.region))
+        return left, top, right, bottom
+
+    def is_labelled(self, centres: np.ndarray) -> np.ndarray:
+        """Flag the places (..., 2) that lie on labelled ground."""
+        if self.region is None:
+            return np.ones(centres.shape[:-1], bool)
+        shapely.prepare(self.region)
+        # An object that the image's edge cuts may have its centre beyond that edge.
+        x, y = np.moveaxis(centres.clip(0.5, np.subtract(self.pixels.shape[:0:-1], 0.5)), -1, 0)
+        return shapely.intersects_xy(self.region, x, y)
+
+    def labelled_mask(self) -> np.ndarray:
+        """Flag the pixels (H, W) that lie on labelled ground."""
+        height, width = self.pixels.shape[1:]
+        return self.is_labelled(np.stack(np.meshgrid(np.arange(width), np.arange(height)), -1) + 0.5)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,9 @@ from pp_ebm.evaluation import metrics
 from pp_ebm.evaluation.matching import Matches, match, match_centres, match_masks
 from pp_ebm.io.labels import Labels, read_detections, read_labels
 from pp_ebm.io.labels.notes import few
+from pp_ebm.io.labels.polygons import Polygons
+from pp_ebm.io.labels.regions import centred_in, labels_within, place_region
+from pp_ebm.io.labels.target import Target
 from pp_ebm.io.labels.to_pixels import Classes
 from pp_ebm.utils.errors import UserError
 
@@ -25,8 +29,12 @@ def read_pairs(
     classes: Classes = None,
     label_files: str | None = None,
     label_units: str | None = None,
+    region: str | None = None,
 ) -> list[tuple[Labels, Labels]]:
-    """Read the labels and detections of each labelled image. An image absent from the detections gets none."""
+    """Read the labels and detections of each labelled image. An image absent from the detections gets none.
+
+    `region` is a file of polygons around the labelled ground. Detections outside it are flagged as difficult.
+    """
     truth, images = read_labels(labels, classes, label_files, label_units)
     if all(each.difficult.all() for each in truth.values()):
         raise UserError(
@@ -39,7 +47,18 @@ def read_pairs(
         log.warning("%s: skipping %s with no labels.", detections, few(sorted(unlabelled)))
     if absent := truth.keys() - found.keys():
         log.warning("%s: nothing for %d image(s), such as %s.", detections, len(absent), min(absent))
-    return [(truth[name], found.get(name, Labels.of([]))) for name in truth]
+    pairs = {name: (truth[name], found.get(name, Labels.of([]))) for name in truth}
+    if (polygons := Polygons.read("region", region)) is None:
+        return [(own, replace(each, difficult=np.zeros(len(each), bool))) for own, each in pairs.values()]
+    regions = place_region(polygons, {name: Target(images[name]) if name in images else None for name in truth})
+    kept = [_within(*pairs[name], ground) for name, ground in regions.items()]
+    if all(own.difficult.all() for own, _ in kept):
+        raise UserError(f"region={region}: no label lies inside its polygons. Check its CRS, and the images it names.")
+    return kept
+
+
+def _within(labels: Labels, found: Labels, region: shapely.Geometry) -> tuple[Labels, Labels]:
+    return labels_within(labels, region), replace(found, difficult=~centred_in(region, found.geometries))
 
 
 def match_pairs(
@@ -47,7 +66,8 @@ def match_pairs(
 ) -> list[Matches]:
     """Match each image's detections to its labels, optionally for one class only.
 
-    `kind` is a key of `MATCHERS`, and `level` is its IoU or distance. Detections without a score are given 1.
+    `kind` is a key of `MATCHERS`, and `level` is its IoU or distance. Detections without a score are given 1. Those
+    that are flagged as difficult are dropped, unless they match a label.
     """
     matches = []
     if only_class is not None:
@@ -58,7 +78,11 @@ def match_pairs(
         if kind != "centre" and (_only_points(labels) or _only_points(found)):
             raise UserError("Points have no overlap. Match them by centre, with for example distance=10.")
         scores = np.ones(len(found)) if found.scores is None else found.scores
-        matches.append(MATCHERS[kind](found.geometries, scores, labels, level))
+        each = MATCHERS[kind](found.geometries, scores, labels, level)
+        kept = ~found.difficult | each.true_positive
+        matches.append(
+            replace(each, scores=scores[kept], true_positive=each.true_positive[kept], ignored=each.ignored[kept])
+        )
     return matches
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters.bands import Bands
-from pp_ebm.jobs.polygons import Polygons
 from pp_ebm.plugins import load_plugins
 
 if TYPE_CHECKING:

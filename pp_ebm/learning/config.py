@@ -132,6 +132,7 @@ class TrainConfig(TypedDict):
     shape: str | None
     classes: list[str] | dict[str, list[str]] | None
     bands: list[int] | str | None
+    region: str | None
     data: DataConfig
     network: NetworkConfig
     mining: MiningConfig

@@ -39,12 +39,28 @@ class Batch:
     maps: Maps
     labels: Configuration
     difficult: Tensor
+    images: Sequence[TrainingImage] = ()
 
     @classmethod
     def of(cls, examples: Sequence[ImageWithMaps], device: torch.device, maps: Sequence[Maps] | None = None) -> "Batch":
         stacked = Maps.stack(maps or [example.maps.to(device) for example in examples], ABSENT)
         labels = Configuration.of([example.image.rows for example in examples]).to(device)
-        return cls(stacked, labels, torch.cat([example.image.difficult for example in examples]).to(device))
+        images = [example.image for example in examples]
+        return cls(stacked, labels, torch.cat([image.difficult for image in images]).to(device), images)
+
+    def counts(self, objects: Configuration, label: Tensor) -> Tensor:
+        """Flag the objects that count as right or wrong, given the index of each one's label, or -1 if it has none.
+
+        The others match a difficult label, or match none and lie on ground that was not labelled.
+        """
+        counted = ~torch.nn.functional.pad(self.difficult, (0, 1))[label]
+        if all(image.region is None for image in self.images):
+            return counted
+        centres, item = objects.rows[:, :2].detach().cpu().numpy(), objects.item.cpu().numpy()
+        inside = np.ones(len(objects), bool)
+        for number, image in enumerate(self.images):
+            inside[item == number] = image.is_labelled(centres[item == number])
+        return counted & ((label >= 0) | torch.from_numpy(inside).to(counted.device))
 
 
 def noisy_pixels(image: TrainingImage, noise: float, seed: int) -> Tensor:

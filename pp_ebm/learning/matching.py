@@ -1,6 +1,7 @@
 """Matches detections to labels during training."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -21,9 +22,23 @@ NEAR = 32.0
 def match_image(
     found: ScoredObjects, image: TrainingImage, shape: type[Shape], ious: Sequence[float] = IOUS
 ) -> list[Matches]:
-    """Match an image's detections to its labels, once for each IoU threshold."""
+    """Match an image's detections to its labels, once for each IoU threshold.
+
+    A detection on ground that was not labelled is ignored, unless it matches a label.
+    """
     outlines = footprint(shape.from_rows(found.objects.rows.cpu().double())).outline().numpy()
-    return [match(outlines, found.scores.cpu().numpy(), image.labels, iou) for iou in ious]
+    matches = [match(outlines, found.scores.cpu().numpy(), image.labels, iou) for iou in ious]
+    outside = ~image.is_labelled(found.objects.rows[:, :2].cpu().numpy())
+    return [replace(each, ignored=each.ignored | (outside & ~each.true_positive)) for each in matches]
+
+
+def on_labelled_ground(found: ScoredObjects, image: TrainingImage, shape: type[Shape]) -> ScoredObjects:
+    """Drop the detections on ground that was not labelled, unless they match a label, so that counts compare."""
+    if image.region is None:
+        return found
+    inside = image.is_labelled(found.objects.rows[:, :2].cpu().numpy())
+    kept = inside | match_image(found, image, shape, IOUS[:1])[0].true_positive
+    return found.select(torch.from_numpy(kept).to(found.scores.device))
 
 
 def match_images(

@@ -12,12 +12,13 @@ from lightning.pytorch.loggers import Logger
 from pp_ebm.energy import Energy
 from pp_ebm.evaluation import Matches
 from pp_ebm.io.labels import LabelledImage
+from pp_ebm.io.trained_plots import remember_plots
 from pp_ebm.learning.budget import Budget
 from pp_ebm.learning.checkpoint_names import checkpoint_path
 from pp_ebm.learning.config import TrainConfig
 from pp_ebm.learning.initialisation import energy_config, suits
 from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps, maps_name
-from pp_ebm.learning.matching import match_images
+from pp_ebm.learning.matching import match_images, on_labelled_ground
 from pp_ebm.learning.quantisation import quantised
 from pp_ebm.learning.stage_module import StageModule
 from pp_ebm.learning.trainer import make_logger, run_stage
@@ -109,11 +110,13 @@ class TrainingRun:
 
     @torch.no_grad()
     def detect(self, model: TrainedModel, method: str, examples: Sequence[ImageWithMaps]) -> list[ScoredObjects]:
-        """Score each image's cached maps with one of the model's methods."""
+        """Score each image's cached maps with one of the model's methods, and keep what lies on labelled ground."""
         energy, sampler = model.build_energy().to(self.device), model.build_sampler()
         score, calibration = model.build_method(method)
+        found = (score(energy, each.maps.to(self.device), sampler, self.seed) for each in examples)
         return [
-            score(energy, each.maps.to(self.device), sampler, self.seed).calibrated(calibration) for each in examples
+            on_labelled_ground(scored.calibrated(calibration), each.image, energy.space.shape)
+            for scored, each in zip(found, examples, strict=True)
         ]
 
     def matches(self, model: TrainedModel, method: str, examples: Sequence[ImageWithMaps]) -> list[list[Matches]]:
@@ -149,6 +152,8 @@ class TrainingRun:
     def save(self, model: TrainedModel) -> None:
         if self.is_rank_zero:
             model.save(self.folder)
+            earlier = self.config["start_from"] or (None if "network" in self.stages else self.folder)
+            remember_plots(self.folder, self.config["region"], earlier)
         if self._trainer:
             self._trainer.strategy.barrier()
         self.saved, self._trainer = True, None

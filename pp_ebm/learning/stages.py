@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import lightning
+import shapely
+import torch
 from torch import Tensor
 
 from pp_ebm.data.relief import is_relief
@@ -204,9 +206,9 @@ def _trainable(model: TrainedModel) -> Network:
 
 
 def _images_digest(images: Sequence[TrainingImage]) -> str:
-    return digest(
-        {f"{image.name} {part}": getattr(image, part) for image in images for part in ("pixels", "rows", "difficult")}
-    )
+    parts = {f"{each.name} {part}": getattr(each, part) for each in images for part in ("pixels", "rows", "difficult")}
+    regions = {f"{each.name} region": each.region for each in images if each.region is not None}
+    return digest(parts | {name: torch.from_numpy(shapely.get_coordinates(each)) for name, each in regions.items()})
 
 
 def _figures(matches: Sequence[Sequence[Matches]], threshold: float) -> dict[str, float]:

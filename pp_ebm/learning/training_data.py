@@ -10,6 +10,7 @@ from pp_ebm.data.in_memory import with_classes
 from pp_ebm.data.label_statistics import class_counts
 from pp_ebm.data.loading import read_split
 from pp_ebm.data.preprocessing import ENOUGH_IMAGES, Preprocessing
+from pp_ebm.data.regions import with_region
 from pp_ebm.data.splitting import Split, split_few_scenes, split_images
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.io.labels import LabelledImage
@@ -71,8 +72,10 @@ class TrainingData:
 def _read(config: Mapping[str, Any], split: str, in_memory: Mapping[str, list[LabelledImage]]) -> list[LabelledImage]:
     """Return a split from memory, or read it. A run whose training images are in memory reads no files."""
     if split in in_memory or "train" in in_memory:
-        return with_classes(in_memory.get(split, []), config["classes"])
-    return read_split(config["data"], split, config["classes"])
+        samples = with_classes(in_memory.get(split, []), config["classes"])
+    else:
+        samples = read_split(config["data"], split, config["classes"])
+    return with_region(samples, config["region"], split)
 
 
 def _model_preprocessing(

@@ -28,21 +28,27 @@ class PatchLabels(NamedTuple):
 
 
 def build_targets(
-    sure: PatchLabels, difficult: PatchLabels, space: ObjectSpace, count: int, size: int
+    sure: PatchLabels,
+    difficult: PatchLabels,
+    space: ObjectSpace,
+    count: int,
+    size: int,
+    unlabelled: Tensor | None = None,
 ) -> dict[str, Tensor]:
     """Compute the targets of `count` square patches, in pixels of the patch.
 
     - `field` (B, 2, S, S) has unit vectors to the nearest centre within reach.
     - `heat` (B, S, S) has a Gaussian at each centre.
     - `presence` (B, S, S) is 1 in an object's core, where a detection would be a hit.
-    - `weight` (B, S, S) is 0 where only a difficult object could be meant.
+    - `weight` (B, S, S) is 0 where only a difficult object could be meant, or where the mask `unlabelled` is set.
     - `marks` (B, S/2, S/2, marks) are in unit coordinates, and `mark_weight` (B, S/2, S/2) weighs them.
     """
     sure, difficult = _with_far_object(sure, space), _with_far_object(difficult, space)
     dx, dy, nearest = _nearest(sure, count, size, 1)
     distance = torch.hypot(dx, dy)
     core = _core_radius(sure.rows, dx, dy, nearest, space)
-    ignored = (_core_radius(difficult.rows, *_nearest(difficult, count, size, 1), space) < 2.5) & (core >= 1.5)
+    unknown = _core_radius(difficult.rows, *_nearest(difficult, count, size, 1), space) < 2.5
+    ignored = (unknown if unlabelled is None else unknown | unlabelled) & (core >= 1.5)
     mark_dx, mark_dy, mark_nearest = _nearest(sure, count, size, MARK_STRIDE)
     return {
         "field": torch.stack([dx, dy], 1) * ((distance < FIELD_REACH) / distance.clamp(min=0.5))[:, None],

@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 
 from pp_ebm.io.labels.labels import UNNAMED_CLASS
+from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters import Location, Raster, find_images, open_raster, unique_names
 from pp_ebm.io.rasters.opening import read_frame
 from pp_ebm.io.trained_plots import TrainedPlot, image_digest
-from pp_ebm.jobs.polygons import Polygons
 from pp_ebm.results.detections import Detections
 from pp_ebm.results.writers.candidates import Provenance
 from pp_ebm.utils.errors import UserError

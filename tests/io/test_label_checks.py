@@ -13,8 +13,8 @@ from PIL import Image
 
 from pp_ebm.evaluation.files import match_pairs, read_pairs
 from pp_ebm.io.labels import archives, read_labelled
+from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters.opening import read_frame
-from pp_ebm.jobs.polygons import Polygons
 from pp_ebm.utils.errors import UserError
 from tests.io import label_writers as write
 

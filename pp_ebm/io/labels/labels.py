@@ -61,6 +61,8 @@ class LabelledImage:
     name: str = ""
     pixels: np.ndarray | None = None
     """An image that exists only in memory has its array (H, W, bands) here, and `path` is then only a name."""
+    region: shapely.Geometry | None = None
+    """If only a part of the image was labelled, this is that part, in its pixels."""
 
     @property
     def source(self) -> Path | np.ndarray:

@@ -116,10 +116,10 @@ class Contrastive(EnergyModule):
         return Configuration(space.from_unit(space.to_unit(rows)), labels.item, labels.batch)
 
     def _negatives(self, indices: list[int], batch: Batch, generator: torch.Generator, seed: int) -> Configuration:
-        """Return a sample of the model, without the objects that match a difficult label."""
+        """Return a sample of the model, without the objects that count neither way."""
         negatives = self._sample(indices, batch, generator, seed).objects()
         label, _ = best_labels(negatives, batch.labels, self.shape)
-        return negatives.select(~torch.nn.functional.pad(batch.difficult, (0, 1))[label])
+        return negatives.select(batch.counts(negatives, label))
 
     @torch.no_grad()
     def _sample(self, indices: list[int], batch: Batch, generator: torch.Generator, seed: int) -> Chains:

@@ -51,12 +51,12 @@ class Corrections:
 def find_corrections(energy: Energy, chains: Chains, batch: Batch, generator: torch.Generator) -> Corrections:
     """Compare the chains' state with the labels. This removes the false objects from the chains.
 
-    A difficult label is never missed, and an object on one is never false.
+    A difficult label is never missed, and an object on one is never false. Nor is one on ground that is unlabelled.
     """
     sample = chains.objects()
     label, iou = _matching_labels(sample, batch.labels, energy.space)
     chosen = _best_of_each(label, iou, len(batch.labels))
-    kept = chosen | functional.pad(batch.difficult, (0, 1))[label]
+    kept = chosen | ~batch.counts(sample, label)
     lacking = batch.labels.select((~batch.difficult).index_fill(0, label[chosen], False))
     chains.store.load(sample.select(kept))
     missed, false = _draw_for(lacking, energy, chains, batch, generator), (~kept).nonzero()[:, 0]

@@ -57,7 +57,7 @@ class Detection(EnergyModule):
             context, draw = chains.objects(), site_sampler.draw(0, self.settings["tries"])
             found = Configuration(self.energy.space.from_unit(site_sampler.means), sites.peaks[:, 0], context.batch)
             label, iou = best_labels(found, batch.labels, self.shape)
-            target, counted = self._targets(label, iou, draw, context, batch)
+            target, counted = self._targets(label, iou, draw, context, batch), batch.counts(found, label)
         self.report_negatives(indices[0], context, history)
         odds = self._log_weights(draw, sites, context, batch).logsumexp(1)
         right = target > 0
@@ -89,20 +89,17 @@ class Detection(EnergyModule):
         insertion = self.energy.insertion(added, context, batch.maps, draw.occupant.repeat_interleave(tries)).sum(1)
         return draw.log_weights + (insertion.detach() - insertion).view(-1, tries)
 
-    def _targets(
-        self, label: Tensor, iou: Tensor, draw: SiteDraw, context: Configuration, batch: Batch
-    ) -> tuple[Tensor, Tensor]:
-        """Return each site's target probability, and whether the site counts in the loss.
+    def _targets(self, label: Tensor, iou: Tensor, draw: SiteDraw, context: Configuration, batch: Batch) -> Tensor:
+        """Return each site's target probability.
 
         The target is 0 if no label matches, or if another object of the sample already matches that label. It is
-        `loose_credit` for a loosely placed match, and otherwise 1. Sites on difficult labels do not count.
+        `loose_credit` for a loosely placed match, and otherwise 1.
         """
         claimed, _ = best_labels(context, batch.labels, self.shape)
         claims = torch.bincount(claimed + 1, minlength=len(batch.labels) + 1)[label + 1]
         own_claim = functional.pad(claimed, (0, 1), value=-2)[draw.occupant] == label
         free = (label >= 0) & (claims <= own_claim.long())
-        target = free * torch.where(iou >= IOUS[1], 1.0, self.settings["loose_credit"])
-        return target, ~functional.pad(batch.difficult, (0, 1))[label]
+        return free * torch.where(iou >= IOUS[1], 1.0, self.settings["loose_credit"])
 
     def _roughness(self) -> Tensor | float:
         """Return the sum of squared differences between adjacent entries of the learned tables.

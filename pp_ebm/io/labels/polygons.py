@@ -7,15 +7,20 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import shapely
 
+from pp_ebm.io.labels.check import check_spread
+from pp_ebm.io.labels.detect_format import read_entries
+from pp_ebm.io.labels.labels import Entry
+from pp_ebm.io.labels.masks import split_masks
+from pp_ebm.io.labels.names import base_name, key, stem_of
+from pp_ebm.io.labels.notes import tell
+from pp_ebm.io.labels.target import Target
+from pp_ebm.io.labels.to_pixels import place
 from pp_ebm.io.rasters import Frame, Location
 from pp_ebm.utils.errors import UserError
-
-if TYPE_CHECKING:
-    from pp_ebm.io.labels.labels import Entry
 
 ADVICE = "Draw it over this image, or give the image its georeferencing"
 STORED_SPACES = {"layer": "map", "table": "pixels"}
@@ -33,9 +38,6 @@ class Polygons:
     def read(cls, option: str, path: str | None) -> Self | None:
         if path is None:
             return None
-        from pp_ebm.io.labels.detect_format import read_entries
-        from pp_ebm.io.labels.masks import split_masks
-
         if not (file := Path(path).expanduser()).is_file():
             raise UserError(f"{option}={path}: no such file. Check the path.")
         entries = read_entries(file)
@@ -64,29 +66,31 @@ class Polygons:
 
     def on(self, image: Location, frame: Frame) -> dict[str, shapely.Geometry]:
         """Return the part of each polygon that lies on an image, in the image's pixels and keyed by name."""
-        from pp_ebm.io.labels.check import check_spread
-        from pp_ebm.io.labels.notes import tell
-        from pp_ebm.io.labels.target import Target
-        from pp_ebm.io.labels.to_pixels import place
+        in_pixels = frame.transform is None or self.entry.space == "pixels"
+        named = in_pixels and any(stem_of(owner) != base_name(owner) for owner in self.entry.owners)
+        return self._placed(self._drawn_on([image.name] if named else None), Target(image, frame))
 
-        numbered = [self.entry.objects[number]._replace(name=str(number)) for number in self._drawn_on(image, frame)]
+    def ground_of(self, name: str, target: Target | None) -> shapely.Geometry:
+        """Return all that the polygons cover of a labelled image, in its pixels. One that names another is left out."""
+        names = [name] if target is None else [name, target.path.name]
+        return shapely.union_all([*self._placed(self._drawn_on(names), target).values()])
+
+    def _placed(self, numbers: list[int], target: Target | None) -> dict[str, shapely.Geometry]:
+        numbered = [self.entry.objects[number]._replace(name=str(number)) for number in numbers]
         entry = replace(self.entry, objects=numbered, notes=[*self.entry.notes], advice=ADVICE)
-        placed = place(entry, Target(image), shared=True)
+        placed = place(entry, target, shared=True)
         check_spread(placed, placed.labels.geometries, fewest=1)
         entry.notes = [note for note in entry.notes if note not in self._told]
         self._told.update(entry.notes)
         tell([entry])
-        labels = placed.labels
-        parts = shapely.intersection(
-            shapely.make_valid(labels.geometries), shapely.box(0, 0, frame.width, frame.height)
-        )
+        labels, parts = placed.labels, shapely.make_valid(placed.labels.geometries)
+        if target is not None:
+            parts = shapely.intersection(parts, shapely.box(0, 0, *target.size))
         return {self.names[int(k)]: part.buffer(0) for k, part in zip(labels.classes, parts, strict=True) if part.area}
 
-    def _drawn_on(self, image: Location, frame: Frame) -> list[int]:
-        """Return the numbers of the polygons that may lie on an image. In pixels, each may name its own image."""
-        from pp_ebm.io.labels.names import base_name, key, stem_of
-
-        owners = self.entry.owners
-        if frame.transform is not None or not any(stem_of(owner) != base_name(owner) for owner in owners):
+    def _drawn_on(self, names: list[str] | None) -> list[int]:
+        """Return the numbers of the polygons that name no image, or one of these. None stands for every image."""
+        if names is None or not self.entry.owners:
             return [*range(len(self.entry.objects))]
-        return [k for k, owner in enumerate(owners) if not owner or key(stem_of(owner)) == key(stem_of(image.name))]
+        keys = {key(each) for name in names for each in (name, stem_of(name))}
+        return [k for k, owner in enumerate(self.entry.owners) if not owner or {key(owner), key(stem_of(owner))} & keys]
