@@ -23,10 +23,9 @@ from pp_ebm.learning.run import TrainingRun
 from pp_ebm.learning.stages import run_stages
 from pp_ebm.models.trained import TrainedModel
 
-PAPER = ["energy=paper", "fit=contrastive"]
+PAPER = ["energy=paper", "fit=contrastive", "fit.noise=[0.0]"]
 NO_NEIGHBOURS = "without crowd and pair_table"
 REFITS = {
-    "PP_m": [*PAPER, "fit.learn=weights"],
     "PP_w": PAPER,
     NO_NEIGHBOURS: ["without=[crowd,pair_table]"],
     "without crowd": ["without=[crowd]"],
@@ -66,7 +65,7 @@ class Study:
     def matches(self, entry: Entry, setting: Setting) -> list[list[Matches]]:
         """Return each image's matches, for each IoU."""
         model = entry.model
-        settings = dict(model.methods[entry.method])
+        settings = dict(model.methods.get(entry.method, {}))
         settings |= {key: round(settings[key] * entry.quality) for key in ("burn_in", "draws") if key in settings}
         model = dataclasses.replace(model, methods={entry.method: settings})
         key = json.dumps([model.energy, model.sampler, model.methods, model.calibrations, setting])
@@ -104,7 +103,13 @@ class Study:
         return f"{average_precision(found):.3f}, {gap.difference:+.3f} ({gap.low:+.3f}, {gap.high:+.3f})"
 
     def _run(self, options: Sequence[str], output: Path) -> TrainingRun:
-        fixed = ["+experiment=dota05", "start_from=vehicles", "stages=[energy]", f"data.root={self.data}"]
+        fixed = [
+            "+experiment=dota05",
+            "fit=detection",
+            "start_from=vehicles",
+            "stages=[energy]",
+            f"data.root={self.data}",
+        ]
         run = TrainingRun(
             plain(load_config("train", [*fixed, f"maps_dir={self.output}/maps", f"output={output}", *options]))
         )
@@ -156,16 +161,11 @@ def page_lines(study: Study) -> Iterator[str]:
     yield from ("\n## The run's length\n", *study.table(lengths, ours, [VAL[0], TEST[0]]))
     ablations = {"shipped": ours} | {name: Entry(study.refit(name)) for name in REFITS if name.startswith("without")}
     yield from ("\n## Each prior, left out with a refit\n", *study.table(ablations, ours, VAL))
-    papers = {name: study.refit(name) for name in ("PP_m", "PP_w")}
-    entries |= {
-        f"{name}, {method}": Entry(papers[name], method) for name in papers for method in ("papangelou", "marginal")
-    }
+    whole = Entry(study.refit("PP_w"))
     for settings in (VAL, TEST):
-        yield from ("\n## Against localmax and the paper's models\n", *study.table(entries, localmax, settings))
-    plot_curves(study, {k: v for k, v in entries.items() if "marginal" not in k}).savefig(
-        study.output / "curves.png", dpi=100
-    )
-    whole = entries["PP_w, marginal"]
+        yield from ("\n## Against localmax\n", *study.table(entries, localmax, settings))
+    curves = entries | {"peaks": Entry(study.shipped, "peaks"), "PP_w": whole}
+    plot_curves(study, curves).savefig(study.output / "curves.png", dpi=100)
     muted = {f"without {' and '.join(names)}": Entry(silenced(whole.model, names)) for names in PAPER_PRIORS}
     yield from ("\n## Each prior of PP_w, at weight 0\n", *study.table({"PP_w, marginal": whole} | muted, whole, VAL))
 

@@ -14,7 +14,8 @@ from pp_ebm.models.trained import TrainedModel
 from pp_ebm.sampling import Sampler
 
 SCENES = ["+experiment=synthetic", "data.synthetic={size:96,train:16,val:6}", "data.hold_out_one_in=2", "int8=false",
-          "start_from=vehicles", "stages=[comparison]", "fit=contrastive"]  # fmt: skip
+          "start_from=vehicles", "stages=[comparison]", "fit=contrastive",
+          "fit.noise=[0.3]", "evaluation.noise=[0.3]"]  # fmt: skip
 
 
 def corrections(sample, labels, difficult):
@@ -54,15 +55,14 @@ def test_an_empty_image_needs_no_correction():
 
 
 def test_it_improves_detection_from_a_poor_start(tmp_path):
-    poor = ["energy.terms.position.weight=0.5", "energy.terms.presence.weight=-1.5", "energy.terms.constant.weight=2"]
+    poor = ["energy.terms.position.weight=0.5", "energy.terms.presence.weight=-2", "energy.terms.constant.weight=2"]
     fits = "+comparison.fits={start:{fit:null},fitted:{fit:{steps:25,learning_rate:0.4}}}"
     main(["train", *SCENES, *poor, fits, "comparison.baselines=[]", f"output={tmp_path}"])
     start, _, fitted, _ = json.loads((tmp_path / "comparison.json").read_text())
-    print(start, fitted)
     assert fitted["ap"] > 0.8 and fitted["difference"] == pytest.approx(fitted["ap"] - start["ap"])
     assert 0.1 < fitted["low"] <= fitted["difference"] <= fitted["high"]
     assert f"| fitted, marginal | {fitted['ap']:.3f}, +" in (tmp_path / "comparison.md").read_text()
-    assert TrainedModel.load(tmp_path / "start" / "model").energy["terms"]["constant"]["weight"] == 1
+    assert TrainedModel.load(tmp_path / "start" / "model").energy["terms"]["constant"]["weight"] == 2
 
 
 @pytest.mark.parametrize(
