@@ -11,7 +11,7 @@ wp.set_module_options({"enable_backward": False, "fuse_fp": False})
 @wp.kernel
 def climb(
     first: int, lane: int, birth: wp.array3d[float], pixels: wp.array2d[int], known: wp.array3d[int], out: wp.array[int]
-):
+) -> None:
     """Write the flat index of the pixel on which steepest ascent from one of `pixels` ends. A tie leads to the first.
 
     `known` starts at -1, and keeps the answers so far, which cut short the long climbs across a plateau.
@@ -39,7 +39,7 @@ def climb(
 @wp.kernel
 def keep_basins(
     first: int, lane: int, summits: wp.array[int], birth: wp.array[float], least_mass: float, role: wp.array[int]
-):
+) -> None:
     """Mark the pixels of a basin of enough mass in `role`: the first with 2, the others with 1. `summits` is sorted."""
     start = first + wp.tid()
     if start > 0 and summits[wp.max(start - 1, 0)] == summits[start]:
@@ -68,7 +68,7 @@ def average(
     periodic: int,
     cdf: wp.array[wp.float64],
     means: wp.array2d[float],
-):
+) -> None:
     """Write one site's mean object, and the running sum of its pixels' weights, which begins at `starts[site] + site`.
 
     `mark_rows` has each pixel's row of `table`, and bit k of `periodic` says whether mark k wraps around. `bins`
@@ -110,7 +110,7 @@ def find_occupants(
     dimension: int,
     owner: wp.array3d[int],
     occupants: wp.array2d[int],
-):
+) -> None:
     """Enter one bucket's objects in `occupants` (2, sites), which starts at -1: the last slot, and the count - 1."""
     bucket = first + wp.tid()
     capacity = rows.shape[0] // count.shape[0]
@@ -149,7 +149,7 @@ def log_sum(samples: wp.array3d[float], site: int, whole: bool) -> wp.float64:
 
 
 @wp.kernel
-def integrate(first: int, lane: int, samples: wp.array3d[float], lone_odds: wp.array[float]):
+def integrate(first: int, lane: int, samples: wp.array3d[float], lone_odds: wp.array[float]) -> None:
     """Write one site's log odds under the object terms."""
     site = first + wp.tid()
     lone_odds[site] = float(log_sum(samples, site, False)) - wp.log(float(samples.shape[1]))
@@ -166,7 +166,7 @@ def summarise(
     periodic: int,
     chances: wp.array[wp.float64],
     shifts: wp.array2d[float],
-):
+) -> None:
     """Write one site's probability in one draw, and how far the energy moves its object from the proposals' mean.
 
     That mean is known exactly, so only the difference between weighted and unweighted tries is sampled.
@@ -196,7 +196,7 @@ def pool_draws(
     caution: float,
     units: wp.array2d[float],
     frequency: wp.array[wp.float64],
-):
+) -> None:
     """Write one site's mean probability over the draws, and add its mean shift to `units`.
 
     The shift is shrunk toward 0 by its own Monte Carlo error, which a longer run lowers.

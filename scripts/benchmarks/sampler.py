@@ -33,7 +33,7 @@ def settled(side: int, chains: int = 1, moves_per_object: float = Sampler.moves_
 
 @section("strauss", default=True)
 def against_spatstat(_: Namespace) -> Iterator[str]:
-    """Compare the effective samples of the count per second with spatstat's, after burn-in."""
+    """Compare the effective samples of the count per CPU second with spatstat's, on one thread after burn-in."""
     if not shutil.which("Rscript"):
         yield "skipped: install R and spatstat.random"
         return
@@ -42,16 +42,15 @@ def against_spatstat(_: Namespace) -> Iterator[str]:
         best, speed = max(_spatstat(side, moves, share) for share in shifts)
         yield f"{side}²: rmh {best:.1f} samples/s, at {speed / 1e6:.2f} M moves/s"
         for chains in batches:
-            for count in (1, 2):
-                with thread_count(count):
-                    running, start = settled(side, chains, moves_per_object=4), time.perf_counter()
-                    history = running.run(600 if chains > 1 else 1500)
-                seconds = time.perf_counter() - start
-                rate, points = effective_sample_size(history.count) / seconds, history.count.double().mean()
-                yield (
-                    f"  {points:.0f} points, {chains} chains, {count} threads: {rate:.0f} samples/s, "
-                    f"{rate / best:.2f} times rmh, at {history.tried.sum() / seconds / 1e6:.2f} M moves/s"
-                )
+            with thread_count(1):
+                running, start = settled(side, chains, moves_per_object=4), time.process_time()
+                history = running.run(20_000 if (side, chains) == (SIDE_OF_70, 1) else 600 if chains > 1 else 1500)
+            seconds = time.process_time() - start
+            rate, points = effective_sample_size(history.count) / seconds, history.count.double().mean()
+            yield (
+                f"  {points:.0f} points, {chains} chains: {rate:.0f} samples/s, "
+                f"{rate / best:.2f} times rmh, at {history.tried.sum() / seconds / 1e6:.2f} M moves/s"
+            )
 
 
 def _spatstat(side: int, moves: int, shifts: float) -> tuple[float, float]:

@@ -1,5 +1,5 @@
 # Arguments: the window's side, the number of moves, and the share of shifts among them.
-# Prints moves a second, then the count at 20,000 even steps.
+# Prints moves per CPU second, then the count at 20,000 even steps.
 suppressMessages(library(spatstat.random))
 given <- as.numeric(commandArgs(TRUE))
 set.seed(0)
@@ -10,7 +10,7 @@ chain <- function(start, moves, track) {
   rmh(model, start = list(x.start = start), control = control, verbose = FALSE)
 }
 settled <- chain(runifpoint(round(0.0043 * given[1]^2), square(given[1])), 2e5, FALSE)
-cat(given[2] / 2 / system.time(chain(settled, given[2] / 2, FALSE))[["elapsed"]], "\n")
+cat(given[2] / 2 / system.time(chain(settled, given[2] / 2, FALSE))[["user.self"]], "\n")
 history <- attr(chain(settled, given[2], TRUE), "history")
 count <- cumsum(history$accepted * ((history$proposaltype == "Birth") - (history$proposaltype == "Death")))
 cat(count[seq(1, given[2], by = given[2] / 20000)], "\n")

@@ -17,7 +17,7 @@ def accumulate(
     size: int,
     cdf: wp.array[wp.float64],
     mass: wp.array3d[float],
-):
+) -> None:
     """Write one bucket's running sum of birth mass, in `size`² + 1 entries from 0, and its total.
 
     Each bucket has a sum of its own, so no bit of it depends on the rest of the batch.

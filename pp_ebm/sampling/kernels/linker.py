@@ -87,5 +87,5 @@ class Linker:
         copy.__annotations__ = {name: self._resolve(kind) for name, kind in annotations.items()}
         for name, kind in annotations.items():
             if by_reference and isinstance(kind, Late) and kind.name == "State" and name != "return":
-                copy.__annotations__[name] = wp.ref[copy.__annotations__[name]]  # type: ignore[misc]
+                copy.__annotations__[name] = wp.ref[copy.__annotations__[name]]
         return copy
