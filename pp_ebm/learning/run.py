@@ -13,7 +13,6 @@ from pp_ebm.energy import Energy
 from pp_ebm.evaluation import Matches
 from pp_ebm.io.labels import LabelledImage
 from pp_ebm.io.trained_plots import remember_plots
-from pp_ebm.io.trained_plots import remember_plots
 from pp_ebm.learning.budget import Budget
 from pp_ebm.learning.checkpoint_names import checkpoint_path
 from pp_ebm.learning.config import TrainConfig
@@ -153,8 +152,6 @@ class TrainingRun:
     def save(self, model: TrainedModel) -> None:
         if self.is_rank_zero:
             model.save(self.folder)
-            earlier = self.config["start_from"] or (None if "network" in self.stages else self.folder)
-            remember_plots(self.folder, self.config.get("region"), earlier)
             earlier = self.config["start_from"] or (None if "network" in self.stages else self.folder)
             remember_plots(self.folder, self.config["region"], earlier)
         if self._trainer:
