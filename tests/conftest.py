@@ -57,13 +57,14 @@ def make_detections():
     def make(frame, shape="rectangle", count=3):
         centres = np.array([[12.5, 10.25], [30, 25], [48.75, 14]])
         marks = {"width": [4, 5, 4.5], "length": [10, 14, 9], "angle": [0.3, 1.9, 3], "radius": [5, 5, 5]}
-        unit = shapely.box(-0.5, -0.5, 0.5, 0.5) if shape == "rectangle" else shapely.Point(0, 0).buffer(0.5)
+        unit = shapely.box(-0.5, -0.5, 0.5, 0.5) if shape in ("rectangle", "box") else shapely.Point(0, 0).buffer(0.5)
         outlines = []
         for centre, width, length, angle, _ in zip(centres, *marks.values(), strict=True):
-            sized = affinity.scale(unit, *((10, 10) if shape == "disc" else (length, width)))
-            placed = affinity.translate(affinity.rotate(sized, angle, use_radians=True), *centre)
+            turn, sides = (0, (width, length)) if shape == "box" else (angle, (length, width))
+            sized = affinity.scale(unit, *((10, 10) if shape == "disc" else sides))
+            placed = affinity.translate(affinity.rotate(sized, turn, use_radians=True), *centre)
             outlines.append([centre] if shape == "point" else placed.exterior.coords[:-1])
-        kept = {name: np.array(marks[name], float) for name in MARKS[shape]}
+        kept = {name: np.array(marks["length" if name == "height" else name], float) for name in MARKS[shape]}
         scores, classes = np.array([0.9, 0.6, 0.3]), np.array(["car", "=van", "car"])
         return Detections(shape, centres, scores, kept, np.array(outlines), frame, classes, ("car", "=van"))[:count]
 

@@ -4,6 +4,8 @@
   pp-ebm evaluate labels=colony detections=outputs/colony distance=10
   pp-ebm evaluate labels=nuclei detections=outputs/nuclei match=mask iou=0.5
 
+Where the labels are upright boxes, it also gives AP50 and AP50-95 by COCO's rules.
+
 Options:
   iou=[0.25,0.5,0.75]   overlaps to report
   match=iou|mask        exact polygon overlap, or overlap in whole pixels
@@ -23,12 +25,15 @@ from pathlib import Path
 from omegaconf import DictConfig, OmegaConf
 
 from pp_ebm.cli.config import load_config
+from pp_ebm.evaluation.coco_ap import coco_ap
 from pp_ebm.evaluation.files import MATCHERS, match_pairs, read_pairs, summarise
 from pp_ebm.report.curves import plot_precision_recall
 from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.validation import check_choice, check_number
 
+COCO_FILE = "coco_ap.json"
+FAINT = 0.15
 COLUMNS = {
     "ap": "AP",
     "f1": "F1",
@@ -64,7 +69,20 @@ def main(argv: list[str]) -> None:
         path.write_text(json.dumps(rows, indent=2) + "\n")
     with atomic_path(output / "precision_recall.png") as path:
         plot_precision_recall(curves, path)
-    print(f"metrics.json and precision_recall.png are in {output}")
+    written = ["metrics.json"]
+    (output / COCO_FILE).unlink(missing_ok=True)
+    if kind == "iou" and all(labels.upright for labels, _ in pairs):
+        figures = coco_ap(pairs, bool(config.per_class))
+        print("By COCO's rules:", *(f"{name} {value:.4f}" for name, value in figures.items()), sep="  ")
+        with atomic_path(output / COCO_FILE) as path:
+            path.write_text(json.dumps(figures, indent=2) + "\n")
+        written.append(COCO_FILE)
+        lowest = min((each.scores.min() for _, each in pairs if each.scores is not None and len(each)), default=0)
+        if lowest > FAINT:
+            print(
+                f"No detection scores under {lowest:.2f}, and AP needs the faint ones too: run infer with threshold=0."
+            )
+    print(f"{', '.join(written)} and precision_recall.png are in {output}")
 
 
 def _criteria(config: DictConfig) -> tuple[str, list[float]]:

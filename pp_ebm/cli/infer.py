@@ -13,7 +13,7 @@ Options:
   model=discs|crowns|plantation|contours no training; docs/classical.md lists their options
     model.radius=[4,9]|[1.5m,3m]|[2um,4um]  model.polarity=bright|dark  model.band=green|2|exg|ndvi
   output=DIR                             default: outputs/detections
-  formats=[geojson,csv,png,dota]         also gpkg, qgis, imagej, coco, yolo-obb and mask
+  formats=[geojson,csv,png,dota]         also gpkg, qgis, imagej, coco, yolo, yolo-obb and mask
   formats=[html,reasons]                 a page to review and correct in; a picture of each term's contribution
   threshold=P                            default: the model's; 0 keeps every candidate
   method=marginal|papangelou|localmax|peaks|multiple_birth_death    default: the model's
@@ -43,7 +43,6 @@ from typing import TYPE_CHECKING, Any, cast
 
 from pp_ebm.cli.config import PATH_OPTIONS, load_config
 from pp_ebm.cli.values import plain
-from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters import find_images
 from pp_ebm.io.rasters.stacks import split_all
 from pp_ebm.jobs.options import DetectOptions, DetectorConfig, RunOptions
@@ -55,6 +54,7 @@ from pp_ebm.utils.errors import UserError
 from pp_ebm.utils.validation import check_integer
 
 if TYPE_CHECKING:
+    from pp_ebm.io.labels.polygons import Polygons
     from pp_ebm.jobs.run import InferenceRun
 
 SMALLEST_TILE = 64
@@ -114,6 +114,14 @@ def _follow(run: "InferenceRun") -> int:
     return sum(job.finished is None for job in run.jobs)
 
 
+def _polygons(option: str, path: str | None) -> "Polygons | None":
+    if path is None:
+        return None
+    from pp_ebm.io.labels.polygons import Polygons  # on use, as the label readers are slow to load
+
+    return Polygons.read(option, path)
+
+
 def _run_options(options: dict[str, Any]) -> RunOptions:
     # Saved jobs hash these keys in this order, so a newer one is present only where it is given.
     asked = {key: options[key] for key in ("threshold", "seed", "gsd", "bands")}
@@ -121,8 +129,8 @@ def _run_options(options: dict[str, Any]) -> RunOptions:
     return RunOptions(
         check_formats(options["formats"]),
         cast(DetectOptions, asked),
-        Polygons.read("region", options["region"]),
-        Polygons.read("plots", options["plots"]),
+        _polygons("region", options["region"]),
+        _polygons("plots", options["plots"]),
         options["statistics"],
         options["diagnostics"],
     )

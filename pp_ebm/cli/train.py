@@ -8,7 +8,7 @@
 
 Options:
   data.root=DIR  output=DIR           the model is left in DIR/model; the same command resumes
-  shape=point|disc|ellipse|rectangle  default: point for points, else rectangle
+  shape=point|disc|ellipse|rectangle|box  default: point for points, box for upright boxes, else rectangle
   classes=[a,b] | {name:[a,b]}        picks or merges the labels' classes
   region=FILE                         polygons around the labelled areas, if images are labelled in part
   bands=all  data.gsd=METRES          bands and pixel size, where the files do not say

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from pp_ebm.io.labels import LabelledImage
 from pp_ebm.io.rasters.opening import read_frame
 from pp_ebm.io.rasters.resampling import WorkingScale
-from pp_ebm.shapes import SHAPES, Point, Rectangle, Shape
+from pp_ebm.shapes import SHAPES, Box, Point, Rectangle, Shape
 from pp_ebm.utils.errors import UserError
 
 OBJECT_SIZE, SMALLEST_SIZE = 18.0, 4.0
@@ -28,7 +28,10 @@ def class_counts(samples: Sequence[LabelledImage]) -> dict[str, int]:
 
 
 def choose_shape(samples: Sequence[LabelledImage], name: str | None) -> type[Shape]:
-    """Return the named shape. The default is `Point` if most labels have no area, and `Rectangle` otherwise."""
+    """Return the named shape.
+
+    The default is `Point` if most labels have no area, `Box` if all are upright boxes, and `Rectangle` otherwise.
+    """
     if name is not None and name not in SHAPES:
         raise UserError(f"There is no shape '{name}'; choose one of {', '.join(SHAPES)}.")
     if name == "point":
@@ -41,7 +44,9 @@ def choose_shape(samples: Sequence[LabelledImage], name: str | None) -> type[Sha
             f"{pointed[0]}: it has points or lines as labels, which give no {name or Rectangle.name}. "
             "Use shape=point, or leave them out with classes=."
         )
-    return SHAPES[name] if name else Rectangle
+    if name:
+        return SHAPES[name]
+    return Box if all(sample.labels.upright for sample in samples) else Rectangle
 
 
 def choose_scale(

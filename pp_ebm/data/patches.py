@@ -15,7 +15,7 @@ from pp_ebm.data.degradation import DEGRADATIONS, degrade
 from pp_ebm.data.relief import light_angle
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.network.targets import PatchLabels, build_targets
-from pp_ebm.shapes import ObjectSpace
+from pp_ebm.shapes import Box, ObjectSpace
 from pp_ebm.utils.validation import check_choice
 
 NEAR_OBJECT = 0.7
@@ -177,6 +177,8 @@ def _copy_window(pixels: np.ndarray, left: int, top: int, window: np.ndarray) ->
 
 
 def _upright(images: Sequence[TrainingImage], space: ObjectSpace) -> bool:
-    """Tell whether the shape has an angle, and the labels are boxes along the image's axes."""
+    """Tell whether the shape is a box, or has an angle while the labels all lie along the image's axes."""
+    if issubclass(space.shape, Box):
+        return True
     objects = space.shape.from_rows(torch.cat([image.rows for image in images]))
     return "angle" in space.marks and bool(((2 * objects.axes[2]).sin().abs() < 1e-3).all())

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pp_ebm.energy.maps import Image
-from pp_ebm.shapes import Rectangle, Shape, xp
+from pp_ebm.shapes import Box, Rectangle, Shape, xp
 from pp_ebm.shapes.xp import Scalar
 
 RIM_POINTS, INNER_POINTS = 16, 24
@@ -37,7 +37,7 @@ def rim(a: Shape) -> list[RimPoint]:
     """Return `RIM_POINTS` points spread around an object's outline."""
     width, length, _ = a.axes
     points = []
-    for u, v, along, across in _unit_rim(isinstance(a, Rectangle)):
+    for u, v, along, across in _unit_rim(isinstance(a, Rectangle | Box)):
         along, across = 0.5 * width * along, 0.5 * length * across
         piece = xp.sqrt(along**2 + across**2)
         points.append(RimPoint(*_placed(a, u, v), *_turned(a, along / piece, across / piece), piece))
@@ -46,7 +46,7 @@ def rim(a: Shape) -> list[RimPoint]:
 
 def interior(a: Shape) -> list[tuple[Scalar, Scalar]]:
     """Return points inside an object that each represent an equal area."""
-    if isinstance(a, Rectangle):
+    if isinstance(a, Rectangle | Box):
         return [_placed(a, (2 * i + 1) / 6 - 1, (2 * j + 1) / 4 - 1) for i in range(6) for j in range(4)]
     spiral = ((math.sqrt((k + 0.5) / INNER_POINTS), k * GOLDEN_ANGLE) for k in range(INNER_POINTS))
     return [_placed(a, out * math.cos(turn), out * math.sin(turn)) for out, turn in spiral]

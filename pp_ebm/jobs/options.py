@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.plugins import load_plugins
 
 if TYPE_CHECKING:
     from pp_ebm.inference.detector import Detector
     from pp_ebm.inference.image_scale import Gsd
+    from pp_ebm.io.labels.polygons import Polygons
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,14 @@ import numpy as np
 import torch
 
 from pp_ebm.data.image_scales import ImageScales
-from pp_ebm.data.label_statistics import choose_scale, choose_shape, class_counts, nearest_distances
+from pp_ebm.data.label_statistics import choose_scale, class_counts, nearest_distances
 from pp_ebm.data.preprocessing import Preprocessing
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Configuration
 from pp_ebm.energy.configuration import close_pairs
 from pp_ebm.io.labels import LabelledImage
 from pp_ebm.io.rasters.resampling import WorkingScale
+from pp_ebm.learning.shape_choice import shape_of_run
 from pp_ebm.models.trained import TrainedModel
 from pp_ebm.shapes import SHAPES, Point, Shape
 from pp_ebm.shapes.oriented import Oriented
@@ -57,11 +58,8 @@ def choose_preprocessing(
             f"The labels have {len(classes)} classes, and the network holds {most}. Pick or merge some with classes=, "
             f"or give network.architecture.bins={2 * len(classes)}."
         )
-    data, shape, bands = config["data"], config["shape"] or config["energy"]["shape"], config["bands"]
-    if start:
-        pointed = not shape and choose_shape(samples, None) is Point
-        shape, bands = Point.name if pointed else shape or start.energy["shape"], bands or start.bands
-    shape = choose_shape(samples, shape)
+    data, shape = config["data"], shape_of_run(samples, config, start)
+    bands = start.bands if start and not config["bands"] else config["bands"]
     return Preprocessing(shape, classes, bands, _scale(samples, shape, data, start), config["network"]["normalise"])
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from pp_ebm.report.overlay import OverlaySink
 from pp_ebm.results.detections import Detections
-from pp_ebm.results.writers.boxes import Task1Sink, YoloSink, merge_task1, write_yolo_classes
+from pp_ebm.results.writers.boxes import Task1Sink, YoloObbSink, YoloSink, merge_task1, write_yolo_classes
 from pp_ebm.results.writers.coco import CocoSink, merge_coco
 from pp_ebm.results.writers.geojson import GeoJsonSink
 from pp_ebm.results.writers.geopackage import GeoPackageSink
@@ -94,7 +94,8 @@ FORMATS = {
     "gpkg": Format(_from_frame(GeoPackageSink)),
     "qgis": Format(_from_frame(QgisSink)),
     "imagej": Format(_from_frame(RoiSetSink)),
-    "yolo-obb": Format(_from_frame(YoloSink), write_yolo_classes, r"classes\.txt"),
+    "yolo": Format(_from_frame(YoloSink), write_yolo_classes, r"classes\.txt"),
+    "yolo-obb": Format(_from_frame(YoloObbSink), write_yolo_classes, r"classes\.txt"),
     "mask": Format(_from_frame(MaskSink)),
     "dota": Format(_from_frame(Task1Sink), merge_task1, r"task1_.*\.txt", per_image=False),
     "coco": Format(_from_frame(CocoSink), merge_coco, r"coco\.json", per_image=False),
@@ -111,4 +112,6 @@ def check_formats(formats: str | Sequence[str] | None) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(str(name).lower() for name in listed))
     if unknown := [name for name in names if name not in FORMATS]:
         raise UserError(f"Unknown format {unknown[0]!r}. Choose from {', '.join(FORMATS)}.")
+    if {"yolo", "yolo-obb"} <= {*names}:
+        raise UserError("The formats yolo and yolo-obb write files of the same names. Give one of them.")
     return names

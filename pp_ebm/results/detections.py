@@ -25,6 +25,7 @@ MARKS = {
     "disc": ("radius",),
     "ellipse": ("width", "length", "angle"),
     "rectangle": ("width", "length", "angle"),
+    "box": ("width", "height"),
     "contour": (),
 }
 
@@ -37,11 +38,11 @@ class Detections:
     over the image.
 
     Attributes:
-        shape: "point", "disc", "ellipse", "rectangle" or "contour".
+        shape: "point", "disc", "ellipse", "rectangle", "box" or "contour".
         centres: The x and y (N, 2). x runs right and y down, from the outer corner of the top-left pixel.
         scores: The score of each object (N,).
         marks: The columns (N,) that describe each object, by name. Width and length are full axes, and the angle is
-            the long side's, in radians on [0, π) from +x toward +y.
+            the long side's, in radians on [0, π) from +x toward +y. A box has a width along x and a height.
         outlines: The vertices (N, K, 2), with K = 1 for points.
         frame: The image's name, size and georeferencing.
         classes: The class name of each object (N,).

@@ -55,6 +55,9 @@ def size_columns(
     columns = {f"area_{unit}2": areas * pixel_area}
     if "radius" in marks:
         columns[f"radius_{unit}"] = marks["radius"] * np.sqrt(pixel_area)
+    if "height" in marks:
+        columns[f"width_{unit}"] = marks["width"] * pixel_size[0]
+        columns[f"height_{unit}"] = marks["height"] * pixel_size[1]
     if "angle" in marks:
         along = _directions(marks["angle"])
         columns[f"width_{unit}"] = marks["width"] * np.linalg.norm(along[:, ::-1] * pixel_size, axis=1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from PIL import Image
 
 from pp_ebm.results.detections import Detections
-from pp_ebm.results.writers.boxes import YoloSink
+from pp_ebm.results.writers.boxes import YoloObbSink, YoloSink
 from pp_ebm.results.writers.coco import CocoSink, merge_coco
 from pp_ebm.results.writers.geojson import GeoJsonSink
 from pp_ebm.results.writers.geopackage import GeoPackageSink
@@ -82,7 +82,8 @@ FILE_FORMATS = {
     "gpkg": FileFormat((".gpkg",), _by_sink(GeoPackageSink)),
     "qgis": FileFormat((".qgis.gpkg",), _by_sink(QgisSink)),
     "imagej": FileFormat((".zip",), _by_sink(RoiSetSink)),
-    "yolo-obb": FileFormat((".txt",), _by_sink(YoloSink)),
+    "yolo": FileFormat((), _by_sink(YoloSink)),
+    "yolo-obb": FileFormat((".txt",), _by_sink(YoloObbSink)),
     "coco": FileFormat((".coco.json",), _write_coco),
     "mask": FileFormat((".mask.png", ".mask.tif"), _write_mask),
     "png": FileFormat((".png",), lambda found, _, path: path.write_bytes(found._repr_png_())),

@@ -20,6 +20,7 @@ from pp_ebm.utils.tracebacks import defined_at
 MARKS = {
     "radius": {"low": 2, "high": 6},
     "width": {"low": 3, "high": 7, "log": True},
+    "height": {"low": 4, "high": 10, "log": True},
     "length": {"low": 6, "high": 14, "log": True},
 }
 LIMITS = {

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from pp_ebm.shapes import xp
 from pp_ebm.shapes.base import Shape
+from pp_ebm.shapes.box import Box
 from pp_ebm.shapes.disc import Disc
 from pp_ebm.shapes.ellipse import Ellipse
 from pp_ebm.shapes.point import Point
@@ -70,6 +71,11 @@ class ClassedEllipse(Classed, Ellipse):
 @dataclass
 class ClassedRectangle(Classed, Rectangle):
     plain = Rectangle
+
+
+@dataclass
+class ClassedBox(Classed, Box):
+    plain = Box
 
 
 CLASSED: dict[str, type[Shape]] = {shape.name: shape for shape in Classed.__subclasses__()}

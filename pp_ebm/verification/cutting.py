@@ -67,6 +67,8 @@ def _lengths(found: Detections) -> np.ndarray:
         return KDTree(found.centres).query(found.centres, 2)[0][:, 1].clip(4, 12) if len(found) else np.empty(0)
     if found.shape == "contour":
         return np.ptp(found.outlines, axis=1).max(1)
+    if found.shape == "box":
+        return np.maximum(found.marks["width"], found.marks["height"])
     return found.marks["length"] if "length" in found.marks else 2 * found.marks["radius"]
 
 

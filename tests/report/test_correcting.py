@@ -9,7 +9,7 @@ import shapely
 from playwright.sync_api import expect
 
 from pp_ebm.io.labels import read_labelled
-from pp_ebm.shapes import Rectangle
+from pp_ebm.shapes import Box, Rectangle
 from pp_ebm.verification import draw_plots, estimate_count
 from scripts.benchmarks.browser import settle
 from tests.report.browsing import downloaded, on_screen, press, show, texts
@@ -36,6 +36,20 @@ def saved(page, button, path):
         page.get_by_role("button", name=button).click()
     event.value.save_as(path)
     return path
+
+
+def test_a_box_is_resized_and_never_turned(page, scene):
+    found, image = scene(shape="box")
+    show(page, found, image)
+    page.mouse.click(*on_screen(page, [30, 31]))
+    assert "height" in page.text_content("#measures") and "14.0 px" in page.text_content("#measures")
+    drag(page, [32.5, 25], [39, 25])
+    drag(page, [30, 32], [30, 29])
+    boxes = downloaded(page, image)
+    assert boxes.upright
+    assert Box.fit(boxes.geometries).numpy() == pytest.approx(
+        np.array([[12.5, 10.25, 4, 10], [30, 25, 18, 8]]), abs=0.3
+    )
 
 
 def test_the_mouse_adds_moves_resizes_turns_and_deletes(page, scene):

@@ -28,7 +28,7 @@ from pp_ebm.utils.errors import UserError
 
 log = logging.getLogger(__name__)
 
-RESULT_PATTERNS = ("*.csv", "Task1_*.txt", "*.geojson", "*.gpkg", "*.json", "*.mask.*", "*.zip", "*.shp")
+RESULT_PATTERNS = ("*.csv", "Task1_*.txt", "*.geojson", "*.gpkg", "*.json", "*.mask.*", "*.zip", "*.shp", "*.txt")
 
 
 def read_labelled(
@@ -116,17 +116,19 @@ def read_detections(path: str | Path, images: Mapping[str, Path], labelled: Coll
     Where images share a stem, a result of that name belongs to the one that is `labelled`.
     """
     path = _existing(path)
-    choices = (sorted({*path.glob(pattern)} - {path / "summary.csv"}) for pattern in RESULT_PATTERNS)
+    choices = (
+        sorted({*path.glob(pattern)} - {path / "summary.csv", path / "classes.txt"}) for pattern in RESULT_PATTERNS
+    )
     files = next(filter(None, choices), []) if path.is_dir() else [path]
     entries, unused = [], []
     for file in files:
         try:
-            entries += read_task1(file) if file.suffix.lower() == ".txt" else read_entries(file)
+            entries += read_task1(file) if _is_task1(file, alone=not path.is_dir()) else read_entries(file)
         except NotLabels as error:
             unused.append((file, error.reason))
     if len(unused) == len(files):
         seen = f" Passed over {describe_unused(unused)}." if unused else ""
-        raise UserError(f"{path}: no detections found.{seen} Give a result folder, a CSV or DOTA Task 1 lines.")
+        raise UserError(f"{path}: no detections found.{seen} Give a result folder, a CSV, or DOTA or YOLO lines.")
     _interpret(entries, None)
     merged: dict[str, Entry] = {}
     for entry in entries:
@@ -142,6 +144,14 @@ def read_detections(path: str | Path, images: Mapping[str, Path], labelled: Coll
     if unused:
         log.warning("Passed over %s.", describe_unused(unused))
     return {name: each.labels for name, each in placed.items()}
+
+
+def _is_task1(file: Path, alone: bool) -> bool:
+    """Tell a text file of DOTA Task 1 lines from YOLO's. One that is given `alone` may have any name."""
+    if file.suffix.lower() != ".txt":
+        return False
+    words = header_of(file).decode(errors="replace").partition("\n")[0].split()
+    return file.name.startswith("Task1_") or (alone and len(words) not in (5, 6))
 
 
 def _existing(path: str | Path) -> Path:

@@ -18,6 +18,8 @@ from pp_ebm.io.limits import MAX_COORDINATE
 from pp_ebm.utils.errors import UserError
 
 UNNAMED_CLASS = "object"
+UPRIGHT_SHARE = 0.99
+"""An upright box fills this much of its bounding box, even after a change of CRS."""
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError)
 
 
@@ -39,6 +41,12 @@ class Labels:
     def __getitem__(self, rows: np.ndarray) -> Labels:
         scores = None if self.scores is None else self.scores[rows]
         return Labels(self.geometries[rows], self.classes[rows], self.difficult[rows], scores)
+
+    @property
+    def upright(self) -> bool:
+        """Tell whether every label is a box whose sides run along the image's."""
+        areas = shapely.area(self.geometries)
+        return bool(((areas > 0) & (areas >= UPRIGHT_SHARE * shapely.area(shapely.envelope(self.geometries)))).all())
 
     @staticmethod
     def of(objects: Iterable[Label]) -> Labels:

@@ -197,7 +197,7 @@ def _centred(row: Row, header: Header, degrees: bool) -> shapely.Geometry:
         make = geometry.ellipse if row.get("shape") == "ellipse" else geometry.rectangle
         return make(row["x"], row["y"], row["length"], row["width"], turn * number(row["angle"]))
     if {"width", "height"} <= {*row}:
-        if not header.centred:
+        if not header.centred and row.get("shape") != "box":
             raise ValueError("x, y with width and height may be a corner or a centre; use cx, cy or xmin, ..., ymax")
         return geometry.rectangle(row["x"], row["y"], row["width"], row["height"], turn * number(row.get("angle", 0)))
     if "radius" in row:

@@ -1,4 +1,4 @@
-"""Writes oriented boxes in the text formats DOTA Task 1 and YOLO-OBB."""
+"""Writes boxes in the text formats DOTA Task 1, YOLO-OBB and YOLO."""
 
 import re
 import shutil
@@ -33,7 +33,7 @@ def merge_task1(shares: Mapping[str, Path], classes: Sequence[str], folder: Path
                 shutil.copyfileobj(source, target)
 
 
-class YoloSink(Sink):
+class YoloObbSink(Sink):
     """A sink that writes one line per object: its class number, then its corners as fractions of the image."""
 
     def add(self, found: Detections) -> None:
@@ -43,13 +43,29 @@ class YoloSink(Sink):
             np.savetxt(file, np.column_stack([classes, fractions]), fmt=["%d"] + ["%.8f"] * 8)
 
 
+class YoloSink(Sink):
+    """A sink that writes one line per object: its class number, its upright box as fractions, and its score.
+
+    The box is given by its centre and size, and is cut to the image.
+    """
+
+    def add(self, found: Detections) -> None:
+        outlines = _corners(found) if found.shape == "point" or len(found) == 0 else found.outlines
+        fractions = (outlines / [self.frame.width, self.frame.height]).clip(0, 1)
+        low, high = fractions.min(1), fractions.max(1)
+        classes = [found.class_names.index(name) for name in found.classes]
+        with self.path(".txt").open("a") as file:
+            rows = np.column_stack([classes, (low + high) / 2, high - low, found.scores])
+            np.savetxt(file, rows, fmt=["%d"] + ["%.8f"] * 5)
+
+
 def write_yolo_classes(shares: Mapping[str, Path], classes: Sequence[str], folder: Path) -> None:
     append(folder / "classes.txt", (f"{name}\n" for name in classes))
 
 
 def _corners(found: Detections) -> np.ndarray:
     """Return the corners (N, 4, 2) of the box around each object. A point gets a box of one pixel."""
-    if found.shape == "rectangle" or len(found) == 0:
+    if found.shape in ("rectangle", "box") or len(found) == 0:
         return found.outlines.reshape(-1, 4, 2)
     if found.shape in ("point", "disc"):
         return found.centres[:, None] + SQUARE * np.reshape(found.marks.get("radius", 0.5), (-1, 1, 1))

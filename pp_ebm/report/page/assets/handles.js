@@ -16,10 +16,13 @@ function turned(pose, turn) {
   return { ...pose, offsets: all.map((value, k) => value * cos + (k % 2 ? all[k - 1] : -all[k + 1]) * sin) };
 }
 
+/** Return the names of the marks that measure a pose along its angle and across it. A box lies along x. */
+const sidesOf = (pose) => ("height" in pose ? ["width", "height"] : ["length", "width"]);
+
 /** Scale a pose's length, or its width if `across`. A round object or a contour is scaled as a whole. */
 function stretched(pose, factor, across) {
   if (pose.offsets) return { ...pose, offsets: pose.offsets.map((value) => value * Math.max(factor, 0.05)) };
-  const name = "radius" in pose ? "radius" : across ? "width" : "length";
+  const name = "radius" in pose ? "radius" : sidesOf(pose)[across ? 1 : 0];
   return name in pose ? { ...pose, [name]: Math.max(pose[name] * factor, SMALLEST_SIZE) } : pose;
 }
 
@@ -31,7 +34,8 @@ function lengthwise(pose) {
 /** Return the handles of object `i`. Each has a place on the screen, and a `change` that a drag makes to a pose. */
 function handlesOf({ objects, camera }, i) {
   if (objects.reach[i] * camera.scale < HANDLES_FROM) return [];
-  const { x, y, angle = 0, length = 2 * objects.reach[i], width } = objects.pose(i);
+  const now = objects.pose(i), { x, y, angle = 0 } = now;
+  const [length = 2 * objects.reach[i], width] = sidesOf(now).map((name) => now[name]);
   const at = (distance, turn) => camera.toScreen(x + distance * Math.cos(turn), y + distance * Math.sin(turn));
   const sizing = (half, turn, across) => ({
     place: at(half, turn),
@@ -43,7 +47,7 @@ function handlesOf({ objects, camera }, i) {
     round: true,
   };
   const sides = width ? [sizing(width / 2, angle + Math.PI / 2, true)] : [];
-  return [sizing(length / 2, angle, false), ...sides, ...(objects.shape === "disc" ? [] : [turning])];
+  return [sizing(length / 2, angle, false), ...sides, ...(["disc", "box"].includes(objects.shape) ? [] : [turning])];
 }
 
 function drawHandles(context, handles) {

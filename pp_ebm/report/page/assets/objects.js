@@ -26,7 +26,7 @@ class Objects {
     Object.assign(this, { shape, marks, classNames, nouns, extras: unpackColumns(extras), firstPoses: new Map() });
     /** The model's candidates come first, and the objects that the user adds follow them. */
     this.found = this.length = plain.score.length;
-    this.unit = { point: [], rectangle: SQUARE }[shape] ?? CIRCLE;
+    this.unit = { point: [], rectangle: SQUARE, box: SQUARE }[shape] ?? CIRCLE;
     this.vertices = outline?.length ? outline.length / 2 / this.found : this.unit.length;
     this.#allocate(this.found, plain, outline ?? [], []);
     for (let i = 0; i < this.found; i++) this.#trace(i);
@@ -48,8 +48,9 @@ class Objects {
   /** Derive an object's outline from its marks, and its reach from its outline. */
   #trace(i) {
     if (this.marks.length) {
-      const { radius, length, width, angle } = this.columns;
-      const along = radius ? radius[i] : length[i] / 2, across = radius ? radius[i] : width[i] / 2;
+      const { radius, length, width, height, angle } = this.columns;
+      const [first, second] = height ? [width, height] : [length, width];
+      const along = radius ? radius[i] : first[i] / 2, across = radius ? radius[i] : second[i] / 2;
       const cos = Math.cos(angle?.[i] ?? 0), sin = Math.sin(angle?.[i] ?? 0);
       let at = 2 * i * this.vertices;
       for (const [u, v] of this.unit) {
@@ -75,6 +76,7 @@ class Objects {
     const turns = Array.from({ length: this.vertices }, (_, k) => (2 * Math.PI * k) / this.vertices);
     const offsets = turns.flatMap((turn) => [(Math.cos(turn) * length) / 2, (Math.sin(turn) * length) / 2]);
     if (this.shape === "contour") return { x, y, offsets };
+    if (this.shape === "box") return { x, y, width: length, height: length };
     const marks = { length, width: length / 2, radius: length / 2, angle: 0 };
     return { x, y, ...Object.fromEntries(this.marks.map((name) => [name, marks[name]])) };
   }
