@@ -131,7 +131,8 @@ class TrainingRun:
     def point_process(self, energy: Energy) -> dict[str, Any]:
         """Return the fields of a `TrainedModel` that describe its point process, with no calibration."""
         config = self.config
-        kept = {"sampler": config["sampler"], "method": config["method"], "methods": config["methods"]}
+        methods = {name: settings for name, settings in config["methods"].items() if settings is not None}
+        kept = {"sampler": config["sampler"], "method": config["method"], "methods": methods}
         return kept | {"energy": energy.to_config(), "calibrations": {}}
 
     @functools.cached_property

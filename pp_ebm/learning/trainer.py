@@ -136,5 +136,6 @@ def silence_lightning() -> None:
         "LeafSpec",
         "sync_dist",
         "barebones",
+        "IProgress not found",
     ):
         warnings.filterwarnings("ignore", f".*{advice}")

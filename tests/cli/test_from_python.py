@@ -116,7 +116,7 @@ def test_arrays_train_the_model_that_their_files_do(tmp_path, capsys):
 
 
 def test_an_interrupted_call_resumes_with_its_callbacks(tmp_path):
-    options = {"output": tmp_path, "deterministic": True, **ENERGY}
+    options = {"output": tmp_path, "deterministic": True, "methods": {"papangelou": None}, **ENERGY}
     with pytest.raises(KeyboardInterrupt):
         pp_ebm.train(*TINY, callbacks=[Recorder(stop_at=3)], **options)
     pp_ebm.train(*TINY, callbacks=[recorder := Recorder(), TQDMProgressBar()], **options)
