@@ -32,7 +32,8 @@ DOUBTFUL = (
 )
 PROBE = 2.6
 """An image whose result is not plainly usual is also tried this many times larger and smaller."""
-PROBE_MARGIN = 0.1
+ENLARGED_EVIDENCE, REDUCED_MARGIN = 0.24, 0.2
+"""An enlarged image is soft, so little evidence counts. A reduced one shows roofs as cars, so it needs a clear lead."""
 FEWEST_OBJECTS = 5
 
 
@@ -79,13 +80,15 @@ class Familiarity:
         smaller, own, larger = search_scale(
             model, self._raster, device, (used / PROBE, used, used * PROBE)
         ).evidence.values()
-        if max(smaller, larger) < max(own + PROBE_MARGIN, LEAST_EVIDENCE):
+        too_small = larger >= max(own, smaller, ENLARGED_EVIDENCE)
+        if not too_small and smaller < max(own + REDUCED_MARGIN, LEAST_EVIDENCE):
             return ""
+        found = f"The objects look {'smaller' if too_small else 'larger'} than the model expects"
         search = search_scale(model, self._raster, device)
-        if not search.clear or abs(math.log(search.factor / used)) < math.log(PROBE) / 2:
-            return ""
-        found = f"The objects look {'larger' if search.factor < used else 'smaller'} than the model expects"
+        ratio = search.factor / used if too_small else used / search.factor
+        if not search.clear or ratio < math.sqrt(PROBE):
+            return f"{found}, so the resolution may be wrong. Give the image's true gsd=, or try gsd=auto."
         if model.gsd:
             gsd = f"{search.factor * model.gsd:.2g}"
             return f"{found}, as if the image had {gsd} m per pixel. Give its true gsd=, or gsd={gsd}, or gsd=auto."
-        return f"{found}, by about {max(search.factor / used, used / search.factor):.1f} times. Give gsd=auto."
+        return f"{found}, by about {ratio:.1f} times. Give gsd=auto."
