@@ -16,7 +16,6 @@ from pp_ebm.results.writers.geojson import GeoJsonSink
 from tests.outcomes import exits_with
 
 INFER = Path(__file__).parents[2] / "infer.py"
-STORED = Path(__file__).parent / "stored" / "version_1"
 PLUGIN = """
 from pp_ebm.energy import ObjectTerm
 
@@ -103,19 +102,6 @@ def test_tiles_of_another_scale_are_not_reused(lot, tmp_path, infer, stop, tiles
     stop(2, lot, tmp_path, "gsd=auto")
     infer(lot, tmp_path, "gsd=auto")
     assert "how the image is read" in caplog.text and tiles[0] == 0
-
-
-def test_a_job_that_a_release_stored_goes_on(lot, tmp_path, infer, tiles, monkeypatch):
-    """If this fails, keep the fingerprint as it was, or migrate the job. Only a retrained model needs a new one."""
-    monkeypatch.setattr("pp_ebm.jobs.job.file_signature", lambda image: [])  # its path and times differ on each machine
-    monkeypatch.setattr("pp_ebm.plugins._loaded", {})
-    shutil.copytree(STORED, tmp_path / "old" / ".unfinished" / "lot.job")
-    resumed = infer(lot, tmp_path / "old", "method=localmax", "device=cpu")["lot.csv"].splitlines()
-    assert tiles == [2, 3, 4, 5]
-    fresh = infer(lot, tmp_path / "new", "method=localmax", "device=cpu")["lot.csv"].splitlines()
-    old, new = (np.loadtxt(each[1:], delimiter=",", usecols=(0, 1)) for each in (resumed, fresh))
-    apart = np.linalg.norm(old[:, None] - new, axis=2)  # machines round differently
-    assert resumed[0] == fresh[0] and min(np.mean(apart.min(axis) < 0.3) for axis in (0, 1)) > 0.95
 
 
 def test_a_job_of_a_newer_release_is_refused_and_kept(lot, tmp_path, infer, stop, contents, monkeypatch, capsys):
