@@ -39,6 +39,8 @@ ACTIONS = {
     "zoom in and out": ("0", [*"+" * 10, *"-" * 10] * 3),
     "move the threshold": ("0", [*"]" * 15, *"[" * 15] * 2),
     "accept, and go to the next": ("0n", ["a"] * 60),
+    "move and turn an object": ("0n", [*"lleejjqq"] * 8),
+    "add an object, and undo": ("0+++", [*"bu"] * 30),
     "pan, whole image, with a map": ("0mm", PAN),
 }
 """For each action, the keys that set up the view and the keys that are timed."""
