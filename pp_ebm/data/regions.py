@@ -26,7 +26,7 @@ CONTEXT = 32
 def with_region(samples: Sequence[LabelledImage], path: str | None, split: str) -> list[LabelledImage]:
     """Return the samples that the polygons in a file reach, each with its region and only the labels that touch it."""
     if samples and (polygons := Polygons.read("region", path)):
-        regions = place_region(polygons, {sample.name: _target(sample) for sample in samples})
+        regions = place_region(polygons, {sample.name: target_of(sample) for sample in samples})
         if not regions and split == "train":
             raise UserError(
                 f"region={path}: none of its polygons lies on a labelled image, such as {samples[0].name}. "
@@ -74,7 +74,7 @@ def _around(area: shapely.Geometry, margin: int, frame: Frame) -> Box:
     )
 
 
-def _target(sample: LabelledImage) -> Target:
+def target_of(sample: LabelledImage) -> Target:
     if sample.pixels is None:
         return Target(sample.path)
     with open_raster(sample.pixels, "all") as raster:

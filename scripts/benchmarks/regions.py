@@ -1,0 +1,77 @@
+"""Measure training on a few plots of a large mosaic, and the warning for images that are labelled in part."""
+
+import json
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import shapely
+from rasterio.windows import Window
+
+from benchmarks.measure import run
+from benchmarks.sections import section
+from pp_ebm.data.loading import synthetic_sample
+from pp_ebm.data.partial_labels import find_gap, seems_partial
+from pp_ebm.io.labels import LabelledImage, read_labelled
+
+PLOT, PLOTS, SIDE = 256, 6, 20_000
+TRAIN = [sys.executable, Path(__file__).parents[2] / "train.py"]
+BRIEF = "start_from=vehicles network.steps=5 mining.steps=2 fit.steps=2 network.views=1 ~methods.papangelou int8=false"
+SETS = ("palms/train", "palms/test", "gulls/train", "gulls/test", "colonies", "nuclei/train", "nuclei/test", "neon")
+SETS += ("urban_trees", "other_vehicles/estonia", "other_vehicles/germany", "dota05/val", "dota05/test")
+
+
+@section("region_memory")
+def region_memory(_: Namespace) -> Iterator[str]:
+    """Compare the peak memory of training on six plots of a mosaic of 20,000², and on a small image of those plots."""
+    with tempfile.TemporaryDirectory() as name:
+        for side, options in ((3 * PLOT, []), (SIDE, [f"region={name}/{SIDE}.geojson"])):
+            root = _mosaic(Path(name, str(side)), side)
+            usage = run([*TRAIN, f"data.root={root}", f"output={root}_run", *BRIEF.split(), *options])
+            yield f"{side}²: {usage}"
+
+
+def _mosaic(folder: Path, side: int) -> Path:
+    """Write a tiled GeoTIFF of even ground with some labelled car parks, and beside its folder their outlines."""
+    folder.mkdir()
+    step, outlines, lines = side // 3 // PLOT * PLOT, [], ["wkt"]
+    place = {"crs": "EPSG:32631", "transform": rasterio.Affine(0.5, 0, 500_000, 0, -0.5, 5_000_000)}
+    with rasterio.open(
+        folder / "mosaic.tif", "w", "GTiff", side, side, 3, dtype="uint8", tiled=True, compress="packbits", **place
+    ) as file:
+        for top in range(0, side, PLOT):
+            height = min(PLOT, side - top)
+            rows = np.full((3, height, side), 90, np.uint8)
+            for number in (k for k in range(PLOTS) if k // 3 * step == top):
+                sample, corner = synthetic_sample(PLOT, number), np.array([number % 3 * step, top])
+                rows[:, :, corner[0] : corner[0] + PLOT] = np.moveaxis(sample.pixels, 2, 0)
+                lines += [f'"{each}"' for each in shapely.transform(sample.labels.geometries, corner.__add__)]
+                outlines.append(shapely.geometry.mapping(shapely.box(*corner, *corner + PLOT)))
+            file.write(rows, window=Window(0, top, side, height))
+    (folder / "mosaic.csv").write_text("\n".join(lines))
+    features = [{"type": "Feature", "geometry": each} for each in outlines]
+    collection = {"type": "FeatureCollection", "coordinate_space": "pixels", "features": features}
+    folder.with_suffix(".geojson").write_text(json.dumps(collection))
+    return folder
+
+
+@section("partial_labels", needs="palms")
+def partial_labels(options: Namespace) -> Iterator[str]:
+    """Count the images that are taken to be labelled in part: as they are, and with only their left 40% labelled."""
+    for name in SETS:
+        samples = read_labelled(options.data / name)
+        cut = [each for each in map(_left_part, samples) if each][:12]
+        wrong, right = (sum(seems_partial(gap, None, 1.0) for gap in map(find_gap, part) if gap) for part in (samples, cut))
+        yield f"{name}: {wrong} of {len(samples)} whole images, and {right} of {len(cut)} that are labelled in part"
+
+
+def _left_part(sample: LabelledImage) -> LabelledImage | None:
+    """Drop the labels beyond the first 40% of the width, if that keeps 30 and drops more than it keeps."""
+    x = shapely.get_x(shapely.centroid(sample.labels.geometries))
+    kept = x < 0.4 * x.max(initial=0)
+    return replace(sample, labels=sample.labels[kept]) if 30 <= kept.sum() < len(kept) / 2 else None
