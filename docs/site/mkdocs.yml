@@ -47,7 +47,8 @@ nav:
   - Start: [tutorial.md, concepts.md, troubleshooting.md]
   - Guides:
       [files.md, labels.md, report.md, verify.md, uncertainty.md, robustness.md,
-       scenes.md, microscopy.md, classical.md, training.md, small-sets.md, python.md, evaluation.md, extending.md]
+       scenes.md, microscopy.md, classical.md, training.md, small-sets.md, regions.md, python.md,
+       evaluation.md, extending.md]
   - How it works: [network.md, energy.md, sampler.md, papers.md]
   - Measurements: [results.md, benchmarks.md]
   - Look-up: [config.md, api.md, reference.md]
