@@ -11,6 +11,7 @@ from pp_ebm.learning.calibration import calibrate
 from pp_ebm.learning.conditions import Appearance, Trial, appearance_of, fit_conditions
 from pp_ebm.learning.map_cache import ImageWithMaps, compute_maps
 from pp_ebm.learning.matching import IOUS, match_image
+from pp_ebm.learning.piece_intervals import for_new_images
 from pp_ebm.learning.run import TrainingRun
 from pp_ebm.models.trained import TrainedModel
 from pp_ebm.scoring import METHODS, ScoredObjects
@@ -41,7 +42,10 @@ def calibrate_methods(run: TrainingRun, model: TrainedModel) -> dict[str, dict[s
         if name in (model.method, "localmax"):
             degraded = _trials(run.detect(model, name, copies), copies, degraded_looks, line, run.shape)
         conditions = dataclasses.asdict(fit_conditions(line, seen, clean, degraded))
-        calibrations[name] = dataclasses.asdict(dataclasses.replace(line, conditions=conditions))
+        line = dataclasses.replace(line, conditions=conditions)
+        if run.data.holds_out_pieces:
+            line = for_new_images(line, [trial.matches for trial in clean])
+        calibrations[name] = dataclasses.asdict(line)
     return calibrations
 
 

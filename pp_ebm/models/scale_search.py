@@ -30,7 +30,8 @@ WINDOW, PIXELS, SHORTEST_SIDE = 192, 150_000, 24
 """At each factor the network sees about `PIXELS` working pixels in windows of this side, whatever the image's size."""
 DOUBT = 1.5
 """The evidence counts this many wrong objects beside those found, so that one lucky peak decides nothing."""
-LEAST_EVIDENCE = 0.35
+LEAST_EVIDENCE, LEAST_OF_MANY = 0.35, 0.25
+"""A model of many scales asks for less evidence, since its usual factor is a poor guess to fall back on."""
 SIZE_TOLERANCE = 0.5
 """Evidence falls as a normal curve of this deviation in the log ratio of the objects' size to the model's."""
 MOST_WINDOWS = 64
@@ -59,11 +60,12 @@ class ScaleSearch:
     times that many metres per pixel."""
     evidence: Mapping[float, float]
     """Each factor that was tried has its evidence, from 0 to 1: about the share of right objects among those found."""
+    least: float = LEAST_EVIDENCE
 
     @property
     def clear(self) -> bool:
         """Tell whether objects were seen at any factor. If not, `factor` is only the model's usual one."""
-        return max(self.evidence.values()) >= LEAST_EVIDENCE
+        return max(self.evidence.values()) >= self.least
 
 
 class _Peaks(NamedTuple):
@@ -107,10 +109,11 @@ def search_scale(
         found[factor] = _joined(parts)
     evidence = {factor: _evidence(peaks, size) for factor, peaks in found.items()}
     best = max(evidence, key=evidence.__getitem__)
-    if evidence[best] < LEAST_EVIDENCE:
-        return ScaleSearch(scale.factor, evidence)
+    least = LEAST_OF_MANY if scale.factors else LEAST_EVIDENCE
+    if evidence[best] < least:
+        return ScaleSearch(scale.factor, evidence, least)
     shift = size / _typical_size(found[best]) if size else STEP ** _summit([*evidence.values()])
-    return ScaleSearch(float(f"{best * np.clip(shift, 1 / STEP, STEP):.2g}"), evidence)
+    return ScaleSearch(float(f"{best * np.clip(shift, 1 / STEP, STEP):.2g}"), evidence, least)
 
 
 def _factors(scale: WorkingScale, raster: Raster) -> list[float]:

@@ -1,6 +1,6 @@
 """The choice of the default method, and the closing report, on detections that are made from the labels."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -8,13 +8,16 @@ import torch
 from PIL import Image
 
 from pp_ebm.energy import Configuration
-from pp_ebm.evaluation import average_precision
+from pp_ebm.evaluation import Matches, average_precision
 from pp_ebm.learning.closing_report import closing_report
 from pp_ebm.learning.map_cache import ImageWithMaps
 from pp_ebm.learning.matching import match_images
 from pp_ebm.learning.method_choice import ap_gains, best_supported
+from pp_ebm.learning.piece_intervals import for_new_images
 from pp_ebm.models.trained import TrainedModel
+from pp_ebm.results.counts import CountModel, CountStatistics
 from pp_ebm.scoring import Blend, ScoredObjects
+from pp_ebm.scoring.calibration import Calibration
 from pp_ebm.shapes import Disc
 from tests.data.test_small_sets import read, squares
 
@@ -78,3 +81,11 @@ def test_the_report_counts_and_draws_the_mistakes_and_warns_of_few_labels(palms,
     assert len({(y // 230, x // 204) for y, x in np.argwhere(red)}) == 8
     twice = {name: each * 2 for name, each in found.items()}
     assert "too few" not in "\n".join(closing_report(palms, "val", examples * 2, twice, tmp_path))
+
+
+def test_an_interval_from_pieces_allows_for_the_whole_error_rate():
+    right = np.arange(100) < 90
+    matches = [Matches(np.ones(100), right, np.zeros(100, bool), label_count=100)]
+    narrow = Calibration(count_law=asdict(CountModel(independent=0.0, calibrated=True)))
+    count = CountModel(**for_new_images(narrow, matches).count_law)(CountStatistics(1000, 1000.0, 0.0))
+    assert count.high - 1000 == pytest.approx(1.645 * np.hypot(100, 10 * 20**0.5), abs=1) and count.calibrated
