@@ -16,7 +16,7 @@ Options:
   formats=[geojson,csv,png,dota]         also gpkg, qgis, imagej, coco, yolo, yolo-obb and mask
   formats=[html,reasons]                 a page to review and correct in; a picture of each term's contribution
   threshold=P                            default: the model's; 0 keeps every candidate
-  method=marginal|papangelou|localmax|peaks|multiple_birth_death    default: the model's
+  method=marginal|blend|papangelou|localmax|peaks|multiple_birth_death    default: the model's
   quality=fast|default|best              a longer run of the sampler is a little more accurate
   gsd=METRES|0.5um  bands=[1,2,3]        pixel size, and bands or channels, where the file does not say
   planes=2|z2|max|mean|min               pick or project a stack's planes; default: count each
