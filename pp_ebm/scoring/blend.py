@@ -6,6 +6,7 @@ import torch
 
 from pp_ebm.energy import Configuration, Energy, Maps
 from pp_ebm.sampling import Sampler
+from pp_ebm.sampling.seeds import Seed
 from pp_ebm.scoring.base import ScoredObjects
 from pp_ebm.scoring.localmax import Localmax
 from pp_ebm.scoring.marginal import Marginal
@@ -25,7 +26,7 @@ class Blend(Marginal):
     """The log odds of `marginal` are multiplied by this first, since an energy is fitted sharper than its scores."""
 
     def __call__(
-        self, energy: Energy, maps: Maps, sampler: Sampler, seed: int = 0, effort: float = 1.0
+        self, energy: Energy, maps: Maps, sampler: Sampler, seed: Seed = 0, effort: float = 1.0
     ) -> ScoredObjects:
         peaks = Localmax(self.least_mass, overlap=self.overlap)(energy, maps, sampler)
         return self.merge(peaks, super().__call__(energy, maps, sampler, seed, effort), energy)
