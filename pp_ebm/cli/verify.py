@@ -11,6 +11,7 @@ Options of the first step:
   sample=60  seed=0                the same command with a larger sample adds plots, and keeps your counts
   region=FILE                      polygons to count inside, each with its own total; default: that of infer
   side=PIXELS                      a plot's longest side; default: about 32 times the objects' length
+  planes=2|[1,3]|max               the planes of a stack, as infer was given them
   output=DIR                       default: outputs/check
 
 Options of the second step:
@@ -24,11 +25,12 @@ import textwrap
 from collections.abc import Iterator, Mapping
 
 from pp_ebm.cli.config import PATH_OPTIONS, load_config
+from pp_ebm.cli.values import plain
 from pp_ebm.utils.errors import UserError
 from pp_ebm.verification import Draw, Estimate, draw_plots, estimate_count, folder
 from pp_ebm.verification.estimation import FEWEST_IN_A_POLYGON
 
-FIRST_STEP = ("image", "detections", "sample", "seed", "region", "side")
+FIRST_STEP = ("image", "detections", "sample", "seed", "region", "side", "planes")
 MOST_PRINTED = 12
 
 
@@ -41,7 +43,7 @@ def main(argv: list[str]) -> None:
     elif config.image is None or config.detections is None:
         raise UserError("Give image= and detections= to draw plots, or checked= to estimate. --help shows examples.")
     else:
-        options = {name: config[name] for name in FIRST_STEP}
+        options = {name: value for name, value in plain(config).items() if name in FIRST_STEP}
         lines = _describe_draw(draw_plots(**options, output=config.output or folder.DEFAULT))
     print(*lines, sep="\n")
 

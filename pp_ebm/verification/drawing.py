@@ -6,7 +6,7 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pp_ebm.io.rasters import Url
+from pp_ebm.io.rasters.stacks import Planes
 from pp_ebm.io.rasters.url import locate
 from pp_ebm.utils.atomic import writing
 from pp_ebm.utils.errors import UserError
@@ -53,6 +53,7 @@ def draw_plots(
     seed: int = 0,
     region: str | Path | None = None,
     side: int | None = None,
+    planes: Planes = None,
 ) -> Draw:
     """Cut images into plots, and draw a sample of them for a person to check.
 
@@ -67,6 +68,7 @@ def draw_plots(
         seed: The seed of the draw.
         region: A file of polygons to count inside. The default is the region that `infer` was given, if any.
         side: The longest side of a plot in pixels. The default is about 32 times the objects' length.
+        planes: The planes of a stack, as `infer` was given them.
 
     Returns:
         The paths of the table and the page, and the numbers of plots.
@@ -77,10 +79,15 @@ def draw_plots(
     sample, seed = check_integer("sample", sample, 1), check_integer("seed", seed)
     if side is not None and check_integer("side", side, SMALLEST_SIDE) > LARGEST_SIDE:
         raise UserError(f"side={side} is not usable; give {LARGEST_SIDE} pixels at most.")
-    output, survey = Path(output).expanduser(), Survey(image, detections, region)
+    output, survey = Path(output).expanduser(), Survey(image, detections, region, planes)
+    folder.check_free(output)
+    if Path(image).expanduser().resolve() == output.resolve():
+        raise UserError(f"output={output} is the images' own folder. Set another output=.")
     paths = {"image": image, "detections": detections, "region": region}
     options = {name: _absolute(path) for name, path in paths.items() if path is not None}
-    design = _design(survey, sample, seed, side, options | ({"side": str(side)} if side else {}))
+    listed = f"[{','.join(map(str, planes))}]" if isinstance(planes, list | tuple | range) else planes
+    options |= {name: str(value) for name, value in {"side": side, "planes": listed}.items() if value is not None}
+    design = _design(survey, sample, seed, side, options)
     if any(each.found.faint is None for each in survey.images):
         log.warning(
             "%s: these results hold no faint candidates, so the plots are chosen by the detections and the images "
@@ -99,7 +106,7 @@ def draw_plots(
 
 
 def _absolute(path: str | Path) -> str:
-    return str(location if isinstance(location := locate(path), Url) else location.absolute())
+    return str(location.absolute() if isinstance(location := locate(path), Path) else location)
 
 
 def _design(survey: Survey, sample: int, seed: int, side: int | None, options: dict[str, str]) -> Design:
@@ -112,7 +119,8 @@ def _design(survey: Survey, sample: int, seed: int, side: int | None, options: d
     order = (-priorities).argsort()
     ordered = [plots[row] for row in order], weights[order].tolist(), priorities[order].tolist()
     ground = trained, scenes, survey.classes, survey.polygons
-    return Design(identity, seed, min(sample, len(plots)), *ordered, *ground, options, first.model, first.gsd)
+    gsd = None if isinstance(first.gsd, str) else first.gsd
+    return Design(identity, seed, min(sample, len(plots)), *ordered, *ground, options, first.model, gsd)
 
 
 def _carry_over(design: Design, output: Path) -> tuple[Design, Checks]:

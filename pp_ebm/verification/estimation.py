@@ -87,6 +87,8 @@ def estimate_count(checked: str | Path, output: str | Path | None = None, precis
     table, precision = Path(checked).expanduser(), float(check_number("precision", precision, None, 1))
     home, output = _folders(table, output)
     design = Design.load(home)
+    if output != home:
+        folder.check_free(output)
     if not (checks := read_table(table, design)):
         raise UserError(f"{table}: no plot has a count. Fill in that column, or download the table from {folder.PAGE}.")
     sample = Sample(design.population, np.array([*checks]), np.array([each.count for each in checks.values()]))

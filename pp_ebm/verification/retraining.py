@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import shlex
 import shutil
 from collections.abc import Sequence
@@ -33,16 +34,17 @@ def export_for_training(output: Path, design: Design, checks: Checks) -> tuple[s
     checks = {row: check for row, check in checks.items() if check.objects is not None or not marked}
     scenes = {row: design.scenes[design.plots[row].image] for row in checks}
     if absent := [scene.location for scene in scenes.values() if not Path(scene.location).is_file()]:
-        log.warning("%s: not a file on this machine, so the plots are not exported for training.", absent[0])
+        log.warning("%s: not a whole local file, so the plots are not exported for training.", absent[0])
         return None, 0
     names = {row: _linked_name(scene) if marked else scene.name for row, scene in scenes.items()}
     _write_region(output / folder.REGION, design, checks, names)
     if marked:
         _link_images(output / folder.TRAINING, [*dict.fromkeys(scenes.values())])
         _write_labels(output / folder.TRAINING / LABELS, checks, names)
-    given = Path(design.options["image"])
+    images = os.path.commonpath([Path(scene.location).parent for scene in design.scenes])
+    own = given if (given := Path(design.options["image"])).is_dir() else images
     options = {
-        "data.root": output / folder.TRAINING if marked else given if given.is_dir() else given.parent,
+        "data.root": output / folder.TRAINING if marked else own,
         "region": output / folder.REGION,
         "start_from": _start(design),
         "minutes": MINUTES,

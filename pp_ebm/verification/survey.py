@@ -12,6 +12,8 @@ from pp_ebm.io.labels.labels import UNNAMED_CLASS
 from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters import Location, Raster, find_images, open_raster, unique_names
 from pp_ebm.io.rasters.opening import read_frame
+from pp_ebm.io.rasters.stacks import Planes, split_all
+from pp_ebm.io.rasters.url import file_of
 from pp_ebm.io.trained_plots import TrainedPlot, image_digest
 from pp_ebm.results.detections import Detections
 from pp_ebm.results.writers.candidates import Provenance
@@ -35,18 +37,21 @@ class Surveyed:
     region: dict[str, shapely.Geometry] | None
 
     def open(self) -> Raster:
-        return open_raster(self.location, self.provenance.bands, self.provenance.gsd)
+        gsd = self.provenance.gsd
+        return open_raster(self.location, self.provenance.bands, None if gsd == "auto" else gsd)
 
 
 class Survey:
     """The images whose count is to be verified. Without a `region`, that of `infer` holds, if it had one."""
 
-    def __init__(self, image: str | Path, detections: str | Path, region: str | Path | None = None) -> None:
-        locations, results = find_images(image), Path(detections).expanduser()
+    def __init__(
+        self, image: str | Path, detections: str | Path, region: str | Path | None = None, planes: Planes = None
+    ) -> None:
+        locations, results = split_all(find_images(image), planes), Path(detections).expanduser()
         if not results.is_dir():
             raise UserError(f"detections={detections}: no such folder. Give the output= of pp-ebm infer.")
         polygons = Polygons.read("region", None if region is None else str(region))
-        paths = [each.absolute() if isinstance(each, Path) else Path(each.name) for each in locations]
+        paths = [*map(_own_path, locations)]
         root = os.path.commonpath([path.parent for path in paths])
         self.images: list[Surveyed] = []
         for location, path, stem in zip(locations, paths, unique_names(paths), strict=True):
@@ -83,6 +88,12 @@ class Survey:
                 plots += cutter.plots(side or largest_side(length))
             trained += known
         return plots, trained
+
+
+def _own_path(image: Location) -> Path:
+    """Return the path that an image's results are named after."""
+    file = file_of(image)
+    return file.absolute().with_name(image.name) if isinstance(file, Path) else Path(image.name)
 
 
 def _trained_plots(number: int, image: Surveyed) -> Iterator[Plot]:

@@ -181,3 +181,18 @@ def test_plots_that_trained_a_model_are_left_out_of_its_draw(tmp_path, capsys):
     assert "10 plots of these images trained this model" in capsys.readouterr().out
     assert (coverage(rows + read_rows(output / "plots.csv"), "a.png") == 1).all()
     assert estimate_count(field.fill(output / "plots.csv", output / "plots.csv")).count == field.total
+
+
+def test_the_planes_of_a_stack_are_images_of_their_own(tmp_path):
+    field = make_field(tmp_path, ["s_t1.png", "s_t2.png"], gsd="auto")
+    first, second = (Image.open(field.images / name) for name in field.truth)
+    first.save(stack := tmp_path / "s.png", save_all=True, append_images=[second])
+    main(["verify", f"image={stack}", f"detections={field.results}", "planes=[2]", f"output={tmp_path / 'check'}"])
+    table = tmp_path / "check" / "plots.csv"
+    assert estimate_count(field.fill(table, table)).count == len(field.truth["s_t2.png"])
+
+
+def test_a_folder_of_the_users_own_is_not_taken_over(field, tmp_path):
+    (tmp_path / "check" / "training").mkdir(parents=True)
+    with pytest.raises(UserError, match="verify did not write it"):
+        draw(field)

@@ -18,7 +18,7 @@ class Provenance:
 
     model: str | None = None
     """This is the model's name, or the path of its folder."""
-    gsd: float | None = None
+    gsd: float | str | None = None
     bands: Any = None
     region: dict[str, str] | None = None
     """This holds the part of each polygon of `region=` that lies on the image, as well-known text in pixels."""
