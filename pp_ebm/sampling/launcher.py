@@ -80,8 +80,8 @@ def launch(kernel: wp.Kernel, tasks: int, arguments: Sequence[Any], device: torc
 
     Warp's atomic operations are not atomic between lanes, so a kernel that relies on them must give a cost of 0.
     """
+    start_warp()  # even with no task, as the caller may go on to share its tensors with Warp
     if tasks:
-        start_warp()
         lanes = max(1, min(lane_count(device), tasks, int(tasks * cost) // SMALLEST_SHARE))
         Launcher(kernel, arguments, device, lanes)([tasks * lane // lanes for lane in range(lanes + 1)])
 

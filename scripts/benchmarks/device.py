@@ -4,6 +4,7 @@ import functools
 import statistics
 import sys
 import tempfile
+import time
 from argparse import Namespace
 from collections.abc import Iterator
 from importlib import import_module
@@ -53,5 +54,5 @@ def batches(_: Namespace) -> Iterator[str]:
     """Time a list of 32 car parks of 96² px on the CPU, in default batches and one at a time."""
     images = [car_park((96, 96), seed)[0] for seed in range(32)]
     detectors = (Detector.load(device="cpu", batch=size) for size in (None, 1))
-    together, alone = medians([functools.partial(detector, images) for detector in detectors], 3)
-    yield f"{together:.2f} s in batches, {alone:.2f} s one at a time"
+    together, alone = medians([functools.partial(detector, images) for detector in detectors], 1, time.process_time)
+    yield f"{together:.2f} CPU seconds in batches, {alone:.2f} s one at a time"
