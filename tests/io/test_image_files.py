@@ -6,7 +6,7 @@ import pillow_heif
 import pytest
 import rasterio
 from affine import Affine
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, ImageFile
 
 from pp_ebm.io.rasters import find_images, open_raster
 from pp_ebm.io.rasters.opening import read_frame
@@ -60,7 +60,7 @@ def test_a_refusal_names_the_next_step(tmp_path, monkeypatch):
             open_raster(tmp_path / name)
 
 
-def test_nothing_that_looks_like_an_image_is_passed_over_in_silence(tmp_path, caplog):
+def test_nothing_that_looks_like_an_image_is_skipped_in_silence(tmp_path, caplog):
     for name in ("a.png", "a.png.bak", "face_mask.png", "a.png.ovr"):
         PICTURE.save(tmp_path / name, "PNG")
     for name in ("notes.txt", "b.nd2", *(f"{number}.CR2" for number in range(30))):
@@ -111,3 +111,22 @@ def test_a_drone_photo_takes_its_ground_size_from_altitude_and_lens(tmp_path, ca
         assert any("altitude of 50 m" in note for note in raster.notes) == bool(across)
     assert doubt in caplog.text and bool(caplog.text) == bool(doubt)
     assert open_raster(path, gsd=0.3).frame.pixel_size == (0.3, 0.3)
+
+
+@pytest.mark.parametrize(("suffix", "turned"), [("jpg", False), ("jpg", True), ("png", False)])
+def test_a_frame_needs_no_pixels(tmp_path, monkeypatch, suffix, turned):
+    (exif := Image.Exif())[274] = 6
+    PICTURE.save(path := tmp_path / f"a.{suffix}", **{"exif": exif} if turned else {})
+    with open_raster(path) as raster:
+        assert (raster.frame.width, raster.frame.height) == ((48, 64) if turned else (64, 48))
+    monkeypatch.setattr(ImageFile.ImageFile, "load", lambda _: pytest.fail("the pixels were decoded"))
+    assert read_frame(path) == raster.frame
+
+
+def test_a_frame_follows_exif_at_the_end_of_a_png(tmp_path):
+    (exif := Image.Exif())[274] = 6
+    PICTURE.save(path := tmp_path / "a.png", exif=exif)
+    data = path.read_bytes()
+    start, end = data.index(b"eXIf") - 4, data.index(b"IDAT") - 4
+    path.write_bytes(data[:start] + data[end:-12] + data[start:end] + data[-12:])
+    assert (read_frame(path).width, read_frame(path).height) == (48, 64)

@@ -53,8 +53,10 @@ def open_raster(source: str | Location | np.ndarray, bands: Bands = None, gsd: G
 
 
 def read_frame(path: Location) -> Frame:
-    """Return an image's frame, and close the file."""
-    source = _open_plane(path, 0) if isinstance(path, Path) else open_source(path)
+    """Return an image's frame, from its header alone where the format allows, and close the file."""
+    file = file_of(path)
+    number = path.numbers[0] if isinstance(path, Plane) else 0
+    source = _open_plane(file, number, pixels=False) if isinstance(file, Path) else open_source(file)
     source.close()
     return _frame(source, path.name, None)
 
@@ -75,7 +77,7 @@ def open_source(path: Location) -> Source:
     return _open_plane(path, 0)
 
 
-def _open_plane(path: Path, number: int) -> Source:
+def _open_plane(path: Path, number: int, pixels: bool = True) -> Source:
     """Open a local file with the decoder for its format, GDAL or Pillow."""
     driver = driver_of(path)
     deep_png = driver == "PNG" and header_of(path)[PNG_DEPTH_BYTE] == b"\x10"  # Pillow would drop 8 bits
@@ -85,7 +87,7 @@ def _open_plane(path: Path, number: int) -> Source:
 
         check_local(path)
         return open_tiff_plane(path, number) if driver == "GTiff" else GdalSource(path, driver)
-    picture = read_picture(path, driver, number)
+    picture = read_picture(path, driver, number, pixels)
     if sidecars(path) and driver in WITH_WORLD_FILES:
         from pp_ebm.io.rasters.gdal import open_dataset
 

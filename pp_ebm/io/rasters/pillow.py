@@ -1,6 +1,7 @@
 """Reads, through Pillow, the formats that must be decoded whole, such as PNG, JPEG, WebP, AVIF and HEIC."""
 
 import contextlib
+import os
 import struct
 import warnings
 from importlib import import_module
@@ -31,18 +32,23 @@ DECODING_ERRORS = (
     Image.DecompressionBombError,
 )
 ORIENTATION_TAG = 274
+PNG_SIGNATURE_BYTES, PNG_METADATA = 8, (b"eXIf", b"tEXt", b"zTXt", b"iTXt")
 
 
-def read_picture(path: Path, driver: str, frame: int = 0) -> ArraySource:
-    """Decode an image, or one frame of an animation."""
+def read_picture(path: Path, driver: str, frame: int = 0, pixels: bool = True) -> ArraySource:
+    """Decode an image, or one frame of an animation. Without `pixels` it may be blank, but is described in full."""
     try:
         with warnings.catch_warnings(action="ignore"), open_picture(path, driver) as image:
             check_size(path, *image.size)
             if frame:
                 image.seek(frame)
-            image.load()
-            plain = _plain(image)
-            source = ArraySource(np.asarray(plain), tuple(BAND_NAMES[band] for band in plain.getbands()))
+            if pixels or not _header_tells_all(path, driver):
+                image.load()
+                plain = _plain(image)
+                source = ArraySource(np.asarray(plain), tuple(BAND_NAMES[band] for band in plain.getbands()))
+            else:
+                source = ArraySource(np.broadcast_to(np.uint8(0), image.size[::-1]))
+                image.info.setdefault("exif", b"")  # or Pillow would decode a PNG to look for it
             source.orientation, source.lossy = _orientation(image), driver in LOSSY
             with contextlib.suppress(*DECODING_ERRORS):
                 source.drone_scale = drone_scale(image)
@@ -102,6 +108,17 @@ def check_size(path: Path, width: int, height: int) -> None:
             f"{path}: {width}×{height} pixels would be decoded at once, over the limit of "
             f"{MAX_PIXELS_IN_MEMORY:,}. Save it as a tiled GeoTIFF: gdal_translate -co TILED=YES."
         )
+
+
+def _header_tells_all(path: Path, driver: str) -> bool:
+    """Tell whether the size and the EXIF are known before decoding. A PNG may keep EXIF in a chunk of text, or last."""
+    if driver != "PNG":
+        return driver == "JPEG"
+    with path.open("rb") as file:
+        file.seek(PNG_SIGNATURE_BYTES)
+        while (head := file.read(8))[4:] not in (b"", b"IEND", *PNG_METADATA):
+            file.seek(int.from_bytes(head[:4]) + 4, os.SEEK_CUR)  # the data and its checksum
+    return head[4:] == b"IEND"
 
 
 def _orientation(image: Image.Image) -> int:
