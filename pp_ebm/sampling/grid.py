@@ -51,7 +51,8 @@ class Grid:
         columns, rows = (-(-np.array(sizes, np.int32) // self.bucket_size) + 2).repeat(chains, 0).T[..., None, None]
         cells, counts = [], []
         for x, y in COLOURS:
-            column, row = np.arange(x, self.columns, 4, np.int32), np.arange(y, self.rows, 4, np.int32)[:, None]
+            column = np.arange(x, self.columns, 4, dtype=np.int32)
+            row = np.arange(y, self.rows, 4, dtype=np.int32)[:, None]
             inside = (column < columns - 1) & (row < rows - 1)
             bucket = ((items * self.rows + row) * self.columns + column)[inside]
             label = ((items % chains * rows + row) * columns + column)[inside] if apart else bucket

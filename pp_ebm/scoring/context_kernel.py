@@ -1,5 +1,7 @@
 """Holds the kernel that judges an object against the others: term by term, and at small shifts of its coordinates."""
 
+from typing import Any
+
 import warp as wp
 
 from pp_ebm.sampling.kernels.buckets import BEFORE_FIRST, bucket_of, image_size, make_row, next_neighbour, wrapped
@@ -27,7 +29,7 @@ from pp_ebm.sampling.kernels.model import (
 from pp_ebm.sampling.kernels.totals import joined, totals_without
 
 SHIFT_COUNT, UNSHIFTED = 7, 3
-PerShift = wp.types.vector(SHIFT_COUNT, wp.float32)
+PerShift: Any = wp.types.vector(SHIFT_COUNT, wp.float32)
 SHIFTS = PerShift(-6.0, -2.5, -1.0, 0.0, 1.0, 2.5, 6.0)
 POSITION_STEP, MARK_STEP = 0.4, 0.03
 """The units of SHIFTS: pixels for the position, and a share of its range for a mark."""

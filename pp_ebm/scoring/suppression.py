@@ -31,7 +31,7 @@ def merged_groups(objects: Configuration, scores: Tensor, shape: type[Shape], ov
     starts = torch.searchsorted(item[by_height], torch.arange(objects.batch + 1, device=item.device))
     arrays = {"rows": rows, "item": item, "scores": scores, "radius": radius, "widest": radius.amax(0, keepdim=True)}
     arrays |= {"by_height": by_height, "place": by_height.argsort(), "by_score": by_score, "starts": starts}
-    contest, kernel = Contest(), suppression_kernel(shape)
+    contest, kernel = Contest(), suppression_kernel(shape)  # type: ignore[arg-type]
     for name, values in (arrays | {"leader": leader, "absent": absent}).items():
         setattr(contest, name, wp.from_torch(values))
     contest.overlap = overlap

@@ -26,7 +26,7 @@ RIDGE = 1.0
 class Total(NamedTuple):
     """An estimated number of objects, with the ends of its 90% interval."""
 
-    count: int
+    count: int  # type: ignore[assignment]
     low: int
     high: int
 

@@ -1,4 +1,4 @@
-"""Labels that cannot belong to their image are refused or warned of, and no file is passed over without a word."""
+"""Labels that cannot belong to their image are refused or warned of, and no file is skipped without a word."""
 
 import json
 import shutil

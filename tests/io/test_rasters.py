@@ -217,7 +217,7 @@ def test_damaged_images_give_pixels_or_our_error(tmp_path, suffix):
     assert refused > 0
 
 
-def test_finding_passes_over_sidecars_and_parts_shared_stems(tmp_path):
+def test_finding_skips_sidecars_and_parts_shared_stems(tmp_path):
     for name in ("a.PNG", "a.tif", "a.tif.aux.xml", "a.tfw", "._a.jpg", "a.mask.png", "b.jpg"):
         (tmp_path / name).touch()
     assert unique_names(find_images(tmp_path)) == ["a_PNG", "a_tif", "b"]

@@ -31,7 +31,9 @@ def test_a_roi_set_holds_every_outline(tmp_path, make_detections, shape):
     assert rois[1].properties == {"class": "=van", "score": 0.6}
     for roi, outline in zip(rois, found.outlines, strict=True):
         if shape == "disc":
-            np.testing.assert_allclose([roi.xd, roi.yd, roi.widthd, roi.heightd], [*outline.mean(0) - 5, 10, 10], atol=1e-4)
+            np.testing.assert_allclose(
+                [roi.xd, roi.yd, roi.widthd, roi.heightd], [*outline.mean(0) - 5, 10, 10], atol=1e-4
+            )
         else:
             np.testing.assert_allclose(roi.coordinates(), outline, atol=1e-4)
 

@@ -31,7 +31,7 @@ def seen_by_torch(monkeypatch):
 
 
 @without_a_gpu
-def test_a_gpu_that_warp_cannot_use_is_refused_or_passed_over(seen_by_torch, caplog):
+def test_a_gpu_that_warp_cannot_use_is_refused_or_skipped(seen_by_torch, caplog):
     with pytest.raises(UserError, match=r"Some GPU.*Warp.*R580.*device=cpu"):
         pick_device("cuda")
     assert pick_device("auto").type == "cpu" and "R580" in caplog.text

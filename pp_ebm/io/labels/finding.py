@@ -1,4 +1,4 @@
-"""Sorts a data set's files into images, label files, and files that are passed over."""
+"""Sorts a data set's files into images, label files, and files that are skipped."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from pathlib import Path
 from pp_ebm.io.labels.detect_format import is_label_file
 from pp_ebm.io.labels.names import ImageIndex, key
 from pp_ebm.io.rasters.finding import is_image, is_mask, unique_names, walk
-from pp_ebm.io.rasters.passed_over import why_unread
+from pp_ebm.io.rasters.unread import why_unread
 from pp_ebm.utils.errors import UserError
 
 COMPANIONS = re.compile(

@@ -89,12 +89,12 @@ def read_labels(
     placed = _place(pairing, files.images, wanted, exhaustive=False)
     unused = describe_unused([*(files.unused if root.is_dir() else []), *pairing.unused])
     if not placed:
-        seen = f"Passed over {unused}" if unused else "It has no label file" if wanted else "It has no images either"
+        seen = f"Skipped {unused}" if unused else "It has no label file" if wanted else "It has no images either"
         raise NoLabels(f"{root}: found no labels for its images. {seen}. See docs/labels.md for the formats.")
     check_together([*placed.values()])
     tell(each.entry for each in placed.values())
     if unused:
-        log.warning("Passed over %s.", unused)
+        log.warning("Skipped %s.", unused)
     checked = merge_identifiers([*placed.values()]) if classes is None else placed.values()
     labels = {name: each.labels for name, each in zip(placed, checked, strict=True)}
     if missing := {name: path.name for name, path in wanted.items() if name not in labels}:
@@ -127,7 +127,7 @@ def read_detections(path: str | Path, images: Mapping[str, Path], labelled: Coll
         except NotLabels as error:
             unused.append((file, error.reason))
     if len(unused) == len(files):
-        seen = f" Passed over {describe_unused(unused)}." if unused else ""
+        seen = f" Skipped {describe_unused(unused)}." if unused else ""
         raise UserError(f"{path}: no detections found.{seen} Give a result folder, a CSV, or DOTA or YOLO lines.")
     _interpret(entries, None)
     merged: dict[str, Entry] = {}
@@ -139,10 +139,10 @@ def read_detections(path: str | Path, images: Mapping[str, Path], labelled: Coll
     placed = _place(pairing, images, images, exhaustive=True)
     unused += pairing.unused
     if unused and not placed:
-        raise UserError(f"{path}: names none of the labelled images. Passed over {describe_unused(unused)}.")
+        raise UserError(f"{path}: names none of the labelled images. Skipped {describe_unused(unused)}.")
     tell(each.entry for each in placed.values())
     if unused:
-        log.warning("Passed over %s.", describe_unused(unused))
+        log.warning("Skipped %s.", describe_unused(unused))
     return {name: each.labels for name, each in placed.items()}
 
 

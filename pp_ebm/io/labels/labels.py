@@ -121,7 +121,7 @@ class Entry:
 
 
 class NotLabels(UserError):
-    """The error raised for a file in which no labels can be found. In a folder, such a file is passed over."""
+    """The error raised for a file in which no labels can be found. In a folder, such a file is skipped."""
 
     def __init__(self, path: Path, reason: str) -> None:
         super().__init__(f"{path}: {reason}. See docs/labels.md for the formats.")

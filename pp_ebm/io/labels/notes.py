@@ -36,7 +36,7 @@ def tell(entries: Iterable[Entry]) -> None:
 
 
 def describe_unused(unused: Iterable[tuple[Path, str]]) -> str:
-    """Name the files that were passed over, grouped by the reason."""
+    """Name the files that were skipped, grouped by the reason."""
     files: dict[str, dict[Path, None]] = defaultdict(dict)
     for file, reason in unused:
         files[reason][file] = None

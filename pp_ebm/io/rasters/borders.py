@@ -165,6 +165,6 @@ def _grown(mask: np.ndarray, pixels: int) -> np.ndarray:
 
 def _distance(stored: np.ndarray, value: np.ndarray) -> np.ndarray:
     """Return how far each pixel of (C, h, w) is from a value, in the band where it is furthest."""
-    exact = np.float32 if stored.itemsize <= 2 else np.float64
+    exact: type[np.floating] = np.float32 if stored.itemsize <= 2 else np.float64
     with np.errstate(invalid="ignore", over="ignore"):
         return np.abs(stored.astype(exact) - value.astype(exact)[:, None, None]).max(axis=0)

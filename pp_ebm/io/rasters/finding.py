@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pp_ebm.io.manifest import written_by_us
 from pp_ebm.io.rasters.formats import IMAGE_SUFFIXES, raw_header
-from pp_ebm.io.rasters.passed_over import describe_passed_over, why_unread
+from pp_ebm.io.rasters.unread import describe_unread, why_unread
 from pp_ebm.io.rasters.url import Location, locate
 from pp_ebm.utils.errors import UserError
 
@@ -36,7 +36,7 @@ def find_images(image: str | Path) -> list[Location]:
     reasons = {file: _why_not(file, root) for file in files if file not in ours}
     images: list[Location] = [file for file, reason in reasons.items() if not reason and is_image(file)]
     reasons |= {file: AMONG_RESULTS for file in beside_results if is_image(file) and file not in ours}
-    sentences = describe_passed_over(reasons, root)
+    sentences = describe_unread(reasons, root)
     if not images:
         advice = " ".join(sentences) or "Give PNG, JPEG, TIFF or other image files."
         raise UserError(f"{path}: no images {'in this folder' if root == path else 'match this pattern'}. {advice}")
@@ -50,7 +50,7 @@ def _expand(pattern: Path) -> tuple[Path, list[Path]]:
     root = next((folder for folder in pattern.parents if folder.is_dir()), Path())
     if not re.search(r"[*?[]", rest := str(pattern.relative_to(root))):
         raise UserError(f"{pattern}: no such file or folder. Check the path.")
-    # Cameras write .JPG where users type .jpg. Unlike Path.glob, this passes over hidden files.
+    # Cameras write .JPG where users type .jpg. Unlike Path.glob, this skips hidden files.
     stem, dot, suffix = rest.rpartition(".")
     either = "".join(f"[{each.lower()}{each.upper()}]" for each in suffix) if dot and suffix.isalnum() else suffix
     matches = sorted(root / name for name in glob.glob(stem + dot + either, root_dir=root, recursive=True))  # noqa: PTH207

@@ -27,7 +27,7 @@ def open_tiff_plane(path: Path, number: int) -> Source:
         main.warn_of_pages()
         return main
     if layout.others:
-        log.warning("%s: passing over its pages of another size. Save them as files to have them read.", path.name)
+        log.warning("%s: skipping its pages of another size. Save them as files to have them read.", path.name)
     plane = layout.planes[number]
     source: Source = main
     if len(plane.pages) > 1 or number:

@@ -123,9 +123,9 @@ def _planes(
 
 
 def _page(series: TiffPageSeries, number: int) -> Page | None:
-    if series.is_truncated and series.dataoffset is not None:
-        page = series.keyframe
-        return Page(series.dataoffset + number * page.nbytes, page.shape, series.parent.byteorder + series.dtype.char)
+    if series.is_truncated and series.dataoffset is not None and series.parent:
+        first = series.keyframe
+        return Page(series.dataoffset + number * first.nbytes, first.shape, series.parent.byteorder + series.dtype.char)
     page = series[number]
     return None if page is None else Page(page.offset)
 

@@ -33,7 +33,7 @@ def why_unread(file: Path) -> str | None:
     return None
 
 
-def describe_passed_over(reasons: Mapping[Path, str | None], root: Path) -> list[str]:
+def describe_unread(reasons: Mapping[Path, str | None], root: Path) -> list[str]:
     """Return a sentence for each reason, which names its first files relative to `root`."""
     groups = defaultdict(list)
     for file, reason in reasons.items():
@@ -42,11 +42,11 @@ def describe_passed_over(reasons: Mapping[Path, str | None], root: Path) -> list
     sentences = []
     for reason, names in groups.items():
         more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
-        sentences.append(f"Passing over {', '.join(names[:MOST_NAMED])}{more}: {reason}.")
+        sentences.append(f"Skipping {', '.join(names[:MOST_NAMED])}{more}: {reason}.")
     return sentences
 
 
 def warn_of_unread(files: Iterable[Path], root: Path) -> None:
     """Warn about those of a folder's other files that look like images."""
-    for sentence in describe_passed_over({file: why_unread(file) for file in files}, root):
+    for sentence in describe_unread({file: why_unread(file) for file in files}, root):
         log.warning("%s: %s", root, sentence)
