@@ -7,25 +7,35 @@ import sys
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import torch
 
+from pp_ebm.inference.candidates import Candidates
 from pp_ebm.inference.detector import Detector
 from pp_ebm.inference.executor import PendingTile
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.inference.tiling import Tile
+from pp_ebm.io.rasters import Location
+from pp_ebm.io.rasters.plane import Plane
 from pp_ebm.jobs import worker
+from pp_ebm.jobs.agreement import contents_of, estimates_of, layout_of, stamp_of
 from pp_ebm.jobs.fingerprint import describe_with_code
 from pp_ebm.jobs.options import DetectOptions, DetectorConfig
 from pp_ebm.jobs.run import ClusterError
 from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.tracebacks import one_line
+
+log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
 TILES_PER_THREAD = 3
 """This many tiles are started ahead, so that no worker idles while results are taken in order and written."""
+PATIENCE = 10
+"""After this many seconds with no result, the command looks whether any worker is left."""
 WORKER_BYTES = 2.5e9
 LEAN = {
     "distributed.worker.profile.enabled": False,
@@ -51,27 +61,89 @@ class ClusterConfig:
 
 
 class DaskExecutor:
-    """Submits tiles to the workers of a Dask client."""
+    """Submits tiles to the workers of a Dask client, and checks each result's worker, since one may join at any time.
+
+    `device` is the kind of device that the workers had at the start.
+    """
 
     def __init__(self, client: Any, config: worker.WorkerConfig) -> None:
         self._client, self._config = client, config
-        if not client.nthreads():
-            print("Waiting for a worker to join the cluster.", file=sys.stderr, flush=True)
+        self._images: WeakKeyDictionary[TiledImage, worker.ImageConfig] = WeakKeyDictionary()
+        self._contents: dict[Location, str] = {}
+        self._kinds: dict[str, str] = {}
+        self._estimates_differ = self._deserted = False
         # All workers load the model in parallel before any tile is sent, so that a bad setup fails early.
-        loading = [
-            self._submit(worker.device_kind, workers=[name], allow_other_workers=True) for name in client.nthreads()
-        ]
-        kinds = {_result(future) for future in loading or [self._submit(worker.device_kind)]}
-        self.device = "+".join(sorted(kinds))
+        loading = [self._submit(worker.identify, workers=[name], allow_other_workers=True) for name in self._workers()]
+        identities = [self._result(future) for future in loading or [self._submit(worker.identify)]]
+        self.device = "+".join(sorted({identity.device for identity in identities}))
+        for identity in identities:
+            self._check_kind(identity)
 
     def start(self, tiled_image: TiledImage, tile: Tile) -> PendingTile:
-        image = tiled_image.image.absolute() if isinstance(tiled_image.image, Path) else tiled_image.image
-        layout = worker.layout_of(tiled_image)
-        return functools.partial(_result, self._submit(worker.detect_tile, image, layout, tiled_image.scale, tile))
+        if (image := self._images.get(tiled_image)) is None:
+            location = _absolute(tiled_image.image)
+            image = self._images[tiled_image] = worker.ImageConfig(
+                location, tiled_image.scale, tiled_image.threshold, layout_of(tiled_image), stamp_of(location)
+            )
+        future = self._submit(worker.detect_tile, image, tile)
+        return functools.partial(self._candidates, future, image.location, estimates_of(tiled_image))
 
     def prefetch_depth(self) -> int:
+        return TILES_PER_THREAD * max(sum(self._workers().values()), 1)
+
+    def _workers(self) -> dict[str, int]:
+        """Return each worker's number of threads, and tell the user when there have come to be no workers."""
         with _cluster_errors():
-            return TILES_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
+            threads = self._client.nthreads()
+        if not threads and not self._deserted:
+            print("Waiting for a worker to join the cluster.", file=sys.stderr, flush=True)
+        self._deserted = not threads
+        return threads
+
+    def _result(self, future: Any) -> Any:
+        patience = PATIENCE
+        with _cluster_errors():
+            while True:
+                try:
+                    result = future.result(patience)
+                    break
+                except TimeoutError:
+                    self._workers()
+                    patience += PATIENCE  # a slow transfer starts anew each time
+        if isinstance(result, UserError):
+            raise result
+        return result
+
+    def _candidates(self, future: Any, location: Location, estimates: str) -> Candidates | None:
+        report: worker.TileReport = self._result(future)
+        if report.contents is not None:
+            if location not in self._contents:
+                self._contents[location] = contents_of(location)
+            if report.contents != self._contents[location]:
+                raise worker.other_image(location, report.worker.name)
+        self._check_kind(report.worker)
+        if report.estimates != estimates and not self._estimates_differ:
+            self._estimates_differ = True
+            log.warning(
+                "%s: the worker %s estimates its contrast or the model's settings differently from this machine, so "
+                "the objects may differ from those of one process. Give all the same versions of every package.",
+                location,
+                report.worker.name,
+            )
+        return report.found
+
+    def _check_kind(self, identity: worker.Identity) -> None:
+        """Warn when a worker is the first of its kind, and computes in another way than those before it."""
+        kind = " in ".join(filter(None, (identity.device, identity.precision)))
+        if kind in self._kinds:
+            return
+        self._kinds[kind] = identity.name
+        if len(self._kinds) > 1:
+            log.warning(
+                "The workers do not compute alike: %s. The objects depend on which worker takes each tile, so another "
+                "run will give a slightly different count. For a result that repeats, keep workers of one kind.",
+                "; ".join(f"{name} uses {each}" for each, name in self._kinds.items()),
+            )
 
     def _submit(self, task: Any, *arguments: Any, **options: Any) -> Any:
         # Bound here, so that Dask neither looks into the arguments nor puts a signed URL in a task's name.
@@ -97,6 +169,9 @@ def connect(
     except ImportError:
         raise UserError("cluster= needs Dask. Install it with: pip install 'dask[distributed]'") from None
     with contextlib.ExitStack() as stack:
+        client_log = logging.getLogger("distributed.client")  # it would print a traceback for a lost connection
+        stack.callback(client_log.setLevel, client_log.level)
+        client_log.setLevel(logging.CRITICAL)
         place, threads = cluster.address, cluster.threads
         if place is None:
             count = cluster.workers or _worker_count(device, threads or 1)
@@ -142,12 +217,11 @@ def _worker_count(device: str, threads: int) -> int:
     return max(min(CPU_COUNT // threads, int(MEMORY_LIMIT / WORKER_BYTES) - 1), 1)
 
 
-def _result(future: Any) -> Any:
-    with _cluster_errors():
-        result = future.result()
-    if isinstance(result, UserError):
-        raise result
-    return result
+def _absolute(image: Any) -> Location:
+    """Return an image's place in a form that holds in a worker's own working directory."""
+    if isinstance(image, Plane):
+        return replace(image, path=image.path.absolute())
+    return image.absolute() if isinstance(image, Path) else image
 
 
 @contextlib.contextmanager
@@ -160,5 +234,13 @@ def _cluster_errors() -> Iterator[None]:
         yield
     except KilledWorker:
         raise ClusterError("Several workers died on one tile. Give them more memory, or set a smaller tile=.") from None
+    except (ImportError, RuntimeError) as error:
+        missing = error if isinstance(error, ImportError) else error.__cause__
+        if not isinstance(missing, ImportError):
+            raise
+        raise ClusterError(
+            f"The scheduler or a worker lacks a package ({one_line(str(missing))}). "
+            "Install the same version of pp-ebm on each, and start them again."
+        ) from None
     except (CancelledError, ClosedClientError, OSError) as error:
         raise ClusterError(f"The cluster was lost ({type(error).__name__}). Run the same command again.") from None

@@ -4,10 +4,12 @@ import json
 import os
 import shutil
 import signal
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
 import pytest
+import tifffile
 
 from pp_ebm.data.synthetic import plantation
 from pp_ebm.inference.image_scale import ImageScale
@@ -83,6 +85,81 @@ def test_workers_must_have_the_same_model(running, lot, tmp_path, infer, monkeyp
     with exits_with(1):
         infer(lot, tmp_path, f"model_dir={model}", f"cluster.address={running.scheduler.address}")
     assert "A worker differs in: model" in capsys.readouterr().err
+
+
+@contextmanager
+def patched(client, name, value, workers=None):
+    """Replace a name of the workers' module in their own processes."""
+
+    def swap(name, value):
+        from pp_ebm.jobs import worker
+
+        vars(worker).setdefault(f"real_{name}", getattr(worker, name))
+        setattr(worker, name, value or getattr(worker, f"real_{name}"))
+
+    client.run(swap, name, value, workers=workers)
+    try:
+        yield
+    finally:
+        client.run(swap, name, None, workers=workers)
+
+
+@pytest.fixture
+def small(pixels, save, tmp_path):
+    return save(tmp_path / "small.tif", pixels[:96, :96])
+
+
+@pytest.mark.parametrize("there", ["absent", "stale", "copy"])
+def test_a_worker_needs_the_same_bytes(there, running, small, pixels, save, tmp_path, infer, monkeypatch, capsys):
+    if there != "absent":
+        save(tmp_path / "theirs.tif", pixels[:96, :96] if there == "copy" else pixels[96:, :96])
+    address, digest = f"cluster.address={running.scheduler.address}", cluster.contents_of
+    monkeypatch.setattr(cluster, "_absolute", lambda _: tmp_path / "theirs.tif")
+    monkeypatch.setattr(cluster, "stamp_of", lambda _: worker.stamp_of(small))
+    monkeypatch.setattr(cluster, "contents_of", lambda _: digest(small))
+    if there == "copy":
+        assert infer(small, tmp_path / "dask", address) == infer(small, tmp_path / "plain")
+        return
+    with exits_with(1):
+        infer(small, tmp_path / "dask", address)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert str(tmp_path / "theirs.tif") in line and any(name in line for name in running.nthreads())
+    assert ("cannot open" if there == "absent" else "another image") in line
+
+
+def test_workers_that_compute_differently_are_named(running, small, tmp_path, infer, caplog):
+    address, names = f"cluster.address={running.scheduler.address}", [*running.nthreads()]
+    infer(small, tmp_path / "alike", address)
+    assert "worker" not in caplog.text
+    with (
+        patched(running, "precision_of", lambda _: "float16", names[:1]),
+        patched(running, "estimates_of", lambda _: "other"),
+    ):
+        infer(small, tmp_path / "mixed", address)
+    assert caplog.text.count("do not compute alike") == 1 and all(name in caplog.text for name in names)
+    assert "uses cpu in float16" in caplog.text and "estimates its contrast" in caplog.text
+
+
+def test_a_worker_of_another_kind_joins_later(running, lot, tmp_path, infer, monkeypatch, caplog):
+    result = cluster.DaskExecutor._result
+
+    def from_a_gpu(executor, future):
+        given = result(executor, future)
+        late = worker.Identity("late", "cuda", "bfloat16")
+        return given._replace(worker=late) if isinstance(given, worker.TileReport) else given
+
+    monkeypatch.setattr(cluster.DaskExecutor, "_result", from_a_gpu)
+    infer(lot, tmp_path, "method=localmax", f"cluster.address={running.scheduler.address}")
+    assert caplog.text.count("late uses cuda in bfloat16") == 1
+
+
+def test_workers_find_a_plane_by_a_relative_path(running, pixels, tmp_path, infer, monkeypatch):
+    stack = np.stack([pixels[:96, :96, 0], pixels[96:, :96, 0]])
+    tifffile.imwrite(tmp_path / "stack.tif", stack, imagej=True, metadata={"axes": "ZYX"})
+    monkeypatch.chdir(tmp_path)
+    plain = infer("stack.tif", tmp_path / "plain")
+    assert infer("stack.tif", tmp_path / "dask", f"cluster.address={running.scheduler.address}") == plain
+    assert "stack_z2.csv" in plain
 
 
 def test_a_worker_is_killed_in_mid_run(running, lot, tmp_path, infer, expected, monkeypatch):
