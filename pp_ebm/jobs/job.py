@@ -70,6 +70,7 @@ class ImageJob:
         """
         options = self._options
         self.tiled_image = tiled_image = detector.open(self.image, **options.detect_options)
+        self._bands = detector.model.select_bands(options.detect_options.get("bands"))
         self._areas: dict[Area, shapely.Geometry] = {}
         if options.region:
             self._areas = {
@@ -138,7 +139,7 @@ class ImageJob:
         return Provenance(
             model=None if options.model is None else str(options.model),
             gsd=given.get("gsd"),
-            bands=given.get("bands"),
+            bands=self._bands,
             region=region if options.region else None,
             trained_plots=[asdict(plot) for plot in trained if plot.image_digest == identity],
         )

@@ -131,7 +131,7 @@ class TrainConfig(TypedDict):
     sweep_name: str | int
     shape: str | None
     classes: list[str] | dict[str, list[str]] | None
-    bands: list[int] | str | None
+    bands: list[int | str] | int | str | None
     region: str | None
     data: DataConfig
     network: NetworkConfig

@@ -44,9 +44,8 @@ def quantised(
     gap = disagreement(network, fast, _patches(model, images["held_out"], settings))
     if not gap.acceptable:
         return model, f"In int8 the maps would change by {gap.describe()}. That is too much, {slow}"
-    return dataclasses.replace(
-        model, int8=ranges
-    ), f"A CPU will run the network in int8. The maps change by {gap.describe()}."
+    verdict = f"A CPU will run the network in int8. The maps change by {gap.describe()}."
+    return dataclasses.replace(model, int8=ranges), verdict
 
 
 def _patches(model: TrainedModel, images: Sequence[TrainingImage], settings: Mapping[str, Any]) -> Iterator[Tensor]:

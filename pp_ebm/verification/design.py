@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Design:
     """These options of `verify`, with `sample` and `seed`, draw the same plots again."""
     model: str | None
     gsd: float | None
+    bands: Any = None
 
     @cached_property
     def population(self) -> Population:

@@ -120,7 +120,7 @@ def _design(survey: Survey, sample: int, seed: int, side: int | None, options: d
     ordered = [plots[row] for row in order], weights[order].tolist(), priorities[order].tolist()
     ground = trained, scenes, survey.classes, survey.polygons
     gsd = None if isinstance(first.gsd, str) else first.gsd
-    return Design(identity, seed, min(sample, len(plots)), *ordered, *ground, options, first.model, gsd)
+    return Design(identity, seed, min(sample, len(plots)), *ordered, *ground, options, first.model, gsd, first.bands)
 
 
 def _carry_over(design: Design, output: Path) -> tuple[Design, Checks]:

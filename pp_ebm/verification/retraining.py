@@ -49,6 +49,7 @@ def export_for_training(output: Path, design: Design, checks: Checks) -> tuple[s
         "start_from": _start(design),
         "minutes": MINUTES,
         "data.gsd": design.gsd,
+        "bands": _listed(design.bands) if isinstance(design.bands, list) else design.bands,
         "output": output.with_name(f"{output.name}_tuned") if output.name else "tuned",
     }
     words = [f"{name}={value}" for name, value in options.items() if value is not None]
@@ -63,6 +64,11 @@ def _start(design: Design) -> str | None:
         if (path := model / "model.json").is_file() and json.loads(path.read_bytes())["classes"] == design.classes:
             return model.name
     return None
+
+
+def _listed(bands: Sequence[int | str]) -> str:
+    """Spell a list of bands as an option's value. A channel's name may hold spaces or commas."""
+    return f"[{','.join(json.dumps(band, ensure_ascii=False) for band in bands)}]"
 
 
 def _linked_name(scene: Scene) -> str:

@@ -1,11 +1,14 @@
 import csv
+import shlex
 
 import numpy as np
 import pytest
 import tifffile
 from scipy import ndimage
 
+from pp_ebm.cli.config import load_config
 from pp_ebm.cli.main import main
+from pp_ebm.verification import draw_plots, estimate_count
 
 
 def cells(count):
@@ -52,3 +55,15 @@ def test_borders_hide_nothing_and_are_reported(tmp_path, capsys):
     summary = infer(tmp_path, "*.tif", "model.radius=[3,8]")
     assert [(row["count"], float(row["area_px2"])) for row in summary] == [("7", 96 * 128)] * 2
     assert capsys.readouterr().out.count("is taken as nodata") == 2
+
+
+def test_verify_shows_and_trains_on_the_channel_that_was_counted(tmp_path):
+    channels = np.array([0 * cells(0), cells(9)], np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", channels, imagej=True, metadata={"axes": "CYX", "Labels": ["DAPI", "GFP 2"]})
+    infer(tmp_path, "a.tif", "model.radius=[3,8]", "model.band=GFP 2")
+    table = draw_plots(tmp_path / "a.tif", tmp_path / "out", tmp_path / "check").table
+    header, *lines = table.read_text().splitlines()
+    table.write_text("\n".join([header, *(f"{line}3" for line in lines)]))
+    estimate = estimate_count(table)
+    assert estimate.model_count == 9
+    assert load_config("train", shlex.split(estimate.training_command)[2:]).bands == ["GFP 2"]

@@ -1,15 +1,12 @@
-"""Names the files that look like images and are not read, in one short warning for each reason."""
+"""Names the files that look like images and are not read, in one short sentence for each reason."""
 
 import contextlib
-import logging
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from pp_ebm.io.rasters.formats import UNREAD, header_of, signed_driver
 from pp_ebm.utils.errors import UserError
-
-log = logging.getLogger(__name__)
 
 MOST_NAMED = 4
 SIDECARS = {".ovr", ".msk", ".aux", ".rrd", ".thm"}
@@ -44,9 +41,3 @@ def describe_unread(reasons: Mapping[Path, str | None], root: Path) -> list[str]
         more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
         sentences.append(f"Skipping {', '.join(names[:MOST_NAMED])}{more}: {reason}.")
     return sentences
-
-
-def warn_of_unread(files: Iterable[Path], root: Path) -> None:
-    """Warn about those of a folder's other files that look like images."""
-    for sentence in describe_unread({file: why_unread(file) for file in files}, root):
-        log.warning("%s: %s", root, sentence)

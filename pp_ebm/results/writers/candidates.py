@@ -20,6 +20,7 @@ class Provenance:
     """This is the model's name, or the path of its folder."""
     gsd: float | str | None = None
     bands: Any = None
+    """These are the bands that the model saw, whether it or the user chose them."""
     region: dict[str, str] | None = None
     """This holds the part of each polygon of `region=` that lies on the image, as well-known text in pixels."""
     trained_plots: list[dict[str, Any]] = field(default_factory=list)
