@@ -52,6 +52,11 @@ def image_scale(
         return ImageScale()  # `prepare` reports the wrong bands
     scale, frame = model.working_scale, raster.frame
     if object_size and scale.object_size:
+        if object_size > max(frame.width, frame.height):
+            raise UserError(
+                f"{frame.name}: object_size={object_size:g} is larger than the image. Give one object's side in "
+                "pixels, and not its area."
+            )
         factor = scale.object_size / object_size
         return ImageScale(factor, f"resized ×{factor:.2g} for objects {object_size:g} px across")
     if not (auto or scale.is_open(frame)):

@@ -71,6 +71,7 @@ def test_empty_ground_gives_no_scale(vehicles):
     [
         ({"object_size": -3}, "object_size=-3"),
         ({"object_size": 0.2}, "in pixels"),
+        ({"object_size": 400}, "larger than the image"),
         ({"object_size": 9, "gsd": "auto"}, "Leave one out"),
         ({"gsd": "automatic"}, "not a size"),
     ],
