@@ -77,10 +77,15 @@ def main(argv: list[str]) -> int:
         from pp_ebm.inference.image_scale import check_scale_options
         from pp_ebm.jobs.cluster import ClusterConfig, connect
         from pp_ebm.jobs.run import InferenceRun
+        from pp_ebm.jobs.store import began_in_float
         from pp_ebm.sampling.devices import describe_device
 
     check_options(config.threshold, config.seed)
     detector = detector_config.load("cpu" if cluster else config.device)
+    if began_in_float(Path(config.output).expanduser(), detector.model):
+        print(f"The saved work in {config.output} has the network in float, so this run does too.")
+        detector_config = replace(detector_config, options={"int8": False})
+        detector = detector_config.load(str(detector.device))
     check_scale_options(detector.model, config.gsd, config.object_size)
     inputs = [*files, *(each.entry.file for each in (run_options.region, run_options.plots) if each)]
     pool = (

@@ -8,6 +8,7 @@ from pathlib import Path
 import torch
 
 from pp_ebm.inference.detector import Detector
+from pp_ebm.models.base import DetectionModel
 from pp_ebm.models.trained import TrainedModel
 from pp_ebm.plugins import plugins_digest
 
@@ -26,15 +27,18 @@ def digest(value: object) -> str:
 
 def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:
     """Return the fingerprint that must match for a job to resume. Each key names its part in messages."""
-    weights = detector.model.weights if isinstance(detector.model, TrainedModel) else {}
-    tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
-    int8 = getattr(detector.model, "int8", None)
     return {
-        "model": digest([detector.model, tensors, *([int8] if int8 else [])]),
+        "model": model_digest(detector.model),
         "method, quality or tile": digest([detector.method, detector.calibration, detector.effort, detector.tile_side]),
         "plugins": plugins_digest(plugins),
         "how pp-ebm finds a tile's objects": str(TILE_REVISION),
     }
+
+
+def model_digest(model: DetectionModel) -> str:
+    weights, int8 = (model.weights, model.int8) if isinstance(model, TrainedModel) else ({}, None)
+    tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
+    return digest([model, tensors, *([int8] if int8 else [])])
 
 
 def describe_with_code(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:

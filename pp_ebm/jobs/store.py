@@ -15,7 +15,9 @@ import torch
 
 from pp_ebm.inference.candidates import Candidates
 from pp_ebm.inference.tiling import Tile
-from pp_ebm.jobs.fingerprint import differences
+from pp_ebm.jobs.fingerprint import differences, model_digest
+from pp_ebm.models.base import DetectionModel
+from pp_ebm.models.trained import TrainedModel
 from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import UserError
 
@@ -128,6 +130,20 @@ class JobStore:
     def _write(self, name: str, content: dict[str, Any]) -> None:
         with atomic_path(self.path / name) as path:
             path.write_text(json.dumps(content, indent=1) + "\n", "utf-8")
+
+
+def began_in_float(output: Path, model: DetectionModel) -> bool:
+    """Tell whether the output holds saved work of this int8 model's float network, as the first release left it."""
+    if not (
+        isinstance(model, TrainedModel) and model.int8 and (jobs := [*output.glob(f"{UNFINISHED}/*.job/job.json")])
+    ):
+        return False
+    wanted = model_digest(model.in_float())
+    for job in jobs:
+        with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+            if json.loads(job.read_bytes())["fingerprint"]["model"] == wanted:
+                return True
+    return False
 
 
 def remove(path: Path) -> None:

@@ -52,6 +52,14 @@ def test_after_ctrl_c_with_a_damaged_tile_and_an_older_result(lot, tmp_path, inf
     assert "6/6 tiles (3 resumed)" in capsys.readouterr().err
 
 
+def test_a_job_from_before_its_model_had_int8_goes_on_in_float(lot, tmp_path, infer, stop, tiles, capsys):
+    palms = "model=palms", "method=localmax", "tile=64", "formats=[csv]"
+    stop(1, lot, tmp_path, *palms, "model.int8=false")
+    infer(lot, tmp_path, *palms)
+    printed = capsys.readouterr()
+    assert tiles[0] == 1 and "in float" in printed.out and "afresh" not in printed.err
+
+
 def test_after_a_kill(lot, tmp_path, options, infer, tiles, expected):
     with subprocess.Popen([sys.executable, INFER, *options(lot, tmp_path)], stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (tmp_path / ".unfinished/lot.job/tiles/1.npz").exists():
