@@ -18,7 +18,9 @@ def for_new_images(calibration: Calibration, matches: Sequence[Matches]) -> Cali
     variance = rate**2 + 2 * rate / max(labels, 1)
 
     def widened(law: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {**law, "unseen": law["unseen"] + variance} if law else law
+        # Degraded copies of too few pieces are no more images than the pieces are.
+        calibrated = calibration.count_law["calibrated"]
+        return {**law, "unseen": law["unseen"] + variance, "calibrated": calibrated} if law else law
 
     poor = {"poor_count_law": widened(calibration.conditions.get("poor_count_law", {}))}
     return replace(calibration, count_law=widened(calibration.count_law), conditions={**calibration.conditions, **poor})
