@@ -9,6 +9,8 @@ from torch.nn import functional
 
 GREY_SHARE = 0.08
 NOISY_SHARE = 1 / 3
+MULTIPLIERS = (0x5851F42D4C957F2D, 0x2545F4914F6CDD1D, 0x369DEA0F31A53F85)
+"""Products with these odd numbers wrap around in 64 bits, which mixes the low bits into the high ones."""
 MOST_TILT = 0.3
 
 
@@ -88,9 +90,14 @@ def _dilate(mask: Tensor) -> Tensor:
 
 
 def white_noise(like: Tensor, random: np.random.Generator) -> Tensor:
-    """Draw standard normal values on the device of `like`, from a seed that `random` gives."""
-    generator = torch.Generator(like.device).manual_seed(int(random.integers(2**62)))
-    return torch.randn(like.shape, generator=generator, device=like.device)
+    """Draw standard normal values on the device of `like`, from a seed that `random` gives.
+
+    Each value is a hash of its index, so it is the same on every device, as those of torch's generators are not.
+    """
+    bits = (torch.arange(like.numel(), device=like.device) + int(random.integers(2**62))) * MULTIPLIERS[0]
+    for multiplier in MULTIPLIERS[1:]:
+        bits = (bits ^ (bits >> 31)) * multiplier
+    return (((bits >> 40) + 0.5) / 2**23).erfinv().view(like.shape) * math.sqrt(2)
 
 
 def per_patch(values: np.ndarray, patches: Tensor) -> Tensor:

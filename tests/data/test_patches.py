@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, stats
 
-from pp_ebm.data.augmentation import add_noise, nodata_of
+from pp_ebm.data.augmentation import add_noise, nodata_of, white_noise
 from pp_ebm.data.degradation import DEGRADATIONS, SPATIAL, degrade
 from pp_ebm.data.degradation.jpeg import compress
 from pp_ebm.data.degradation.optics import gaussian_blur
@@ -89,6 +89,14 @@ def test_noise_has_its_spread_and_spares_nodata():
     pixels[:, :50] = 0
     noisy = add_noise(pixels, 0.1, np.random.default_rng(0))
     assert noisy[:, :50].max() == 0 and noisy[:, 50:].std() == pytest.approx(0.1, rel=0.03)
+
+
+def test_white_noise_is_normal_and_uncorrelated():
+    random = np.random.default_rng(0)
+    first, second = (white_noise(torch.empty(200_000), random).numpy() for _ in range(2))
+    assert np.isfinite(first).all() and stats.kstest(first, "norm").pvalue > 0.01
+    others = [second, *(np.roll(first, lag) for lag in (1, 2, 80, 128, 6400))]
+    assert max(abs(np.corrcoef(first, other)[0, 1]) for other in others) < 0.01
 
 
 def test_a_black_speck_is_not_nodata():
