@@ -9,8 +9,8 @@ import shapely
 
 from pp_ebm.io.labels.labels import MALFORMED
 from pp_ebm.io.rasters import Location
+from pp_ebm.io.versioned import read_versioned
 from pp_ebm.utils.atomic import atomic_path
-from pp_ebm.utils.errors import UserError
 
 FILE, FORMAT_VERSION = "trained_plots.json", 1
 HASHED_BYTES = 2**20
@@ -44,13 +44,9 @@ def read_trained_plots(model: str | Path | None) -> list[TrainedPlot]:
     """Return the plots that a model folder remembers. A model that is given by its name has none."""
     if model is None or not (path := Path(model).expanduser() / FILE).is_file():
         return []
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format_version"] <= FORMAT_VERSION:
-            return [TrainedPlot(**plot) for plot in stored["plots"]]
-    except (OSError, *MALFORMED):
-        raise UserError(f"{path}: it is damaged. Copy the model again.") from None
-    raise UserError(f"{path}: a newer pp-ebm wrote it. Upgrade pp-ebm.")
+    return read_versioned(
+        path, FORMAT_VERSION, lambda stored: [TrainedPlot(**plot) for plot in stored["plots"]], "Copy the model again"
+    )
 
 
 def remember_plots(model: Path, region: str | Path | None, start_from: str | Path | None) -> None:

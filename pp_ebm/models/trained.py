@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -18,20 +18,17 @@ from pp_ebm.io.rasters.bands import Bands
 from pp_ebm.io.rasters.contrast import stretched
 from pp_ebm.io.rasters.resampling import WorkingScale
 from pp_ebm.models.base import Pipeline
+from pp_ebm.models.field_checks import field_checks
 from pp_ebm.network.building import names_a_place, new_network
 from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.int8.network import Int8Network
 from pp_ebm.network.int8.ranges import Ranges, check_ranges
 from pp_ebm.network.network import Network
-from pp_ebm.network.trunk import STRIDES
-from pp_ebm.results.counts import CountModel
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import METHODS, Method
 from pp_ebm.scoring.calibration import Calibration
-from pp_ebm.scoring.conditions import Conditions
 from pp_ebm.utils.atomic import atomic_path
 from pp_ebm.utils.errors import CodeError, UnknownPart, UserError
-from pp_ebm.utils.validation import is_number
 
 FORMAT_VERSION = 2
 """Version 2 adds fields, and keys of the architecture that a reader of version 1 would ignore in silence."""
@@ -182,7 +179,7 @@ class TrainedModel:
 
     def _check(self) -> None:
         """Raise an error for any value that would otherwise fail in the middle of a run."""
-        for name, usable in _field_checks(vars(self)):
+        for name, usable in field_checks(vars(self), TILE_SIDE):
             if not usable:
                 raise ValueError(f"its '{name}' is not usable")
         energy, _ = self._point_process
@@ -203,50 +200,3 @@ def _folder(source: str | Path) -> Path:
             f"{source}: not a model folder. Give one that holds {SETTINGS_FILE}, or one of: {', '.join(shipped)}."
         )
     return folder
-
-
-def _field_checks(fields: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
-    """Yield the name of each stored setting, and whether its value is usable."""
-    classes, bands, views = fields["classes"], fields["bands"], fields["architecture"]["views"]
-    yield "classes", isinstance(classes, list) and all(isinstance(name, str) for name in classes)
-    listed = bands if isinstance(bands, list) and bands else [bands]
-    yield "bands", bands is None or all(type(band) in (int, str) for band in listed)
-    yield "scale", is_number(fields["scale"]) and fields["scale"] > 0
-    yield "gsd", fields["gsd"] is None or (is_number(fields["gsd"]) and fields["gsd"] > 0)
-    size, ends = fields["object_size"], fields["factors"]
-    yield "object_size", (is_number(size) and size > 0) or (size is None and ends is None)
-    yield "factors", ends is None or (len(ends) == 2 and all(map(is_number, ends)) and 0 < ends[0] <= ends[1])
-    yield "views", type(views) is int and views in (1, 2, 4, 8)
-    yield "architecture", type(fields["architecture"]["bands"]) is int
-    stride, radius = (fields["architecture"].get(key, 2) for key in ("stride", "receptive_radius"))
-    yield "stride", type(stride) is int and stride in STRIDES
-    yield "receptive_radius", radius is None or (type(radius) is int and 0 < radius < TILE_SIDE)
-    calibrations = fields["calibrations"]
-    yield "calibrations", isinstance(calibrations, dict) and all(isinstance(c, dict) for c in calibrations.values())
-    for each in calibrations.values():
-        yield from _calibration_checks(Calibration(**each))
-
-
-def _calibration_checks(line: Calibration) -> Iterator[tuple[str, bool]]:
-    yield "threshold", is_number(line.threshold) and 0 <= line.threshold <= 1
-    yield "slope", is_number(line.slope) and line.slope > 0
-    yield "offset", is_number(line.offset)
-    yield "spreads", isinstance(line.spreads, dict) and all(map(_is_size, line.spreads.values()))
-    yield "count_law", _is_count_model(line.count_law)
-    known = Conditions(**line.conditions)
-    numbers = [known.usual_doubt, known.most_doubt, *(known.sizes or ()), *known.usual.values(), *known.shifts.values()]
-    numbers += [known.unseen_rate]
-    numbers += [end for low, high in known.limits.values() for end in (low or 0, high)]
-    nested = known.shifts.keys() <= known.usual.keys() <= known.limits.keys()
-    yield "conditions", nested and all(map(is_number, numbers)) and _is_count_model(known.poor_count_law)
-
-
-def _is_count_model(stored: Any) -> bool:
-    if not (isinstance(stored, dict) and stored.keys() <= vars(CountModel()).keys()):
-        return False
-    fields = vars(CountModel(**stored)).copy()
-    return isinstance(fields.pop("calibrated"), bool) and all(map(_is_size, fields.values()))
-
-
-def _is_size(value: Any) -> bool:
-    return is_number(value) and value >= 0

@@ -10,9 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pp_ebm.io.labels.labels import MALFORMED
+from pp_ebm.io.versioned import read_versioned
 from pp_ebm.utils.atomic import atomic_path
-from pp_ebm.utils.errors import UserError
 from pp_ebm.verification.cutting import Plot
 from pp_ebm.verification.estimator import Population
 
@@ -66,18 +65,17 @@ class Design:
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        try:
-            stored = json.loads((path := folder / FILE).read_bytes())
-            if stored.pop("format_version") <= FORMAT_VERSION:
-                for name in ("plots", "trained"):
-                    stored[name] = [Plot(**each | {"box": tuple(each["box"])}) for each in stored[name]]
-                design = cls(**stored | {"scenes": [Scene(**each) for each in stored["scenes"]]})
-                if not design.sample <= len(design.plots) == len(design.priorities) == len(design.population.weights):
-                    raise ValueError("its lists differ in length")
-                return design
-        except (OSError, *MALFORMED):
-            raise UserError(f"{path}: it is damaged. Delete it, and draw the plots again with the same seed.") from None
-        raise UserError(f"{path}: a newer pp-ebm wrote it. Upgrade pp-ebm.")
+        advice = "Delete it, and draw the plots again with the same seed"
+        return read_versioned(folder / FILE, FORMAT_VERSION, cls._from_stored, advice)
+
+    @classmethod
+    def _from_stored(cls, stored: dict[str, Any]) -> Self:
+        for name in ("plots", "trained"):
+            stored[name] = [Plot(**each | {"box": tuple(each["box"])}) for each in stored[name]]
+        design = cls(**stored | {"scenes": [Scene(**each) for each in stored["scenes"]]})
+        if not design.sample <= len(design.plots) == len(design.priorities) == len(design.population.weights):
+            raise ValueError("its lists differ in length")
+        return design
 
 
 def counts(plots: Sequence[Plot], name: str | None = None) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Reads `infer`'s results back: the detections from the visible tables, and any faint candidates that were kept."""
 
 import csv
-import json
 import re
 from dataclasses import fields, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import shapely
 
 from pp_ebm.io.labels.labels import MALFORMED, UNNAMED_CLASS
 from pp_ebm.io.rasters import Frame
+from pp_ebm.io.versioned import read_versioned
 from pp_ebm.results.detections import MARKS, Detections
 from pp_ebm.results.writers.candidates import FOLDER, FORMAT_VERSION, Provenance
 from pp_ebm.utils.errors import UserError
@@ -22,13 +22,8 @@ def read_provenance(results: Path, name: str) -> Provenance:
     """Return how an image's results were made. Those of the first release do not say."""
     if not (path := results / FOLDER / f"{name}.json").is_file():
         return Provenance()
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format_version"] <= FORMAT_VERSION:
-            return Provenance(**{each.name: stored[each.name] for each in fields(Provenance)})
-    except (OSError, *MALFORMED):
-        raise UserError(f"{path}: it is damaged. {AGAIN}.") from None
-    raise UserError(f"{path}: a newer pp-ebm wrote it. Upgrade pp-ebm.")
+    names = [each.name for each in fields(Provenance)]
+    return read_versioned(path, FORMAT_VERSION, lambda stored: Provenance(**{k: stored[k] for k in names}), AGAIN)
 
 
 def read_found(results: Path, name: str, frame: Frame, provenance: Provenance) -> Detections:
