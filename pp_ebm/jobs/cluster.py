@@ -24,6 +24,7 @@ from pp_ebm.io.rasters.plane import Plane
 from pp_ebm.jobs import worker
 from pp_ebm.jobs.agreement import contents_of, estimates_of, layout_of, stamp_of
 from pp_ebm.jobs.fingerprint import describe_with_code
+from pp_ebm.jobs.local_cluster import local_cluster, worker_count
 from pp_ebm.jobs.options import DetectOptions, DetectorConfig
 from pp_ebm.jobs.run import ClusterError
 from pp_ebm.utils.errors import UserError
@@ -31,24 +32,10 @@ from pp_ebm.utils.tracebacks import one_line
 
 log = logging.getLogger(__name__)
 
-LOOPBACK = "127.0.0.1"
 TILES_PER_THREAD = 3
 """This many tiles are started ahead, so that no worker idles while results are taken in order and written."""
 PATIENCE = 10
 """After this many seconds with no result, the command looks whether any worker is left."""
-WORKER_BYTES = 2.5e9
-LEAN = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-}
-"""These settings turn down Dask's monitoring, which no dashboard shows, and turn off its trimming of memory.
-
-Memory that is returned to the system at once has to be faulted in again for each tensor.
-"""
-IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-"""A terminal sends Ctrl-C to the workers too, and each would print a traceback. The command ends them itself."""
 
 
 @dataclass(frozen=True)
@@ -174,8 +161,11 @@ def connect(
         client_log.setLevel(logging.CRITICAL)
         place, threads = cluster.address, cluster.threads
         if place is None:
-            count = cluster.workers or _worker_count(device, threads or 1)
-            place, threads = stack.enter_context(_local(count)), threads or max(torch.get_num_threads() // count, 1)
+            count = cluster.workers or worker_count(device, threads or 1)
+            place, threads = (
+                stack.enter_context(local_cluster(count)),
+                threads or max(torch.get_num_threads() // count, 1),
+            )
         try:
             client = stack.enter_context(distributed.Client(place, set_as_default=False))
         except (OSError, ValueError) as error:
@@ -188,33 +178,6 @@ def connect(
                 run, detector_config, detect_options, describe_with_code(detector), device, threads, local
             ),
         )
-
-
-@contextlib.contextmanager
-def _local(count: int) -> Iterator[Any]:
-    import dask
-    from distributed import LocalCluster
-
-    options = {
-        "host": LOOPBACK,
-        "dashboard_address": f"{LOOPBACK}:0",  # Dask serves HTTP even with no dashboard, by default to all the network
-        "scheduler_kwargs": {"dashboard": False},
-        "preload": [IGNORE_CTRL_C],
-        "memory_limit": 0,  # a tile's memory is not Dask's to spill, and a paused worker would never resume
-        "silence_logs": logging.CRITICAL,
-    }
-    with dask.config.set(LEAN), LocalCluster(n_workers=count, threads_per_worker=1, **options) as local:
-        yield local
-
-
-def _worker_count(device: str, threads: int) -> int:
-    """Return the default number of workers: one per GPU, or else as many as the cores and the memory allow."""
-    from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
-
-    if device != "cpu" and torch.cuda.is_available():
-        return torch.cuda.device_count() if device in ("auto", "cuda") else 1
-    return max(min(CPU_COUNT // threads, int(MEMORY_LIMIT / WORKER_BYTES) - 1), 1)
 
 
 def _absolute(image: Any) -> Location:

@@ -33,7 +33,7 @@ class Idle(ObjectTerm):
 
 @pytest.fixture(scope="module")
 def running():
-    with cluster._local(2) as local, local.get_client() as client:
+    with cluster.local_cluster(2) as local, local.get_client() as client:
         client.wait_for_workers(2)
         yield client
 
