@@ -21,6 +21,8 @@ MOST_BLOCKS = 4093
 """Blocks beyond this number share their weights with earlier ones, which bounds the memory."""
 CAUTION = 1.0
 """A gain counts only beyond this many standard errors."""
+FEWEST_FOR_MARGINAL = 500
+"""Most held-out labels also fitted the energy. With fewer than this, that flatters `marginal` too much to trust it."""
 VERDICTS = {
     "marginal": "the priors count in full",
     "blend": "the priors count by half, as the held-out labels do not show that more would help",
@@ -41,7 +43,8 @@ def choose_method(run: TrainingRun, model: TrainedModel) -> TrainedModel:
     found = {name: run.detect(model, name, examples) for name in ("localmax", "marginal")}
     found["blend"] = [Blend().merge(*pair, energy) for pair in zip(*found.values(), strict=True)]
     gains = ap_gains(found, [each.image for each in examples], energy.space.shape)
-    name = best_supported(gains)
+    enough = sum(int((~each.image.difficult).sum()) for each in examples) >= FEWEST_FOR_MARGINAL
+    name = best_supported({key: gain for key, gain in gains.items() if enough or key != "marginal"})
     figures = " and ".join(f"{gains[k].value:+.3f} ± {gains[k].error:.3f} with {k}" for k in ("marginal", "blend"))
     print(f"Against localmax, held-out AP changes by {figures}.\nThe default method is {name}: {VERDICTS[name]}.")
     blend = {"blend": model.methods["marginal"]} if name == "blend" else {}
@@ -50,7 +53,7 @@ def choose_method(run: TrainingRun, model: TrainedModel) -> TrainedModel:
 
 def best_supported(gains: Mapping[str, Gain]) -> str:
     """Name the method whose gain is surest. A tie goes to the one that makes most of the energy."""
-    return max(VERDICTS, key=lambda name: gains[name].value - CAUTION * gains[name].error)
+    return max(filter(gains.__contains__, VERDICTS), key=lambda name: gains[name].value - CAUTION * gains[name].error)
 
 
 def ap_gains(
