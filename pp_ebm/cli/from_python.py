@@ -53,7 +53,8 @@ def train(
     if not all(isinstance(argument, str) for argument in arguments):
         raise UserError("train() takes the images with their labels, as one list of (image, labels) pairs.")
     if isinstance(images, str) and re.match(r"[+~]*[\w.]+=", images) and not Path(images).exists():
-        images, arguments = None, (images, *arguments)
+        arguments = (images, *arguments)
+        images = None
     folder, pairs = (images, None) if isinstance(images, str | PathLike) else (None, images)
     # Hydra's grammar cannot spell every class name as a key.
     classes = {"classes": as_plain("classes", options.pop("classes"))} if "classes" in options else {}

@@ -47,9 +47,10 @@ def _labelled(example: Example, name: object, place: str) -> LabelledImage:
     image, labels = example
     path = Path(image).expanduser() if isinstance(image, str | PathLike) else None
     title = str(name or (path.stem if path else place))
-    pixels = None if path else _pixels(image, title)
+    source = path or _pixels(image, title)
+    pixels = None if isinstance(source, Path) else source
     try:
-        with open_raster(pixels if path is None else path, "all") as raster:
+        with open_raster(source, "all") as raster:
             size = raster.frame.width, raster.frame.height
     except UserError as error:
         raise UserError(str(error) if path else f"{title}: {error}") from None

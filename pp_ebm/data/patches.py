@@ -104,9 +104,9 @@ class Patches:
             image, centre = self._pick(random)
             transform = random_transform(centre, self.size, random, self.upright, self.augmentation.zoom, self.light)
             transforms[k, :2], corners[k] = transform, centre.round() - self.reach
-            _copy_window(self.pixels[image], *corners[k].astype(int), pixels[k])
+            _copy_window(self.pixels[image], corners[k], pixels[k])
             if unlabelled is not None and image in self.unlabelled:
-                _copy_window(self.unlabelled[image][None], *corners[k].astype(int), unlabelled[k])
+                _copy_window(self.unlabelled[image][None], corners[k], unlabelled[k])
             places = self.rows[image][:, :2] @ transform[:, :2].T + transform[:, 2]
             near = (np.abs(places - self.size / 2) < self.size / 2 + MARGIN).all(1)
             rows = torch.from_numpy(self.rows[image][near])
@@ -169,9 +169,9 @@ def _draw(cumulative: np.ndarray, random: np.random.Generator) -> int:
     return int(cumulative.searchsorted(random.random() * cumulative[-1], side="right"))
 
 
-def _copy_window(pixels: np.ndarray, left: int, top: int, window: np.ndarray) -> None:
+def _copy_window(pixels: np.ndarray, corner: np.ndarray, window: np.ndarray) -> None:
     """Copy the part of the image that the window covers, and leave the rest of the window black."""
-    side = window.shape[-1]
+    side, (left, top) = window.shape[-1], corner.astype(int)
     part = pixels[:, max(top, 0) : max(top + side, 0), max(left, 0) : max(left + side, 0)]
     window[:, max(-top, 0) :, max(-left, 0) :][:, : part.shape[1], : part.shape[2]] = part
 

@@ -72,7 +72,8 @@ class Design:
     def _from_stored(cls, stored: dict[str, Any]) -> Self:
         for name in ("plots", "trained"):
             stored[name] = [Plot(**each | {"box": tuple(each["box"])}) for each in stored[name]]
-        design = cls(**stored | {"scenes": [Scene(**each) for each in stored["scenes"]]})
+        stored["scenes"] = [Scene(**each) for each in stored["scenes"]]
+        design = cls(**stored)
         if not design.sample <= len(design.plots) == len(design.priorities) == len(design.population.weights):
             raise ValueError("its lists differ in length")
         return design

@@ -117,10 +117,22 @@ def _design(survey: Survey, sample: int, seed: int, side: int | None, options: d
     scenes, weights, first = [each.scene for each in survey.images], weigh(plots), survey.images[0].provenance
     priorities = draw_priorities(weights, identity := identify(plots, scenes, seed))
     order = (-priorities).argsort()
-    ordered = [plots[row] for row in order], weights[order].tolist(), priorities[order].tolist()
-    ground = trained, scenes, survey.classes, survey.polygons
-    gsd = None if isinstance(first.gsd, str) else first.gsd
-    return Design(identity, seed, min(sample, len(plots)), *ordered, *ground, options, first.model, gsd, first.bands)
+    return Design(
+        id=identity,
+        seed=seed,
+        sample=min(sample, len(plots)),
+        plots=[plots[row] for row in order],
+        weights=weights[order].tolist(),
+        priorities=priorities[order].tolist(),
+        trained=trained,
+        scenes=scenes,
+        classes=survey.classes,
+        polygons=survey.polygons,
+        options=options,
+        model=first.model,
+        gsd=None if isinstance(first.gsd, str) else first.gsd,
+        bands=first.bands,
+    )
 
 
 def _carry_over(design: Design, output: Path) -> tuple[Design, Checks]:

@@ -80,7 +80,8 @@ class Survey:
 
     def cut(self, side: int | None = None) -> tuple[list[Plot], list[Plot]]:
         """Return the plots that may be drawn, and those that trained the model. `side` overrides their largest size."""
-        plots, trained = [], []
+        plots: list[Plot] = []
+        trained: list[Plot] = []
         for number, each in enumerate(self.images):
             known, length = [*_trained_plots(number, each)], self.length_in(each)
             with each.open() as raster:

@@ -111,7 +111,8 @@ def _write_data_set(samples: Sequence[LabelledImage], folder: Path) -> Path:
     """Write enlarged pieces of the images with labels in YOLO's format, and return the data set's YAML file."""
     for part in ("images", "labels"):
         (folder / part).mkdir(parents=True, exist_ok=True)
-    random, paths = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    paths: list[Path] = []
     for sample in samples:
         image = Image.open(sample.path).convert("RGB")
         for left, top in itertools.product(*map(_starts, image.size)):

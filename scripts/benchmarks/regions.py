@@ -22,8 +22,8 @@ from pp_ebm.io.labels import LabelledImage, read_labelled
 PLOT, PLOTS, SIDE = 256, 6, 20_000
 TRAIN = [sys.executable, Path(__file__).parents[2] / "train.py"]
 BRIEF = "start_from=vehicles network.steps=5 mining.steps=2 fit.steps=2 network.views=1 ~methods.papangelou int8=false"
-SETS = ("palms/train", "palms/test", "gulls/train", "gulls/test", "colonies", "nuclei/train", "nuclei/test", "neon")
-SETS += ("urban_trees", "other_vehicles/estonia", "other_vehicles/germany", "dota05/val", "dota05/test")
+SETS = ["palms/train", "palms/test", "gulls/train", "gulls/test", "colonies", "nuclei/train", "nuclei/test", "neon"]
+SETS += ["urban_trees", "other_vehicles/estonia", "other_vehicles/germany", "dota05/val", "dota05/test"]
 
 
 @section("region_memory")
@@ -49,7 +49,7 @@ def _mosaic(folder: Path, side: int) -> Path:
             rows = np.full((3, height, side), 90, np.uint8)
             for number in (k for k in range(PLOTS) if k // 3 * step == top):
                 sample, corner = synthetic_sample(PLOT, number), np.array([number % 3 * step, top])
-                rows[:, :, corner[0] : corner[0] + PLOT] = np.moveaxis(sample.pixels, 2, 0)
+                rows[:, :, corner[0] : corner[0] + PLOT] = np.moveaxis(np.asarray(sample.pixels), 2, 0)
                 lines += [f'"{each}"' for each in shapely.transform(sample.labels.geometries, corner.__add__)]
                 outlines.append(shapely.geometry.mapping(shapely.box(*corner, *corner + PLOT)))
             file.write(rows, window=Window(0, top, side, height))
@@ -66,7 +66,9 @@ def partial_labels(options: Namespace) -> Iterator[str]:
     for name in SETS:
         samples = read_labelled(options.data / name)
         cut = [each for each in map(_left_part, samples) if each][:12]
-        wrong, right = (sum(seems_partial(gap, None, 1.0) for gap in map(find_gap, part) if gap) for part in (samples, cut))
+        wrong, right = (
+            sum(seems_partial(gap, None, 1.0) for gap in map(find_gap, part) if gap) for part in (samples, cut)
+        )
         yield f"{name}: {wrong} of {len(samples)} whole images, and {right} of {len(cut)} that are labelled in part"
 
 

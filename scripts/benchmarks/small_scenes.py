@@ -80,7 +80,7 @@ def grove(crown: float, seed: int) -> Scene:
     soil = random.uniform(0.45, 0.75) * np.array([1, 0.85, 0.68]) + random.normal(0, 0.03, 3)
     leaves = np.array([0.27, 0.33, 0.22]) * random.uniform(0.8, 1.3) + random.normal(0, 0.015, 3)
     ground = (soil + grass * (1.15 * leaves - soil)) * (1 - random.uniform(0.2, 0.6) * shadow)
-    grain = sum(_clouds(size, crown / parts, random) for parts in (4, 9, 20))[..., None]
+    grain = np.sum([_clouds(size, crown / parts, random) for parts in (4, 9, 20)], 0)[..., None]
     pixels = (ground + green[..., None] * (leaves - ground)) * (1 + (0.05 + 0.06 * green[..., None]) * grain)
     boxes = (boxes + random.normal(0, 0.04 * crown, boxes.shape)).clip(0, size * 2)
     return Image.fromarray((pixels.clip(0.01, 1) * 255).astype(np.uint8)), boxes
@@ -118,7 +118,7 @@ def _blob(canvas: Image.Image, centre: np.ndarray, radius: float, random: np.ran
     """Draw a ragged disc, and return its box."""
     turn = np.linspace(0, 2 * np.pi, 40, endpoint=False)
     waves = sum(random.normal(0, 0.14 / k**0.7) * np.cos(k * turn + random.uniform(0, 7)) for k in range(2, 10))
-    outline = centre + (radius * (1 + waves))[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
+    outline = centre + np.reshape(radius * (1 + waves), (-1, 1)) * np.column_stack([np.cos(turn), np.sin(turn)])
     ImageDraw.Draw(canvas).polygon(outline.ravel().tolist(), 255)
     return np.concatenate([outline.min(0), outline.max(0)])
 

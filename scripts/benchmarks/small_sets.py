@@ -7,6 +7,7 @@ import zlib
 from argparse import Namespace, _ArgumentGroup
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import shapely
@@ -16,6 +17,7 @@ from benchmarks.sections import section
 from benchmarks.small_scenes import make_set
 from pp_ebm.evaluation import average_precision, match, match_centres, operating_point
 from pp_ebm.io.labels import read_labelled
+from pp_ebm.models.trained import TrainedModel
 
 BRIEF = (
     "minutes=null network.steps=300 network.patch=56 network.batch=6 mining.steps=0 fit.steps=60 fit.batch=4 "
@@ -50,7 +52,7 @@ def row(request: str, brief: str, data: Path, output: Path) -> str:
         stages = "stages=[network,mining,energy,calibration]"
         detector = pp_ebm.train(root, *shlex.split(brief), *arguments, stages, output=folder)
     samples, distance = read_labelled(root / "val"), None if "mixed" in name else DISTANCES.get(name.split("-")[0])
-    labels, method = [each.labels for each in samples], detector.model.method
+    labels, method = [each.labels for each in samples], cast(TrainedModel, detector.model).method
     found = {method: detector([each.path for each in samples])}
     found["localmax"] = found.get("localmax") or pp_ebm.Detector(detector.model, "localmax")([s.path for s in samples])
     f1, ap = zip(*(_figures(found[key], labels, distance) for key in (method, "localmax")), strict=True)
@@ -66,7 +68,7 @@ def _figures(found: Sequence[pp_ebm.Detections], labels: Sequence, distance: flo
         return [
             match(each.outlines, each.scores, own, iou)
             if iou
-            else match_centres(each.centres, each.scores, own, distance)
+            else match_centres(each.centres, each.scores, own, distance or 0.0)
             for each, own in zip(detections, labels, strict=True)
         ]
 

@@ -26,7 +26,8 @@ def place_unnamed(
 
     An `exhaustive` layer, such as one of detections, speaks for every image. One of labels covers only what it reaches.
     """
-    left, reached = [], set()
+    left = []
+    reached: set[str] = set()
     for entry in pairing.unnamed:
         parts = _parts(entry, targets, exhaustive) if entry.space not in ON_THE_IMAGE else {}
         left += [] if parts else [entry]
