@@ -16,6 +16,7 @@ from pp_ebm.io.labels.to_pixels import Classes, pick_classes
 from pp_ebm.io.rasters import open_raster
 from pp_ebm.results.detections import Detections
 from pp_ebm.utils.errors import UserError
+from pp_ebm.utils.tensors import image_array
 
 Example = tuple[Any, Any] | LabelledImage
 Examples = Iterable[Example] | Mapping[str, Example]
@@ -62,8 +63,7 @@ def _labelled(example: Example, name: object, place: str) -> LabelledImage:
 def _pixels(image: object, name: str) -> np.ndarray:
     """Return an array (H, W) or (H, W, bands). As in detection, a tensor is (bands, H, W)."""
     if isinstance(image, Tensor):
-        image = image.detach().cpu()
-        return (image.float() if image.is_floating_point() else image).movedim(0, -1 if image.ndim == 3 else 0).numpy()
+        return image_array(image)
     if not isinstance(image, np.ndarray):
         advice = "numpy.asarray(image.convert('RGB'))" if isinstance(image, Image.Image) else "an array or a path"
         raise UserError(f"{name}: a {type(image).__name__} is not usable as an image. Give {advice}.")

@@ -22,6 +22,7 @@ from pp_ebm.results.detections import Detections
 from pp_ebm.results.preview import PreviewSource
 from pp_ebm.sampling import History
 from pp_ebm.sampling.devices import pick_device
+from pp_ebm.utils.tensors import image_array
 from pp_ebm.utils.threads import one_thread
 from pp_ebm.utils.validation import check_choice, check_integer, check_number
 
@@ -216,7 +217,4 @@ def check_options(threshold: object, seed: object) -> None:
 
 def as_source(image: Picture) -> str | Location | np.ndarray:
     """Convert a tensor (bands, H, W) to an array (H, W, bands), and return any other image unchanged."""
-    if not isinstance(image, Tensor):
-        return image
-    image = image.detach().cpu()
-    return (image.float() if image.is_floating_point() else image).movedim(0, -1 if image.ndim == 3 else 0).numpy()
+    return image_array(image) if isinstance(image, Tensor) else image

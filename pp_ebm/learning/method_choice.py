@@ -41,7 +41,8 @@ def choose_method(run: TrainingRun, model: TrainedModel) -> TrainedModel:
     """Return the model with `marginal`, `blend` or `localmax` as its default method, and print why."""
     examples, energy = run.examples("held_out", [0.0], model), model.build_energy()
     found = {name: run.detect(model, name, examples) for name in ("localmax", "marginal")}
-    found["blend"] = [Blend().merge(*pair, energy) for pair in zip(*found.values(), strict=True)]
+    pairs = zip(found["localmax"], found["marginal"], strict=True)
+    found["blend"] = [Blend().merge(peaks, sampled, energy) for peaks, sampled in pairs]
     gains = ap_gains(found, [each.image for each in examples], energy.space.shape)
     enough = sum(int((~each.image.difficult).sum()) for each in examples) >= FEWEST_FOR_MARGINAL
     name = best_supported({key: gain for key, gain in gains.items() if enough or key != "marginal"})
