@@ -4,16 +4,15 @@ import contextlib
 import itertools
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Protocol, Self
 
 from pp_ebm.inference.detector import Detector
 from pp_ebm.inference.executor import PendingTile, prefetch
 from pp_ebm.inference.tiled_image import TiledImage
 from pp_ebm.inference.tiling import Tile
-from pp_ebm.io.rasters import Location, Url, unique_names
+from pp_ebm.io.rasters import Location, unique_names
 from pp_ebm.io.rasters.plane import Plane
-from pp_ebm.io.rasters.url import file_of
+from pp_ebm.io.rasters.url import own_path
 from pp_ebm.jobs.fingerprint import describe, digest
 from pp_ebm.jobs.job import ImageJob, Step
 from pp_ebm.jobs.options import RunOptions
@@ -62,7 +61,7 @@ class InferenceRun:
             "threshold, seed, gsd or bands": digest(options.detect_options),
             "device": device,
         }
-        names = unique_names([_own_path(image) for image in images])
+        names = unique_names([own_path(image) for image in images])
         self.jobs = [ImageJob(image, name, options, output, common) for image, name in zip(images, names, strict=True)]
         self._key, self._made = digest([job.key for job in self.jobs]), output.path / UNFINISHED / "made"
         self._outdated_removed = self._complete = False
@@ -153,11 +152,6 @@ class InferenceRun:
             self._output.publish(folder, WHOLE_RUN, kind, self._key)
 
 
-def _own_path(image: Location) -> Path:
-    """Return the path that an image's results are named after."""
-    return Path(image.name) if isinstance(file := file_of(image), Url) else file.with_name(image.name)
-
-
 def _identity(image: Location, name: str) -> dict[str, str]:
     """Return the columns of `summary.csv` that say which image a row is for."""
     if isinstance(image, Plane):
@@ -167,6 +161,6 @@ def _identity(image: Location, name: str) -> dict[str, str]:
 
 def _relative_names(jobs: list[ImageJob]) -> dict[ImageJob, str]:
     """Return each image's path relative to the deepest folder that holds all the images."""
-    paths = {job: _own_path(job.image).absolute() for job in jobs}
+    paths = {job: own_path(job.image).absolute() for job in jobs}
     root = os.path.commonpath([path.parent for path in paths.values()])
     return {job: path.relative_to(root).as_posix() for job, path in paths.items()}

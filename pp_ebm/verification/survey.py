@@ -13,7 +13,7 @@ from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.rasters import Location, Raster, find_images, open_raster, unique_names
 from pp_ebm.io.rasters.opening import read_frame
 from pp_ebm.io.rasters.stacks import Planes, split_all
-from pp_ebm.io.rasters.url import file_of
+from pp_ebm.io.rasters.url import file_of, own_path
 from pp_ebm.io.trained_plots import TrainedPlot, image_digest
 from pp_ebm.results.detections import Detections
 from pp_ebm.results.writers.candidates import Provenance
@@ -51,13 +51,13 @@ class Survey:
         if not results.is_dir():
             raise UserError(f"detections={detections}: no such folder. Give the output= of pp-ebm infer.")
         polygons = Polygons.read("region", None if region is None else str(region))
-        paths = [*map(_own_path, locations)]
+        paths = [*map(own_path, locations)]
         root = os.path.commonpath([path.parent for path in paths])
         self.images: list[Surveyed] = []
         for location, path, stem in zip(locations, paths, unique_names(paths), strict=True):
             frame, provenance = read_frame(location), read_provenance(results, stem)
             parts = provenance.region and {name: shapely.from_wkt(text) for name, text in provenance.region.items()}
-            parts = polygons.on(location, frame) if polygons else parts
+            parts = polygons.on(file_of(location), frame) if polygons else parts
             stored = str(path if isinstance(location, Path) else location)
             scene = Scene(path.relative_to(root).as_posix(), stored, stem, image_digest(location))
             found = read_found(results, stem, frame, provenance)
@@ -89,12 +89,6 @@ class Survey:
                 plots += cutter.plots(side or largest_side(length))
             trained += known
         return plots, trained
-
-
-def _own_path(image: Location) -> Path:
-    """Return the path that an image's results are named after."""
-    file = file_of(image)
-    return file.absolute().with_name(image.name) if isinstance(file, Path) else Path(image.name)
 
 
 def _trained_plots(number: int, image: Surveyed) -> Iterator[Plot]:

@@ -190,6 +190,11 @@ def test_the_planes_of_a_stack_are_images_of_their_own(tmp_path):
     main(["verify", f"image={stack}", f"detections={field.results}", "planes=[2]", f"output={tmp_path / 'check'}"])
     table = tmp_path / "check" / "plots.csv"
     assert estimate_count(field.fill(table, table)).count == len(field.truth["s_t2.png"])
+    left = shapely.geometry.mapping(shapely.box(0, 0, 96, HEIGHT))
+    feature = {"type": "Feature", "properties": {"image": "s.png"}, "geometry": left}
+    (region := tmp_path / "left.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
+    table = draw_plots(stack, field.results, tmp_path / "left", region=region, planes=[2]).table
+    assert estimate_count(field.fill(table, table)).count == (field.truth["s_t2.png"][:, 0] < 96).sum()
 
 
 def test_a_folder_of_the_users_own_is_not_taken_over(field, tmp_path):

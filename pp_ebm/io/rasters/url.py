@@ -43,6 +43,12 @@ def file_of(image: Location) -> Path | Url:
     return image.path if isinstance(image, Plane) else image
 
 
+def own_path(image: Location) -> Path:
+    """Return the path that an image's results are named after. It is absolute, except for a URL."""
+    file = file_of(image)
+    return file.absolute().with_name(image.name) if isinstance(file, Path) else Path(image.name)
+
+
 def locate(image: str | Location) -> Location:
     """Return a `Url` for an http or https address, and a `Path` for a string with no scheme. Refuse other schemes."""
     if isinstance(image, Url | Plane):
