@@ -1,7 +1,7 @@
 """Evaluates a file or folder of detections against a folder of labels."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import shapely
 from pp_ebm.evaluation import metrics
 from pp_ebm.evaluation.matching import Matches, match, match_centres, match_masks
 from pp_ebm.io.labels import Labels, read_detections, read_labels
+from pp_ebm.io.labels.coverage import ADVICE, sure_and_far
 from pp_ebm.io.labels.notes import few
 from pp_ebm.io.labels.polygons import Polygons
 from pp_ebm.io.labels.regions import centred_in, labels_within, place_region
@@ -49,12 +50,20 @@ def read_pairs(
         log.warning("%s: nothing for %d image(s), such as %s.", detections, len(absent), min(absent))
     pairs = {name: (truth[name], found.get(name, Labels.of([]))) for name in truth}
     if (polygons := Polygons.read("region", region)) is None:
+        _warn_of_partial_labels(pairs)
         return [(own, replace(each, difficult=np.zeros(len(each), bool))) for own, each in pairs.values()]
     regions = place_region(polygons, {name: Target(images[name]) if name in images else None for name in truth})
     kept = [_within(*pairs[name], ground) for name, ground in regions.items()]
     if all(own.difficult.all() for own, _ in kept):
         raise UserError(f"region={region}: no label lies inside its polygons. Check its CRS, and the images it names.")
     return kept
+
+
+def _warn_of_partial_labels(pairs: Mapping[str, tuple[Labels, Labels]]) -> None:
+    for name, pair in pairs.items():
+        if count := sure_and_far(*pair):
+            log.warning("%s: %d sure detections lie far from every label, and count as false. %s.", name, count, ADVICE)
+            return
 
 
 def _within(labels: Labels, found: Labels, region: shapely.Geometry) -> tuple[Labels, Labels]:

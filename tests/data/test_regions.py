@@ -13,6 +13,7 @@ from PIL import Image
 from pp_ebm.cli import evaluate
 from pp_ebm.data.augmentation import warp
 from pp_ebm.data.corners import hold_out_corners
+from pp_ebm.data.partial_labels import warn_of_partial_labels
 from pp_ebm.data.patches import Augmentation, Patches
 from pp_ebm.data.preprocessing import Preprocessing
 from pp_ebm.data.regions import CONTEXT, with_region
@@ -128,8 +129,19 @@ def test_a_region_that_misses_the_labels_is_refused(tmp_path, box, cause):
         with_region([mosaic()], region_file(tmp_path, [shapely.box(*box)]), "train")
 
 
+@pytest.mark.parametrize(("rest", "warned"), [("spots", True), ("bare", False), ("stripes", False), ("nodata", False)])
+def test_training_warns_only_if_the_unlabelled_rest_looks_the_same(caplog, rest, warned):
+    sample = mosaic([shapely.box(0, 0, SIDE, 200)])
+    stripes = np.where(np.arange(SIDE) % 20 < 8, 230, 60)[:, None]
+    pixels = sample.pixels.copy()
+    pixels[200:] = {"spots": pixels[200:], "bare": 60, "stripes": stripes, "nodata": 0}[rest]
+    noise = np.random.default_rng(0).normal(0, 6, pixels.shape) * (pixels > 0)
+    warn_of_partial_labels([replace(sample, pixels=(pixels + noise).clip(0, 255).astype(np.uint8))], None, 1.0)
+    assert ("region=" in caplog.text) == warned
+
+
 @pytest.mark.parametrize("with_image", [True, False])
-def test_evaluate_scores_only_the_region(tmp_path, with_image):
+def test_evaluate_scores_only_the_region(tmp_path, caplog, with_image):
     for name, centres in (("labels", inside(PLOTS)), ("found", [*CENTRES, (60, 80)])):
         (tmp_path / name).mkdir()
         (tmp_path / name / "mosaic.csv").write_text("x,y,radius\n" + "".join(f"{x},{y},4\n" for x, y in centres))
@@ -139,3 +151,6 @@ def test_evaluate_scores_only_the_region(tmp_path, with_image):
     evaluate.main([*paths, f"region={region_file(tmp_path)}"])
     row, count = json.loads((tmp_path / "out" / "metrics.json").read_text())["IoU 0.5"], len(inside(PLOTS))
     assert (row["precision"], row["recall"], row["count_error"]) == (count / (count + 1), 1, 1)
+    assert "region=" not in caplog.text
+    evaluate.main(paths)
+    assert "region=" in caplog.text

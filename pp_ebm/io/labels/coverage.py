@@ -36,7 +36,6 @@ def sure_and_far(labels: Labels, found: Labels) -> int:
 
     Return 0 unless they are too many to be plain mistakes.
     """
-    found = found[~found.difficult]
     if len(labels) < FEWEST_LABELS or not len(found):
         return 0
     coverage, scores = Coverage(labels), np.ones(len(found)) if found.scores is None else found.scores
