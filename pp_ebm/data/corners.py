@@ -63,7 +63,7 @@ def _corner(image: TrainingImage, box: Box) -> TrainingImage:
     kept = torch.from_numpy(shapely.intersects(image.geometries, shapely.box(*box)))
     rows = image.rows[kept]
     rows[:, :2] -= rows.new_tensor([left, top])
-    region = None if image.region is None else image.region & shapely.box(*box)
+    region = None if image.region is None else (image.region & shapely.box(*box)).buffer(0)
     return replace(
         image,
         name=f"{image.name}, corner at {left},{top}",

@@ -28,7 +28,7 @@ OBJECT, PATCH, WINDOW = 6.0, 11, 43
 POINT_SIZE = 10.0
 """A point's object is taken to be this many working pixels across, or less if points are closer."""
 PROBES, WINDOWS, MOST_EXAMPLES, COMPONENTS, MOST_IMAGES = 2000, 32, 100, 24, 6
-LEAST_FAR_SHARE, LEAST_DENSITY, FEWEST_HITS = 0.25, 0.4, 12
+LEAST_FAR_SHARE, LEAST_DENSITY, FEWEST_HITS = 0.25, 0.5, 12
 """The far ground must be this share of the image, and hold look-alikes at this share of the labels' density."""
 LEAST_RECALL = 0.25
 

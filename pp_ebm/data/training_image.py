@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from rasterio.features import rasterize
 from torch import Tensor
 
 from pp_ebm.io.labels import Labels
@@ -53,5 +54,7 @@ class TrainingImage:
 
     def labelled_mask(self) -> np.ndarray:
         """Flag the pixels (H, W) that lie on labelled ground."""
-        height, width = self.pixels.shape[1:]
-        return self.is_labelled(np.stack(np.meshgrid(np.arange(width), np.arange(height)), -1) + 0.5)
+        size = tuple(self.pixels.shape[1:])
+        if self.region is None or self.region.is_empty:
+            return np.full(size, self.region is None)
+        return rasterize([self.region], size, dtype="uint8") > 0

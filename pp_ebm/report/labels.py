@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import torch
 from PIL import Image, ImageDraw
 
 from pp_ebm.data.training_image import TrainingImage
@@ -27,11 +28,12 @@ def write_labels(images: Sequence[TrainingImage], shape: type[Shape], path: Path
 
 
 def _cell(image: TrainingImage, shape: type[Shape]) -> Image.Image:
-    """Draw a window around the image's first object."""
+    """Draw a window around the image's first object. Ground outside its region is darkened."""
     height, width = image.pixels.shape[1:]
     side, (x, y) = min(max(width, height), WINDOW), image.rows[0, :2].tolist()
     left, top = (int(max(min(at - side / 2, length - side), 0)) for at, length in ((x, width), (y, height)))
     bands = image.pixels[:3] if len(image.pixels) >= 3 else image.pixels[[0, 0, 0]]
+    bands = bands.where(torch.from_numpy(image.labelled_mask()), bands // 2)
     picture = Image.fromarray(bands.permute(1, 2, 0).contiguous().numpy()).crop((left, top, left + side, top + side))
     picture, objects = picture.resize((CELL, CELL), Image.Resampling.BICUBIC), shape.from_rows(image.rows)
     outlines = (objects.outline().numpy() - (left, top)) * (CELL / side)
