@@ -1,15 +1,15 @@
 """Warns of an image whose labels cover only a part of it, while the rest shows objects that look the same.
 
-It runs before training, on a few small windows: patches of the far ground are compared with patches at the labels and
-between them.
+It runs before training, on a few small windows: a template is made from the patches at the labels, and is matched
+near them and on the far ground.
 """
 
 import logging
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -27,33 +27,33 @@ OBJECT, PATCH, WINDOW = 6.0, 11, 43
 """Images are reduced until an object is this many pixels across, and read in patches and windows of these sides."""
 POINT_SIZE = 10.0
 """A point's object is taken to be this many working pixels across, or less if points are closer."""
-PROBES, WINDOWS, MOST_EXAMPLES, COMPONENTS, MOST_IMAGES = 2000, 32, 100, 24, 6
+PROBES, WINDOWS, MOST_EXAMPLES, MOST_IMAGES = 2000, 32, 100, 6
 LEAST_FAR_SHARE, LEAST_DENSITY, FEWEST_HITS = 0.25, 0.5, 12
 """The far ground must be this share of the image, and hold look-alikes at this share of the labels' density."""
-LEAST_RECALL = 0.25
+LEAST_PRECISION, RIDGE = 0.8, 0.1
 
 
 class Gap(NamedTuple):
-    """Holds random places (N, 2) far from an image's labels, and how much of the image is that far, and is near."""
+    """Holds random places (N, 2) far from an image's labels, and how much of the image is that far."""
 
     sample: LabelledImage
     coverage: Coverage
     places: np.ndarray
     far_share: float
-    near_area: float
 
 
 def warn_of_partial_labels(samples: Sequence[LabelledImage], bands: Bands, factor: float) -> None:
-    """Check the images with the most far ground. `factor` takes an image to the working scale."""
+    """Warn of the first image that seems to be labelled in part. `factor` takes an image to the working scale."""
+    if gap := partly_labelled(samples, bands, factor):
+        message = "%s: %.0f%% of it is far from any label, yet seems to hold such objects too, which would be learned"
+        log.warning(f"{message} as background. %s.", gap.sample.name, 100 * gap.far_share, ADVICE)
+
+
+def partly_labelled(samples: Sequence[LabelledImage], bands: Bands, factor: float) -> Gap | None:
+    """Check the images with the most far ground, and return the gap of the first that seems to hold objects."""
     gaps = [gap for sample in samples if sample.region is None and (gap := find_gap(sample))]
-    for gap in sorted(gaps, key=lambda gap: -gap.far_share * len(gap.coverage.centres))[:MOST_IMAGES]:
-        if seems_partial(gap, bands, factor):
-            log.warning(
-                "%s: %.0f%% of it is far from any label, yet seems to hold such objects too, which would be learned as "
-                "background. %s.",
-                *(gap.sample.name, 100 * gap.far_share, ADVICE),
-            )
-            return
+    gaps.sort(key=lambda gap: -gap.far_share * len(gap.coverage.centres))
+    return next((gap for gap in gaps[:MOST_IMAGES] if seems_partial(gap, bands, factor)), None)
 
 
 def find_gap(sample: LabelledImage) -> Gap | None:
@@ -65,38 +65,53 @@ def find_gap(sample: LabelledImage) -> Gap | None:
     far = coverage.distances(places) > coverage.reach
     if far.mean() < LEAST_FAR_SHARE or not coverage.spacing:
         return None
-    # The area near the labels is measured around them, as it may be too small a share of a mosaic to be probed.
-    around = coverage.centres[random.integers(len(coverage.centres), size=PROBES)]
-    turns, radii = np.exp(2j * np.pi * random.random(PROBES)), coverage.reach * np.sqrt(random.random(PROBES))
-    around += np.column_stack([turns.real, turns.imag]) * radii[:, None]
-    shares = ((around >= 0) & (around < size)).all(1) / coverage.within_reach(around).clip(min=1)
-    near_area = len(coverage.centres) * math.pi * coverage.reach**2 * shares.mean()
-    return Gap(sample, coverage, places[far], float(far.mean()), float(near_area))
+    return Gap(sample, coverage, places[far], float(far.mean()))
 
 
 def seems_partial(gap: Gap, bands: Bands, factor: float) -> bool:
-    hits, density = look_alikes(gap, bands, factor)
-    return hits >= FEWEST_HITS and density >= LEAST_DENSITY
+    """Tell whether a template that is precise among the labels also fires all over the far ground."""
+    hits = look_alikes(gap, bands, factor)
+    return hits.count >= FEWEST_HITS and hits.precision >= LEAST_PRECISION and hits.density >= LEAST_DENSITY
 
 
-def look_alikes(gap: Gap, bands: Bands, factor: float) -> tuple[int, float]:
-    """Count the look-alikes in windows of the far ground, and give their density as a share of the labels' own."""
+class Hits(NamedTuple):
+    """Says how a template of the labelled objects fires."""
+
+    count: int = 0
+    """This is the number of its hits on far ground."""
+    density: float = 0.0
+    """This is their density in the typical far window, as a share of that near the labels."""
+    precision: float = 0.0
+    """This share of its hits amid the labels is on a label."""
+
+
+def look_alikes(gap: Gap, bands: Bands, factor: float) -> Hits:
+    """Match a template of the labelled objects in windows near the labels, and in windows of the far ground."""
     coverage = gap.coverage
     zoom = min(OBJECT / (coverage.size or min(POINT_SIZE / factor, 0.7 * coverage.spacing)), 1.0)
-    centres = coverage.centres[~gap.sample.labels.difficult]
-    centres = np.random.default_rng(0).permutation(centres)[:MOST_EXAMPLES]
+    centres = np.random.default_rng(0).permutation(coverage.centres[~gap.sample.labels.difficult])[:MOST_EXAMPLES]
     with open_raster(gap.sample.source, bands) as raster:
         view = rescaled(raster, zoom)
         objects = _patches(view, centres * zoom, PATCH)
-        between, far = (_patches(view, places[:WINDOWS] * zoom, WINDOW) for places in (centres, gap.places))
+        near, far = (_patches(view, _cells(places * zoom), WINDOW) for places in (centres, gap.places))
+    to_near, to_far = (torch.from_numpy(coverage.distances(each.places / zoom)) for each in (near, far))
+    on_near, on_far = near.valid & (to_near <= coverage.reach), far.valid & (to_far > coverage.reach)
+    if min(int(each.sum()) for each in (objects.valid, on_near, on_far)) < FEWEST_LABELS / 2:
+        return Hits()
     examples = objects.pixels[objects.valid]
-    background = between.pixels[between.valid & (_distances(between, coverage, zoom) > 0.6 * OBJECT)]
-    counted = far.valid & (_distances(far, coverage, zoom) > coverage.reach * zoom)
-    if min(len(examples), len(background), int(counted.sum())) < FEWEST_LABELS / 2:
-        return 0, 0.0
-    recall, hits = _hits(examples, background[:: len(background) // 3000 + 1], far.pixels, counted)
-    density = hits / max(recall, LEAST_RECALL) / (int(counted.sum()) / zoom**2)
-    return hits * (recall >= LEAST_RECALL), density * gap.near_area / len(coverage.centres)
+    template = _template(
+        examples, torch.cat([each.pixels[:, ::3, ::3][each.valid[:, ::3, ::3]] for each in (near, far)])
+    )
+    limit = (examples.flatten(1) @ template).median()
+    close, distant = on_near & _peaks(near, template, limit), on_far & _peaks(far, template, limit)
+    hull = shapely.multipoints(coverage.centres).convex_hull
+    amid = torch.from_numpy(shapely.intersects_xy(hull, *(near.places[close.numpy()] / zoom).T))
+    if not amid.any():
+        return Hits()
+    areas, counts = on_far.sum((1, 2)), distant.sum((1, 2))
+    typical = (counts / areas)[areas >= areas.max() / 4].median()
+    precision = (to_near[close][amid] * zoom < OBJECT / 2).float().mean()
+    return Hits(int(counts.sum()), float(typical * on_near.sum() / close.sum()), float(precision))
 
 
 class Patches(NamedTuple):
@@ -105,6 +120,13 @@ class Patches(NamedTuple):
     pixels: Tensor
     valid: Tensor
     places: np.ndarray
+
+
+def _cells(places: np.ndarray) -> np.ndarray:
+    """Return the middles of the first cells that hold the places, on a grid whose windows share no patch."""
+    step = WINDOW - PATCH + 1
+    cells, first = np.unique(places // step, axis=0, return_index=True)
+    return (cells[np.argsort(first)][:WINDOWS] + 0.5) * step
 
 
 def _patches(view: Raster, centres: np.ndarray, side: int) -> Patches:
@@ -117,26 +139,18 @@ def _patches(view: Raster, centres: np.ndarray, side: int) -> Patches:
     return Patches(pixels[:, :4].unfold(2, PATCH, 1).unfold(3, PATCH, 1).movedim(1, 3), valid, places)
 
 
-def _distances(patches: Patches, coverage: Coverage, zoom: float) -> Tensor:
-    return torch.from_numpy(coverage.distances(patches.places / zoom) * zoom)
+def _template(examples: Tensor, background: Tensor) -> Tensor:
+    """Return the weights that best tell the examples from the background patches, by a linear discriminant.
 
-
-def _hits(examples: Tensor, background: Tensor, patches: Tensor, counted: Tensor) -> tuple[float, int]:
-    """Return the share of the examples that pass for objects by the others, and the number of patches that do.
-
-    A patch passes if it is as near to an example as examples typically are to each other, and nearer than to background.
+    The mean example is averaged over turns and mirrors, so that the weights do not fit these few examples only.
     """
-    turned = torch.stack([each.rot90(k, (2, 3)) for each in (examples, examples.mT) for k in range(4)]).flatten(2)
-    both = torch.cat([turned.flatten(0, 1), background.flatten(1)[:: len(background) // 400 + 1]])
-    axes = torch.linalg.eigh(both.T.cov()).eigenvectors[:, -COMPONENTS:]
-    known, others = turned @ axes, background.flatten(1) @ axes
-    apart = torch.cdist(known[0], known).amin(0).fill_diagonal_(torch.inf).amin(1)
-    limit = apart.median()
-    recall = float(((apart <= limit) & (apart < torch.cdist(known[0], others).amin(1))).float().mean())
-    hits = 0
-    for window, kept in zip(patches, counted, strict=True):
-        points = window.flatten(2) @ axes
-        nearest = torch.cdist(points, known.flatten(0, 1)[None]).amin(2)
-        best = kept & (nearest <= limit) & (nearest == -functional.max_pool2d(-nearest[None], 7, 1, 3)[0])
-        hits += int((nearest[best] < torch.cdist(points[best], others).amin(1)).sum())
-    return recall, hits
+    mean = examples.mean(0)
+    mean = torch.stack([each.rot90(k, (1, 2)) for each in (mean, mean.mT) for k in range(4)]).mean(0)
+    spread = background.flatten(1).T.cov()
+    spread += (RIDGE * spread.diagonal().mean() + 1e-9) * torch.eye(len(spread))
+    return torch.linalg.solve(spread, (mean - background.mean(0)).flatten())
+
+
+def _peaks(patches: Patches, template: Tensor, limit: Tensor) -> Tensor:
+    scores = patches.pixels.flatten(3) @ template
+    return (scores >= limit) & (scores == functional.max_pool2d(scores, 7, 1, 3))

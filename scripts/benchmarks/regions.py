@@ -16,14 +16,14 @@ from rasterio.windows import Window
 from benchmarks.measure import run
 from benchmarks.sections import section
 from pp_ebm.data.loading import synthetic_sample
-from pp_ebm.data.partial_labels import find_gap, seems_partial
+from pp_ebm.data.partial_labels import partly_labelled
 from pp_ebm.io.labels import LabelledImage, read_labelled
 
 PLOT, PLOTS, SIDE = 256, 6, 20_000
 TRAIN = [sys.executable, Path(__file__).parents[2] / "train.py"]
 BRIEF = "start_from=vehicles network.steps=5 mining.steps=2 fit.steps=2 network.views=1 ~methods.papangelou int8=false"
 SETS = ["palms/train", "palms/test", "gulls/train", "gulls/test", "colonies", "nuclei/train", "nuclei/test", "neon"]
-SETS += ["urban_trees", "other_vehicles/estonia", "other_vehicles/germany", "dota05/val", "dota05/test"]
+SETS += ["urban_trees", "other_vehicles/estonia", "other_vehicles/germany", "dota05/val", "dota05/test", "dota05/train"]
 
 
 @section("region_memory")
@@ -62,14 +62,13 @@ def _mosaic(folder: Path, side: int) -> Path:
 
 @section("partial_labels", needs="palms")
 def partial_labels(options: Namespace) -> Iterator[str]:
-    """Count the images that are taken to be labelled in part: as they are, and with only their left 40% labelled."""
+    """Check each set for partial labels as it is, and four of its images with only their left 40% labelled."""
     for name in SETS:
         samples = read_labelled(options.data / name)
-        cut = [each for each in map(_left_part, samples) if each][:12]
-        wrong, right = (
-            sum(seems_partial(gap, None, 1.0) for gap in map(find_gap, part) if gap) for part in (samples, cut)
-        )
-        yield f"{name}: {wrong} of {len(samples)} whole images, and {right} of {len(cut)} that are labelled in part"
+        cut = [each for each in map(_left_part, samples) if each][:4]
+        right = sum(partly_labelled([each], None, 1.0) is not None for each in cut)
+        verdict = f"A WARNING of {gap.sample.name}" if (gap := partly_labelled(samples, None, 1.0)) else "no warning"
+        yield f"{name}: {verdict} as it is; {right} warnings for {len(cut)} images that are labelled in part"
 
 
 def _left_part(sample: LabelledImage) -> LabelledImage | None:

@@ -26,10 +26,6 @@ class Coverage:
         """Return the distance from each place (..., 2) to the nearest label."""
         return self._tree.query(places)[0]
 
-    def within_reach(self, places: np.ndarray) -> np.ndarray:
-        """Count the labels that each place (N, 2) is not far from."""
-        return self._tree.query_ball_point(places, self.reach, return_length=True)
-
 
 def sure_and_far(labels: Labels, found: Labels) -> int:
     """Count the detections that lie far from every label, yet score as well as the typical one near a label.
