@@ -133,7 +133,8 @@ def test_a_region_that_misses_the_labels_is_refused(tmp_path, box, cause):
 def test_training_warns_only_if_the_unlabelled_rest_looks_the_same(caplog, rest, warned):
     sample = mosaic([shapely.box(0, 0, SIDE, 200)])
     stripes = np.where(np.arange(SIDE) % 20 < 8, 230, 60)[:, None]
-    pixels = sample.pixels.copy()
+    gains = np.random.default_rng(1).uniform(0.6, 1, (SIDE // 20, SIDE // 20, 1)).repeat(20, 0).repeat(20, 1)
+    pixels = 60 + (sample.pixels - 60) * gains  # objects differ in brightness
     pixels[200:] = {"spots": pixels[200:], "bare": 60, "stripes": stripes, "nodata": 0}[rest]
     noise = np.random.default_rng(0).normal(0, 6, pixels.shape) * (pixels > 0)
     warn_of_partial_labels([replace(sample, pixels=(pixels + noise).clip(0, 255).astype(np.uint8))], None, 1.0)
