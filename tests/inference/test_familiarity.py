@@ -1,0 +1,77 @@
+"""The shipped model counts a degraded car park rightly, or says that it cannot."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+from pp_ebm import Detector
+from pp_ebm.cli.main import main
+from pp_ebm.data.synthetic import car_park
+
+PIXELS, VEHICLES = car_park((224, 224), seed=1)
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return Detector.load("vehicles", device="cpu")
+
+
+def blurred(sigma):
+    return ndimage.gaussian_filter(PIXELS.astype(float), (sigma, sigma, 0)).round().astype(np.uint8)
+
+
+def resized(factor):
+    return np.asarray(Image.fromarray(PIXELS).resize((round(224 * factor),) * 2, Image.Resampling.LANCZOS))
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [PIXELS, (0.3 * PIXELS + 140).astype(np.uint8), (0.25 * PIXELS + 1).astype(np.uint8), blurred(0.9)],
+    ids=["clean", "haze", "dark", "blur"],
+)
+def test_a_usual_fault_leaves_the_count_right_and_calibrated(detector, pixels):
+    found = detector(pixels)
+    count = found.count()
+    assert not found.warnings and count.calibrated
+    assert count.low <= len(VEHICLES) <= count.high and count.value == pytest.approx(len(VEHICLES), rel=0.1)
+
+
+def test_a_soft_image_gets_a_lower_threshold_unless_one_is_given(detector):
+    assert detector(blurred(1.2)).threshold < detector.calibration.threshold
+    assert detector(blurred(1.2), threshold=0.6).threshold == 0.6
+
+
+@pytest.mark.parametrize(
+    ("pixels", "cause"),
+    [
+        (blurred(2.5), "softer"),
+        ((PIXELS / 30 + 150).astype(np.uint8), "contrast"),
+        (PIXELS // np.array([1, 4, 4], np.uint8), "bands="),
+    ],
+    ids=["soft", "flat", "tinted"],
+)
+def test_an_unfamiliar_image_is_marked_with_its_cause(detector, pixels, cause):
+    found = detector(pixels)
+    assert cause in " ".join(found.warnings) and not found.count().calibrated
+    assert found.above(0.2).warnings == found.warnings
+
+
+@pytest.mark.parametrize("factor", [1 / 3, 3])
+def test_a_wrong_scale_is_named(detector, factor):
+    (warning,) = detector(resized(factor)).warnings
+    assert float(re.search(r"as if the image had ([\d.]+) m", warning)[1]) == pytest.approx(0.5 / factor, rel=0.3)
+
+
+def test_the_command_prints_and_writes_the_warning(tmp_path, capsys):
+    (tmp_path / "images").mkdir()
+    for name, pixels in {"sharp": PIXELS, "soft": blurred(2.5)}.items():
+        Image.fromarray(pixels).save(tmp_path / "images" / f"{name}.png")
+    main(["infer", f"image={tmp_path / 'images'}", f"output={tmp_path / 'out'}", "formats=[csv]", "tile=128"])
+    printed = capsys.readouterr().out
+    assert printed.count("not calibrated") == 1 and "warning: The image is softer" in printed
+    sharp, soft = csv.DictReader((tmp_path / "out" / "summary.csv").read_text("utf-8-sig").splitlines())
+    assert not sharp["warning"] and "softer" in soft["warning"]
