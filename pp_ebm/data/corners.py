@@ -32,7 +32,8 @@ def hold_out_corners(images: Sequence[TrainingImage], share: float) -> tuple[lis
     each = math.ceil(FEWEST_CORNERS / len(images))
     choices = [_corners(image, share, each) for image in images]
     order = sorted(range(len(images)), key=lambda number: zlib.crc32(images[number].name.encode()))
-    rests, corners, most = list(images), [], EXCESS * share * sum(map(_count, images))
+    rests, most = list(images), EXCESS * share * sum(map(_count, images))
+    corners: list[TrainingImage] = []
     for turn in range(each):
         for number in order:
             corner = _corner(images[number], choices[number][turn])

@@ -71,13 +71,13 @@ def find_gap(sample: LabelledImage) -> Gap | None:
 def seems_partial(gap: Gap, bands: Bands, factor: float) -> bool:
     """Tell whether a template that is precise among the labels also fires all over the far ground."""
     hits = look_alikes(gap, bands, factor)
-    return hits.count >= FEWEST_HITS and hits.precision >= LEAST_PRECISION and hits.density >= LEAST_DENSITY
+    return hits.number >= FEWEST_HITS and hits.precision >= LEAST_PRECISION and hits.density >= LEAST_DENSITY
 
 
 class Hits(NamedTuple):
     """Says how a template of the labelled objects fires."""
 
-    count: int = 0
+    number: int = 0
     """This is the number of its hits on far ground."""
     density: float = 0.0
     """This is their density in the typical far window, as a share of that near the labels."""
