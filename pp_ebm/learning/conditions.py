@@ -16,10 +16,11 @@ from pp_ebm.scoring.calibration import Calibration
 from pp_ebm.scoring.conditions import Conditions, doubt
 
 Appearance = Mapping[str, float]
-FAULTS = {"softness": 0.2, "grain": 0.6, "flatness": 0.5}
+FAULTS = {"softness": 0.2, "softness_halved": 0.2, "grain": 0.6, "flatness": 0.5}
 """Each fault may go this far beyond nearly all clean images before an image is unfamiliar."""
 TINT_MARGIN = 0.2
-USUAL_SHARE, USUAL_MARGIN = 0.85, 0.1
+USUAL_SHARE = 0.85
+"""An image is poor if a fault is beyond this share of the clean images by half of its margin."""
 DEGRADED_SHARE = 0.85
 """A limit takes in this share of the degraded copies that have the fault. The worst are too few to calibrate on."""
 FEWEST_OBJECTS = 3
@@ -56,7 +57,7 @@ def fit_conditions(
     seen = [each for each in (*seen, *(trial.appearance for trial in clean)) if each]
     if not seen:
         return Conditions()
-    usual = {name: _quantile(seen, name, USUAL_SHARE) + USUAL_MARGIN for name in FAULTS}
+    usual = {name: _quantile(seen, name, USUAL_SHARE) + margin / 2 for name, margin in FAULTS.items()}
     narrow = Conditions(_limits(seen, usual, []), usual)
     wide = Conditions(_limits(seen, usual, [trial.appearance for trial in degraded if trial.appearance]), usual)
     known = [trial for trial in degraded if not wide.exceeded(trial.appearance)]

@@ -9,7 +9,7 @@ from pp_ebm.results.counts import CountModel
 from pp_ebm.scoring.calibration import Calibration
 from pp_ebm.scoring.conditions import Conditions
 
-CLEAN = {"softness": 0.6, "grain": -3.0, "flatness": 0.0, "tint_1": 0.0}
+CLEAN = {"softness": 0.6, "softness_halved": 0.5, "grain": -3.0, "flatness": 0.0, "tint_1": 0.0}
 
 
 def looks(pixels):

@@ -20,33 +20,43 @@ def measure_appearance(windows: Iterable[tuple[np.ndarray, np.ndarray]]) -> dict
     Each measure is a natural logarithm, and grows as the image gets poorer. There are none for a tiny image.
 
     - `softness` compares the detail over three pixels with that over one, in the direction where it is highest.
+    - `softness_halved` is the same at half size. It goes on growing where rounding is all the finest detail left.
     - `grain` is the median detail over one pixel, to which edges add little.
     - `flatness` is the inverse of the range of the values.
     - `tint_1`, `tint_2` and so on compare each band's mean with the mean of all. A single band has none.
     """
-    squares, details, values = np.zeros((len(DIRECTIONS), 2)), [], []
+    squares, details, values = np.zeros((2, len(DIRECTIONS), 2)), [], []
     for pixels, valid in windows:
         grey = pixels.mean(0)
-        known, skip = valid & (grey > 0), -(-grey.size // MOST_PIXELS)
+        grey[~valid | (grey == 0)] = np.nan
         values.append(sample_values(pixels, valid))
-        grey[~known] = np.nan
-        for total, direction in zip(squares, DIRECTIONS, strict=True):
-            fine, coarse = (_curvature(grey, direction, step, skip) for step in (1, COARSE_STEP))
-            usable = np.isfinite(fine + coarse)
-            fine, coarse = fine[usable], coarse[usable]
-            total += (np.square(fine).sum(), np.square(coarse).sum())
-        details.append(np.abs(fine))
+        even = grey[: len(grey) // 2 * 2, : grey.shape[1] // 2 * 2]
+        halved = (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4
+        _add_squares(squares[1], halved)
+        details.append(_add_squares(squares[0], grey))
     if sum(map(len, details)) < FEWEST_PIXELS:
         return {}
     detail, every = np.concatenate(details), np.concatenate(values, 1)
     fine_rms, coarse_rms = np.sqrt(squares / len(detail)).T + LEVEL / 4
-    means = every.mean(1, dtype=float) + 4 * LEVEL
+    softness, means = (coarse_rms / fine_rms).max(0), every.mean(1, dtype=float) + 4 * LEVEL
     measures = {
-        "softness": (coarse_rms / fine_rms).max(),
+        "softness": softness[0],
+        "softness_halved": softness[1],
         "grain": np.median(detail) + 2 * LEVEL,
         "flatness": 1 / (np.ptp(value_range(every)) + LEVEL),
     } | {f"tint_{band}": mean / means.mean() for band, mean in enumerate(means, 1) if len(means) > 1}
     return {name: float(np.log(value)) for name, value in measures.items()}
+
+
+def _add_squares(totals: np.ndarray, grey: np.ndarray) -> np.ndarray:
+    """Add to each direction's sums of squared fine and coarse detail, and return the last direction's fine detail."""
+    skip = grey.size // MOST_PIXELS + 1
+    for total, direction in zip(totals, DIRECTIONS, strict=True):
+        fine, coarse = (_curvature(grey, direction, step, skip) for step in (1, COARSE_STEP))
+        usable = np.isfinite(fine + coarse)
+        fine, coarse = fine[usable], coarse[usable]
+        total += (np.square(fine).sum(), np.square(coarse).sum())
+    return np.abs(fine)
 
 
 def _curvature(grey: np.ndarray, direction: tuple[int, int], step: int, skip: int) -> np.ndarray:
