@@ -1,6 +1,7 @@
 """Detection, training and simulation on a pretend GPU, and the counts that would keep a real one busy."""
 
 import json
+import dataclasses
 import statistics
 
 import numpy as np
@@ -124,5 +125,7 @@ def test_a_large_folder_fills_the_launches(monkeypatch):
     monkeypatch.setattr(batch, "maps_of", empty_maps)
     pixels = np.random.default_rng(0).integers(0, 255, (1024, 1024, 3), np.uint8)
     with counting() as counts:
-        Detector.load(quality="fast", device=GPU)([pixels] * 48)
+        detector = Detector.load(quality="fast", device=GPU)
+        detector.calibration = dataclasses.replace(detector.calibration, conditions={})  # its checks run the network
+        detector([pixels] * 48)
     assert statistics.median(counts.threads["visit"]) >= 2000

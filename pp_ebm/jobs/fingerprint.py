@@ -19,6 +19,8 @@ Any other upgrade keeps saved tiles.
 """
 STORED_NAMES = {"TrainedModel": "Model"}
 """Saved fingerprints hash each class's `repr`, so a class that is renamed keeps its released name here."""
+SAME_MODELS = {"67b9bc63ae2e13e1514fb233ea3d4e84": "6fe7bc7c09c4493a31ec4c6b41d69fee"}
+"""A shipped model that was not retrained keeps its released digest. This is `palms` in float, with its conditions."""
 
 
 def digest(value: object) -> str:
@@ -38,7 +40,8 @@ def describe(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[
 def model_digest(model: DetectionModel) -> str:
     weights, int8 = (model.weights, model.int8) if isinstance(model, TrainedModel) else ({}, None)
     tensors = {name: _hash(weights[name].flatten().view(torch.uint8).numpy().tobytes()) for name in sorted(weights)}
-    return digest([model, tensors, *([int8] if int8 else [])])
+    own = digest([model, tensors, *([int8] if int8 else [])])
+    return SAME_MODELS.get(own, own)
 
 
 def describe_with_code(detector: Detector, plugins: Iterable[Path] | None = None) -> dict[str, str]:

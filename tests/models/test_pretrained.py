@@ -3,6 +3,7 @@ import pytest
 from pp_ebm import Detector
 from pp_ebm.evaluation import match_centres, operating_point
 from pp_ebm.io.labels import read_labelled
+from pp_ebm.jobs.fingerprint import describe
 from pp_ebm.models.trained import PRETRAINED, WEIGHTS_FILE
 
 
@@ -11,7 +12,15 @@ def test_a_shipped_model_is_small_and_calibrated_and_has_a_card(folder):
     assert (folder / WEIGHTS_FILE).stat().st_size < 5e6 and f"`{folder.name}`" in (folder / "README.md").read_text(
         "utf-8"
     )
-    assert Detector.load(folder.name).calibration.count_law["calibrated"]
+    calibration = Detector.load(folder.name).calibration
+    assert calibration.count_law["calibrated"] and calibration.conditions["limits"]
+
+
+def test_a_job_that_the_first_release_began_with_palms_keeps_its_tiles():
+    """These are the digests of that release's model folder. Only retraining the model may change them."""
+    fingerprint = describe(Detector.load("palms", int8=False))
+    assert fingerprint["model"] == "6fe7bc7c09c4493a31ec4c6b41d69fee"
+    assert fingerprint["method, quality or tile"] == "3d6e957695c2c9d98fb520fe997a0920"
 
 
 def test_the_palm_model_finds_palms_that_it_was_not_trained_on(shared_data):
