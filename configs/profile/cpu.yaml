@@ -1,5 +1,5 @@
 # @package _global_
-# The settings that the shipped model was trained with.
+# A long run for a large data set, on a CPU.
 minutes: null
-network: {suits: cpu, steps: 20000, batch: 12, patch: 80}
+network: {workers: 0, suits: cpu, steps: 20000, batch: 12, patch: 80}
 mining: {steps: 4000}

@@ -181,7 +181,7 @@ class _Cell:
     def __init__(self, raster: Raster, box: Box, length: float) -> None:
         self._corner = np.array(box[:2] * 2)
         pixels, valid = raster.read(box[0], box[1], box[2] - box[0], box[3] - box[1])
-        self._valid = valid & pixels.any(0)  # pure black is missing ground that nobody has tagged
+        self._valid = valid & pixels.any(0)  # pure black is nodata that nobody has tagged
         self._step = step = max(1, min(int(length / 5), *(side // 2 for side in valid.shape)))
         height, width = (side // step for side in valid.shape)
         grey = pixels.mean(0)[: height * step, : width * step].reshape(height, step, width, step).mean((1, 3))

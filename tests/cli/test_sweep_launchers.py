@@ -31,7 +31,7 @@ def test_the_shared_network_is_submitted_as_a_job(tmp_path, monkeypatch):
 
 
 def test_each_run_of_a_sweep_can_take_two_devices(tmp_path):
-    options = ["start_from=vehicles", "devices=2", "device=cpu", "fit=contrastive", "fit.temperatures=[1.0]"]
+    options = ["start_from=vehicles", "devices=2", "device=cpu", "fit=algorithm_2", "fit.temperatures=[1.0]"]
     main(["train", "-m", *TINY, *SHORT, *QUIET, *options, "output=run"])
     folder = tmp_path / "run" / "sweeps" / "sweep-1"
     (checkpoint,) = (folder / "0" / "checkpoints").iterdir()

@@ -6,7 +6,7 @@ import shapely
 from pp_ebm.data.cleaning import drop_invalid_labels
 from pp_ebm.data.label_statistics import choose_shape
 from pp_ebm.io.labels.labels import Label, Labels
-from pp_ebm.shapes import Point, Rectangle
+from pp_ebm.shapes import Box, Point
 from pp_ebm.utils.errors import UserError
 from tests.data.test_preprocessing import sample
 
@@ -29,7 +29,7 @@ def labelled(*geometries):
 )
 def test_a_slip_is_left_out_and_named(slip, phrase, caplog):
     kept = drop_invalid_labels(labelled(*BOXES, slip), points=False)
-    assert [*kept[0].labels.geometries] == BOXES and choose_shape(kept, None) is Rectangle
+    assert [*kept[0].labels.geometries] == BOXES and choose_shape(kept, None) is Box
     assert caplog.messages == [f"Leaving out 1 label {phrase}, as in plot."]
 
 

@@ -14,7 +14,8 @@ from pp_ebm.scoring.spread import spreads
 def test_shares_are_the_energy_that_each_object_s_removal_changes():
     image, detector = car_park((192, 128), seed=3)[0], Detector.load("vehicles")
     found = detector(image, threshold=0.99)
-    maps, every = detector.model.network(torch.from_numpy(image).permute(2, 0, 1)[None] / 255), found.candidates()
+    with detector.open(image) as tiled_image:
+        maps, every = tiled_image.maps(tiled_image.read(tiled_image.tiles[0])), found.candidates()
     rows = torch.from_numpy(np.column_stack([every.centres, *every.marks.values()])).float()
 
     def energies(kept):

@@ -1,4 +1,4 @@
-"""Finds a border of one value around an image, which is missing ground although no tag says so.
+"""Finds a border of one value around an image, which is nodata although no tag says so.
 
 A black background or an overexposed patch also has one value. A border differs in that it runs along the image's edge,
 ends abruptly, and leaves solid ground with no objects scattered outside it.
@@ -35,7 +35,7 @@ JPEG_NOISE, JPEG_BLOCK = 2, 8
 
 
 class Border(NamedTuple):
-    """A border's value in each band, and a mask over the whole image of where values near it are missing ground."""
+    """A border's value in each band, and a mask over the whole image of where values near it are nodata."""
 
     value: np.ndarray
     tolerance: float
@@ -56,7 +56,7 @@ class Border(NamedTuple):
 
 def find_border(source: Source, bands: Sequence[int], name: str) -> Border | None:
     """Return the border of an image that declares no nodata, or None. Few pixels are read unless there may be one."""
-    if source.nodata is not None or not (values := _edge_values(source, bands)):
+    if source.nodata is not None or not (values := _probe(source, bands)):
         return None
     overview = source.coarser(max(source.width, source.height) / GRID_SIDE)
     try:
@@ -75,6 +75,16 @@ def find_border(source: Source, bands: Sequence[int], name: str) -> Border | Non
     return None
 
 
+def _probe(source: Source, bands: Sequence[int]) -> list[np.ndarray]:
+    """Return the edge's values. Those of a remote file come from an overview, since each probe downloads a block."""
+    probed = source.coarser(max(4, source.width / GRID_SIDE, source.height / GRID_SIDE)) if source.remote else source
+    try:
+        return _edge_values(probed, bands)
+    finally:
+        if probed is not source:
+            probed.close()
+
+
 def _edge_values(source: Source, bands: Sequence[int]) -> list[np.ndarray]:
     """Return the values that fill a short run of the edge, at a corner or at the middle of a side."""
     width, height = source.width, source.height
@@ -88,7 +98,7 @@ def _edge_values(source: Source, bands: Sequence[int]) -> list[np.ndarray]:
     values = {}
     for rows, columns in sorted(probes, key=lambda probe: probe[0].start):  # some formats decode only forward
         stored, valid = source.read(bands, rows, columns)
-        if not (valid.all() and np.isfinite(stored).all()):  # the file marks its missing ground itself
+        if not (valid.all() and np.isfinite(stored).all()):  # the file marks its nodata itself
             return []
         for value in (np.full(len(bands), 0), np.full(len(bands), 255)) if source.lossy else (stored[:, 0, 0],):
             if (_distance(stored, value) <= JPEG_NOISE * source.lossy).all():

@@ -94,7 +94,7 @@ class GdalSource(Source):
     ) -> None:
         self._path, self._driver, self._lock = path, driver, threading.Lock()
         self._remote = _connect(path) if isinstance(path, Url) else None
-        self._directory = directory
+        self._directory, self.remote = directory, isinstance(path, Url)
         options: dict[str, Any] = {} if level is None else {"overview_level": level}
         self._dataset = dataset = open_dataset(path, driver, self._remote, directory, **options)
         self.width, self.height, self.nodata = dataset.width, dataset.height, dataset.nodata

@@ -41,6 +41,7 @@ class Source(ABC):
     pixel_size_um: tuple[float, float] | None = None
     drone_scale: DroneScale | None = None
     bits: int | None = None  # the sensor's depth, where the file states it
+    remote: bool = False  # whether each read costs a download
     lossy: bool = False  # whether 8-bit values were compressed inexactly, as in a JPEG
     has_channels: bool = False  # whether the bands are a microscope's channels, which are not colours
 
