@@ -109,13 +109,15 @@ class Patches:
                 _copy_window(self.unlabelled[image][None], corners[k], unlabelled[k])
             places = self.rows[image][:, :2] @ transform[:, :2].T + transform[:, 2]
             near = (np.abs(places - self.size / 2) < self.size / 2 + MARGIN).all(1)
-            rows = torch.from_numpy(self.rows[image][near])
-            labels.append(self.space.shape.transform(rows, torch.from_numpy(transform)) if len(rows) else rows)
+            labels.append(self.rows[image][near])
             flags.append(self.difficult[image][near])
         inverses = np.linalg.inv(transforms)[:, :2]
         inverses[:, :, 2] -= corners
-        rows, difficult = torch.cat(labels), torch.from_numpy(np.concatenate(flags))
+        rows, difficult = torch.from_numpy(np.concatenate(labels)), torch.from_numpy(np.concatenate(flags))
         owners = torch.from_numpy(np.repeat(np.arange(count), [len(each) for each in flags]))
+        if len(rows):
+            matrices = torch.from_numpy(transforms[:, :2]).to(rows)[owners]
+            rows = torch.vmap(self.space.shape.transform)(rows[:, None], matrices)[:, 0]
         sure, unsure = (PatchLabels(rows[part], owners[part]) for part in (~difficult, difficult))
         seed = int(random.integers(2**62))
         masks = None if unlabelled is None else torch.from_numpy(unlabelled)
