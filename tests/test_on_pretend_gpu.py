@@ -1,7 +1,7 @@
 """Detection, training and simulation on a pretend GPU, and the counts that would keep a real one busy."""
 
-import json
 import dataclasses
+import json
 import statistics
 
 import numpy as np
