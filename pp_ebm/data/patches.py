@@ -115,9 +115,7 @@ class Patches:
         inverses[:, :, 2] -= corners
         rows, difficult = torch.from_numpy(np.concatenate(labels)), torch.from_numpy(np.concatenate(flags))
         owners = torch.from_numpy(np.repeat(np.arange(count), [len(each) for each in flags]))
-        if len(rows):
-            matrices = torch.from_numpy(transforms[:, :2]).to(rows)[owners]
-            rows = torch.vmap(self.space.shape.transform)(rows[:, None], matrices)[:, 0]
+        rows = self.space.shape.transform(rows, torch.from_numpy(transforms[:, :2]).to(rows)[owners])
         sure, unsure = (PatchLabels(rows[part], owners[part]) for part in (~difficult, difficult))
         seed = int(random.integers(2**62))
         masks = None if unlabelled is None else torch.from_numpy(unlabelled)

@@ -57,8 +57,8 @@ class Shape:
 
     @classmethod
     def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
-        """Return the rows after an affine map (2, 3) of the plane."""
-        return torch.cat([rows[:, :2] @ matrix[:, :2].T + matrix[:, 2], rows[:, 2:]], 1)
+        """Return the rows after an affine map (2, 3) of the plane, or after one for each row (N, 2, 3)."""
+        return torch.cat([mapped(rows[:, :2], matrix) + matrix[..., 2], rows[:, 2:]], 1)
 
     @property
     def axes(self) -> tuple[Scalar, Scalar, Scalar]:
@@ -153,3 +153,8 @@ def unit_circle(vertices: int = 32) -> Tensor:
     """Return evenly spaced points (vertices, 2) on the unit circle."""
     turn = torch.arange(vertices, dtype=torch.float64) * (2 * torch.pi / vertices)
     return torch.stack([turn.cos(), turn.sin()], -1)
+
+
+def mapped(vectors: Tensor, matrix: Tensor) -> Tensor:
+    """Apply the linear part of one affine map (2, 3), or of one for each (N, 2, 3), to vectors (N, 2)."""
+    return (vectors[:, None] @ matrix[..., :2].mT)[:, 0]

@@ -40,7 +40,7 @@ class Disc(Shape):
     @classmethod
     def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
         rows = super().transform(rows, matrix)
-        rows[:, 2] *= matrix[:, :2].det().abs().sqrt()
+        rows[:, 2] *= matrix[..., :2].det().abs().sqrt()
         return rows
 
     @property

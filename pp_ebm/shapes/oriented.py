@@ -7,7 +7,7 @@ import shapely
 import torch
 from torch import Tensor
 
-from pp_ebm.shapes.base import Shape
+from pp_ebm.shapes.base import Shape, mapped
 from pp_ebm.shapes.xp import Scalar
 
 
@@ -50,8 +50,8 @@ class Oriented(Shape):
     def transform(cls, rows: Tensor, matrix: Tensor) -> Tensor:
         """Map each object's centre, long axis and area by an affine map (2, 3). It is exact unless the map shears."""
         x, y, width, length, angle = super().transform(rows, matrix).unbind(-1)
-        along = torch.stack([angle.cos(), angle.sin()], 1) @ matrix[:, :2].T
+        along = mapped(torch.stack([angle.cos(), angle.sin()], 1), matrix)
         stretch = along.norm(dim=1)
-        width = width * matrix[:, :2].det().abs() / stretch
+        width = width * matrix[..., :2].det().abs() / stretch
         angle = torch.atan2(along[:, 1], along[:, 0])
         return cls.canonical(torch.stack([x, y, width, length * stretch, angle], 1))

@@ -5,7 +5,8 @@ import shapely
 import torch
 from shapely import affinity
 
-from pp_ebm.shapes import Disc, Ellipse, ObjectSpace, Rectangle
+from pp_ebm.shapes import SHAPES, Disc, Ellipse, ObjectSpace, Rectangle
+from pp_ebm.shapes.classed import CLASSED
 from pp_ebm.utils.errors import UserError
 
 
@@ -71,3 +72,13 @@ def test_unit_marks_are_even_in_the_logarithm():
 def test_a_bad_space_is_refused(config):
     with pytest.raises(UserError):
         ObjectSpace.from_config(config)
+
+
+@pytest.mark.parametrize("shape", [*SHAPES.values(), *CLASSED.values()])
+def test_each_row_can_have_a_map_of_its_own(shape):
+    generator = torch.Generator().manual_seed(0)
+    rows = 3 * torch.rand(7, 2 + len(shape.mark_names()), generator=generator)
+    maps = torch.randn(7, 2, 3, generator=generator)
+    each = torch.cat([shape.transform(row[None], matrix) for row, matrix in zip(rows, maps, strict=True)])
+    assert torch.allclose(shape.transform(rows, maps), each, atol=1e-4)
+    assert shape.transform(rows[:0], maps[:0]).shape == rows[:0].shape
