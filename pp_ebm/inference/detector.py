@@ -1,5 +1,6 @@
 """Defines `Detector`, which finds the objects in an image."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, overload
@@ -25,6 +26,8 @@ from pp_ebm.sampling.devices import pick_device
 from pp_ebm.utils.tensors import image_array
 from pp_ebm.utils.threads import one_thread
 from pp_ebm.utils.validation import check_choice, check_integer, check_number
+
+log = logging.getLogger(__name__)
 
 Picture = str | Location | np.ndarray | Tensor
 Pictures = list[Any] | tuple[Picture, ...]
@@ -149,6 +152,9 @@ class Detector:
             found.with_preview(PreviewSource.of(source, self.model.select_bands(bands)))
             for source, found in zip(sources, detect_images(opened, region, self.batch_size), strict=True)
         ]
+        for found in results:
+            for warning in found.warnings:
+                log.warning("%s: %s", found.frame.name, warning)
         return results if isinstance(image, list | tuple) else results[0]
 
     def diagnose(self, image: Picture, chains: int = 4, seed: int = 0, gsd: Gsd = None, bands: Bands = None) -> History:

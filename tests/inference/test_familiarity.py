@@ -54,9 +54,9 @@ def test_a_soft_image_gets_a_lower_threshold_unless_one_is_given(detector):
     ],
     ids=["soft", "flat", "tinted"],
 )
-def test_an_unfamiliar_image_is_marked_with_its_cause(detector, pixels, cause):
+def test_an_unfamiliar_image_is_marked_with_its_cause(detector, pixels, cause, caplog):
     found = detector(pixels)
-    assert cause in " ".join(found.warnings) and not found.count().calibrated
+    assert cause in " ".join(found.warnings) and cause in caplog.text and not found.count().calibrated
     assert found.above(0.2).warnings == found.warnings
 
 
