@@ -8,6 +8,7 @@ import torch
 from pp_ebm.inference.candidates import Candidates
 from pp_ebm.io.rasters import Raster
 from pp_ebm.io.rasters.appearance import measure_appearance
+from pp_ebm.io.rasters.contrast import StretchedRaster
 from pp_ebm.io.rasters.raster import sample_windows
 from pp_ebm.models.base import Pipeline
 from pp_ebm.models.scale_search import LEAST_EVIDENCE, search_scale
@@ -30,6 +31,11 @@ DOUBTFUL = (
     "The model is unsure of much of what it sees, so the image may be of another kind, or at another scale, than it "
     f"was calibrated on. Try gsd=auto. {VERIFY}, and retrain on it."
 )
+INVERTED = (
+    "The model sees far more in the negative of this image, so its light and dark may be the other way round than in "
+    "training. Invert its values, or train on images like it."
+)
+INVERTED_MARGIN = 0.15
 PROBE = 2.6
 """An image whose result is not plainly usual is also tried this many times larger and smaller."""
 ENLARGED_EVIDENCE, REDUCED_MARGIN = 0.24, 0.2
@@ -59,24 +65,38 @@ class Familiarity:
         self._sizes += float(object_sizes(self._pipeline.shape.from_rows(found.rows)) @ found.scores.double())
 
     def warnings(self) -> tuple[str, ...]:
-        """Return the likely causes, each with its next step. A wrong scale explains the others, and stands alone."""
+        """Return the likely causes, each with its next step. A negative or a wrong scale explains the others."""
         causes = [CAUSES[name.partition("_")[0]] for name in self._conditions.exceeded(self._appearance)]
         if not causes and doubt(self._statistics) > self._conditions.most_doubt:
             causes = [DOUBTFUL]
-        if (causes or not (self._trusted or self._is_usual())) and (wrong_scale := self._wrong_scale()):
-            return (wrong_scale,)
-        return tuple(dict.fromkeys(causes))
+        if not causes and self._is_usual():
+            return ()
+        wrong_scale = self._wrong_scale() if causes or not self._trusted else ""
+        cause = INVERTED if self._is_inverted() else wrong_scale
+        return (cause,) if cause else tuple(dict.fromkeys(causes))
 
     def _is_usual(self) -> bool:
         statistics, (low, high) = self._statistics, self._conditions.sizes or (0, math.inf)
         sure = statistics.expected >= FEWEST_OBJECTS and doubt(statistics) <= self._conditions.usual_doubt
         return sure and low <= self._sizes / statistics.expected <= high
 
+    @property
+    def _factor(self) -> float:
+        return self._pipeline.working_raster.frame.width / self._raster.frame.width
+
+    def _is_inverted(self) -> bool:
+        """Tell whether the network is clearly surer of the image's negative."""
+
+        def evidence(raster: Raster) -> float:
+            return search_scale(self._model, raster, self._pipeline.device, [self._factor]).evidence[self._factor]
+
+        inverted = evidence(StretchedRaster(self._raster, -1.0, 1.0))
+        return inverted >= LEAST_EVIDENCE and inverted >= evidence(self._raster) + INVERTED_MARGIN
+
     @torch.no_grad()
     def _wrong_scale(self) -> str:
         """Say which scale fits, if the network is clearly surer at another one."""
-        model, device = self._model, self._pipeline.device
-        used = self._pipeline.working_raster.frame.width / self._raster.frame.width
+        model, device, used = self._model, self._pipeline.device, self._factor
         smaller, own, larger = search_scale(
             model, self._raster, device, (used / PROBE, used, used * PROBE)
         ).evidence.values()

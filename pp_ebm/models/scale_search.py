@@ -94,11 +94,12 @@ def search_scale(
     )
     network.views = 1
     size = scale.object_size if scale.factors and len(model.classes) == 1 else None
-    calibration, line = model.build_method("localmax")[1], stretched(raster) if model.normalise else None
+    calibration, line = model.build_method("localmax")[1], stretched(raster) if model.normalise else raster
     found: dict[float, _Peaks] = {}
     for factor in factors or _factors(scale, raster):
         view = rescaled(raster, factor)
-        view = StretchedRaster(view, line.gain, line.offset) if isinstance(line, StretchedRaster) else view
+        if line is not raster and isinstance(line, StretchedRaster):
+            view = StretchedRaster(view, line.gain, line.offset)
         parts, extent = [], (view.frame.width, view.frame.height)
         for corner, *window in _windows(view, _joined([*found.values()])):
             maps = network(*(torch.from_numpy(each)[None].to(device) for each in window))

@@ -75,3 +75,9 @@ def test_the_command_prints_and_writes_the_warning(tmp_path, capsys):
     assert printed.count("not calibrated") == 1 and "warning: The image is softer" in printed
     sharp, soft = csv.DictReader((tmp_path / "out" / "summary.csv").read_text("utf-8-sig").splitlines())
     assert not sharp["warning"] and "softer" in soft["warning"]
+
+
+def test_a_negative_is_named_and_its_positive_is_not(detector, shared_data):
+    pixels = np.asarray(Image.open(shared_data / "dota05" / "test" / "images" / "P1983.png").convert("RGB"))
+    assert not detector(pixels).warnings
+    assert "negative" in " ".join(detector((255 - pixels) * pixels.any(2, keepdims=True)).warnings)
