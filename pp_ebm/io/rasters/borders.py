@@ -177,4 +177,5 @@ def _distance(stored: np.ndarray, value: np.ndarray) -> np.ndarray:
     """Return how far each pixel of (C, h, w) is from a value, in the band where it is furthest."""
     exact: type[np.floating] = np.float32 if stored.itemsize <= 2 else np.float64
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.abs(stored.astype(exact) - value.astype(exact)[:, None, None]).max(axis=0)
+        gaps = np.subtract(stored, value[:, None, None], dtype=exact)
+        return np.abs(gaps, out=gaps).max(axis=0)

@@ -32,7 +32,7 @@ def sample_values(pixels: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """Return the values (bands, N) of an even sample of the valid pixels, less black ones, which may be nodata."""
     step = math.ceil(math.sqrt(valid.size / MOST_SAMPLES))
     pixels, valid = pixels[:, ::step, ::step], valid[::step, ::step]
-    return pixels[:, valid & pixels.any(0)]
+    return pixels.reshape(len(pixels), -1).compress((valid & pixels.any(0)).ravel(), axis=1)
 
 
 def value_range(values: np.ndarray) -> np.ndarray:

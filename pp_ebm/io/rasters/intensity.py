@@ -19,7 +19,7 @@ def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float,
     """
     if source.dtype == np.uint8:
         return 0.0, 255.0, False
-    values = sample_values(source, sorted({*bands}))
+    values = stored_sample(source, sorted({*bands}))
     if values.size == 0:
         return 0.0, 1.0, False
     low, high = np.percentile(values, [0.1, 99.9]).tolist()  # so that hot pixels do not set the scale
@@ -35,7 +35,7 @@ def intensity_range(source: Source, bands: Sequence[int]) -> tuple[float, float,
     return 0.0, float(white if high >= white / 4 or high <= 0 else high), False
 
 
-def sample_values(source: Source, bands: Sequence[int]) -> np.ndarray:
+def stored_sample(source: Source, bands: Sequence[int]) -> np.ndarray:
     """Return the valid values of the whole image, or of a grid of windows if it is large."""
     samples = []
     for rows in sample_spans(source.height):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pp_ebm.io.rasters.borders import Border, find_border
-from pp_ebm.io.rasters.intensity import sample_values
+from pp_ebm.io.rasters.intensity import stored_sample
 from pp_ebm.io.rasters.source import Source
 
 FILL_VALUES = (-9999, -32767, -32768, -99999, -999999, -(2**31))
@@ -19,7 +19,7 @@ def mask_untagged(source: Source, bands: Sequence[int], name: str) -> tuple[Sour
     """Return a source in which such pixels of `bands` are invalid, and a phrase for each kind that was found."""
     bands, fills, notes = sorted({*bands}), [], []
     if signed := source.dtype.kind in "if":
-        values = sample_values(source, bands)
+        values = stored_sample(source, bands)
         # A fill value stands alone. With other values near it, it is a measurement like them.
         fills = [fill for fill in FILL_VALUES if np.isin(values[abs(values - fill) < -fill / 10], FILL_VALUES).all()]
         seen = np.unique(values[_is_fill(values, fills)])
