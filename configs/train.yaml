@@ -58,6 +58,8 @@ network:
     exposure: 0.25
     jpeg: 0.25
   normalise: true         # stretch the contrast of pale and dark images, in training and in detection
+  balance: true           # weigh the marks more where objects cover much of the ground
+  teacher: null           # a model whose maps of the clean patches are learned beside the labels
   workers: 0              # it has no effect, and is kept for older command lines
   validate_every: 1000
   checkpoint_every: 200

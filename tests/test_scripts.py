@@ -6,8 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
+import torch
 from PIL import Image
 
+import pp_ebm
+from pp_ebm.data.synthetic import car_park
+from pp_ebm.models.trained import TrainedModel
 from tests.outcomes import exits_with
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
@@ -93,3 +97,17 @@ def test_the_priors_are_drawn(run, tmp_path, capsys):
     assert Image.open(tmp_path / "priors.png").width > 400
     run("figures.py", "priors", "absent", "--output", tmp_path / "none.png", code=1)
     assert "absent" in capsys.readouterr().err and not (tmp_path / "none.png").exists()
+
+
+def test_a_pruned_model_is_smaller_and_still_counts_and_takes_its_teacher(sections, monkeypatch, tmp_path):
+    data = ["+experiment=synthetic", "data.synthetic={size:96,train:8}", "data.hold_out_one_in=2"]
+    script = importlib.import_module("prune_network")
+    monkeypatch.setattr(script, "PATCHES", 24)
+    monkeypatch.setattr(sys, "argv", ["prune_network.py", "vehicles", str(tmp_path / "thin"), *data])
+    script.main()
+    steps = {"steps": 2, "batch": 2, "teacher": "vehicles", "tuning_rate": 1e-6}
+    tuned = pp_ebm.train(None, *data, start_from=tmp_path / "thin", stages=["network"], network=steps, output=tmp_path)
+    wide, thin = (sum(map(torch.numel, each.weights.values())) for each in (TrainedModel.load("vehicles"), tuned.model))
+    pixels, vehicles = car_park((160, 160), seed=50)
+    assert thin < 0.7 * wide
+    assert len(pp_ebm.Detector(tuned.model, "localmax")(pixels)) == pytest.approx(len(vehicles), rel=0.25)

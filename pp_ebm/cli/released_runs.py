@@ -23,6 +23,7 @@ AS_RELEASED: dict[str, Any] = {
     "network.turn": True,
     "network.degrade": 0.0,
     "network.normalise": False,
+    "network.balance": False,
 }
 """Each key that was added since the release, and whose default changes a result, has the value that does not."""
 

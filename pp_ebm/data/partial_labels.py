@@ -1,7 +1,8 @@
 """Warns of an image whose labels cover only a part of it, while the rest shows objects that look the same.
 
-It runs before training, on a few small windows: a template is made from the patches at the labels, and is matched
-near them and on the far ground.
+One check runs before training, on a few small windows: a template is made from the patches at the labels, and is
+matched near them and on the far ground. The other reads the trained network's false positives, and so also knows
+objects that vary too much for a template.
 """
 
 import logging
@@ -15,6 +16,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from pp_ebm.data.regions import target_of
+from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.io.labels import LabelledImage
 from pp_ebm.io.labels.coverage import ADVICE, FEWEST_LABELS, Coverage
 from pp_ebm.io.rasters import Raster, open_raster
@@ -31,6 +33,8 @@ PROBES, WINDOWS, MOST_EXAMPLES, MOST_IMAGES = 2000, 32, 100, 6
 LEAST_FAR_SHARE, LEAST_DENSITY, FEWEST_HITS = 0.25, 0.5, 12
 """The far ground must be this share of the image, and hold look-alikes at this share of the labels' density."""
 LEAST_PRECISION, RIDGE = 0.8, 0.1
+FAR_ALARMS = 0.4
+"""The false positives on far ground must number this share of the image's labels."""
 
 
 class Gap(NamedTuple):
@@ -47,6 +51,29 @@ def warn_of_partial_labels(samples: Sequence[LabelledImage], bands: Bands, facto
     if gap := partly_labelled(samples, bands, factor):
         message = "%s: %.0f%% of it is far from any label, yet seems to hold such objects too, which would be learned"
         log.warning(f"{message} as background. %s.", gap.sample.name, 100 * gap.far_share, ADVICE)
+
+
+def warn_of_far_alarms(images: Sequence[TrainingImage], alarms: Sequence[Tensor]) -> None:
+    """Warn of the image in which the network sees most objects far from every label, if they are many.
+
+    `alarms` has each image's false positives as rows (N, 3): x, y, score.
+    """
+    counts = [far_alarms(*pair) for pair in zip(images, alarms, strict=True)]
+    if any(counts):
+        name, others = images[int(np.argmax(counts))].name, np.count_nonzero(counts) - 1
+        more = f", as it does in {others} more" if others else ""
+        message = "%s: the network sees %d objects far from any label%s, and is learning them as background. %s."
+        log.warning(message, name, max(counts), more, ADVICE)
+
+
+def far_alarms(image: TrainingImage, alarms: Tensor) -> int:
+    """Count an image's false positives that lie far from every label. Return 0 if they may be mere mistakes."""
+    labels = int((~image.difficult).sum())
+    if image.region is not None or labels < FEWEST_HITS or len(alarms) < FEWEST_HITS:
+        return 0
+    coverage = Coverage(image.labels)
+    count = int((coverage.distances(alarms[:, :2].numpy()) > coverage.reach).sum())
+    return count if count >= max(FEWEST_HITS, FAR_ALARMS * labels) else 0
 
 
 def partly_labelled(samples: Sequence[LabelledImage], bands: Bands, factor: float) -> Gap | None:

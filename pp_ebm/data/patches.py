@@ -122,10 +122,13 @@ class Patches:
         return Windows(torch.from_numpy(pixels), torch.from_numpy(inverses).float(), sure, unsure, seed, masks)
 
     def finish(self, windows: Windows) -> dict[str, Tensor]:
-        """Do the device's part: return the augmented `pixels` (B, bands, S, S) and the targets of `build_targets`."""
+        """Do the device's part: return the augmented `pixels` (B, bands, S, S) and the targets of `build_targets`.
+
+        `clean` has the same patches with no change but that of their geometry.
+        """
         random, settings = np.random.default_rng(windows.seed), self.augmentation
-        pixels = warp(windows.pixels, windows.inverses, self.size)
-        valid, pixels = ~nodata_of(pixels), recolour(pixels, random)
+        clean = warp(windows.pixels, windows.inverses, self.size)
+        valid, pixels = ~nodata_of(clean), recolour(clean, random)
         if settings.degrade:
             stretch = STRETCHED_SHARE if settings.normalise else 0.0
             pixels = degrade(pixels, settings.degradations, random, settings.degrade, stretch)
@@ -135,7 +138,7 @@ class Patches:
             outside = warp(255 * windows.unlabelled, windows.inverses, self.size)
             unlabelled = functional.max_pool2d(outside, 2 * RIM + 1, 1, RIM)[:, 0] > 0.5
         targets = build_targets(windows.sure, windows.difficult, self.space, len(pixels), self.size, unlabelled)
-        return {"pixels": pixels, **targets}
+        return {"pixels": pixels, "clean": clean, **targets}
 
     def _pick(self, random: np.random.Generator) -> tuple[int, np.ndarray]:
         """Choose an image's number and a patch's centre: near a false alarm, near an object, or anywhere."""

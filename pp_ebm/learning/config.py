@@ -69,6 +69,8 @@ class NetworkConfig(StepsConfig):
     degrade: Share
     degradations: dict[str, Share]
     normalise: bool
+    balance: bool
+    teacher: str | None
     suits: Literal["cpu", "gpu"]
     workers: Whole
     """Nothing reads this. Command lines of the first release give it."""

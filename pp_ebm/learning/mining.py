@@ -1,5 +1,6 @@
 """Finds a network's false positives, such as boats, roof fittings and lorry cabs, to train on as hard negatives."""
 
+import copy
 from collections.abc import Sequence
 
 import torch
@@ -25,7 +26,7 @@ def mine_hard_negatives(
 
     Images that the search has no time for get no rows.
     """
-    network, energy = model.build_network().to(device), model.build_energy()
+    network, energy = copy.copy(model.network_on(device)), model.build_energy()
     alarms: list[Tensor] = []
     network.views = 1
     for image in images:

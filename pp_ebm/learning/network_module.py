@@ -11,7 +11,8 @@ from pp_ebm.data.patches import Augmentation, Patches, Windows
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.energy import Energy, Maps
 from pp_ebm.learning.stage_module import StageModule
-from pp_ebm.network.losses import mark_loss, pixel_losses
+from pp_ebm.learning.teacher import Teacher
+from pp_ebm.network.losses import mark_balance, mark_histograms, mark_loss, pixel_losses
 from pp_ebm.network.network import Network
 from pp_ebm.sampling import Sampler
 from pp_ebm.scoring import Localmax, ScoredObjects
@@ -38,6 +39,7 @@ class NetworkModule(StageModule):
         changes = {name: settings[name] for name in ("noise", "zoom", "degrade", "degradations", "turn")}
         augmentation = Augmentation(**changes, normalise=network.architecture.get("normalise", False))
         self.patches = Patches(images, self.space, settings["patch"], augmentation, seed, alarms)
+        self.teacher = settings["teacher"] and Teacher(settings["teacher"], self.space, network.architecture)
 
     def train_dataloader(self) -> Iterator[Windows]:
         """Cut each step's windows in this process, since that takes far less time than the step."""
@@ -49,10 +51,15 @@ class NetworkModule(StageModule):
 
     def training_step(self, batch: dict[str, Tensor]) -> Tensor:
         features = self.network.features(batch["pixels"])
-        losses = pixel_losses(self.network.heads(features), batch)
         near = batch["mark_weight"] > 0
+        histograms = mark_histograms(batch["marks"][near], self.network.heads.bins, self.space)
+        if self.teacher:
+            batch, histograms = self.teacher.taught(batch, near, histograms)
+        losses = pixel_losses(self.network.heads(features), batch)
         logits = self.network.heads.mark_logits(features.movedim(1, -1)[near])
-        losses["marks"] = mark_loss(logits, batch["marks"][near], batch["mark_weight"][near], self.space)
+        losses["marks"] = mark_loss(logits, histograms, batch["mark_weight"][near], self.space)
+        if self.settings["balance"]:
+            losses["marks"] = losses["marks"] * mark_balance(batch["presence"])
         total = torch.stack(list(losses.values())).sum()
         self.report({f"{name}_loss": value for name, value in losses.items()})
         self.report({"loss": total}, prog_bar=True)

@@ -12,6 +12,7 @@ import shapely
 import torch
 from torch import Tensor
 
+from pp_ebm.data.partial_labels import warn_of_far_alarms
 from pp_ebm.data.relief import is_relief
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.evaluation import Matches, average_precision, calibration_error, count_error, operating_point
@@ -96,6 +97,8 @@ def mining_stage(run: TrainingRun) -> None:
     if run.config["mining"]["steps"]:
         start, settings = run.model(), _network_settings(run) | run.config["mining"]
         alarms = mine_hard_negatives(start, run.data.images["train"], run.device, run.budget.clock("mining"))
+        if run.is_rank_zero:
+            warn_of_far_alarms(run.data.images["train"], alarms)
         _train_network(run, _trainable(start), settings, "mining", run.seed + 1, start, alarms)
 
 
@@ -121,6 +124,7 @@ def _train_network(
     module = NetworkModule(network, energy, images["train"], images["tune"][:VALIDATION_IMAGES], settings, seed, alarms)
     module.stage = stage
     inputs = [energy.space.to_config(), _images_digest(images["train"]), start and digest(start.weights)]
+    inputs += [maps_name(module.teacher.model)] if module.teacher else []
     layers = [type(each) for each in network.trunk.modules() if type(each).__module__ == type(network.trunk).__module__]
     code = code_digest(layers, plugins=True)  # of a user's own trunk
     run.train(module, [*inputs, code] if code else inputs, mixed=True)

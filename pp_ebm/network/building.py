@@ -13,6 +13,7 @@ from pp_ebm.network.targets import MARK_STRIDE
 from pp_ebm.network.trunk import TRUNKS
 from pp_ebm.utils.errors import CodeError, UserError
 from pp_ebm.utils.tracebacks import cause
+from pp_ebm.utils.validation import is_number
 
 MOST_LEVELS = 4
 
@@ -55,8 +56,10 @@ def inherit(network: Network, weights: Mapping[str, Tensor], marks: bool) -> Non
 def _unet(architecture: Mapping[str, Any], pretrained: bool) -> Any:
     from pp_ebm.network.unet import Unet  # its libraries take seconds to import, and a frozen trunk needs none of them
 
+    if not (is_number(width := architecture.get("width", 1)) and 0 < width <= 1):
+        raise UserError(f"network.architecture.width={width} is not usable; give a number above 0, and at most 1.")
     try:
-        return Unet(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained)
+        return Unet(architecture["encoder"], architecture["decoder"], architecture["bands"], pretrained, width)
     except Exception as error:  # each family of encoders fails in its own way
         offline = "; with no connection, give start_from=vehicles or network.pretrained=false" * pretrained
         raise UserError(

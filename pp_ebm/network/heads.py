@@ -34,11 +34,10 @@ class Heads(nn.Module):
 
     def forward(self, features: Tensor) -> Outputs:
         """Predict the full-resolution maps from features (B, channels, H/2, W/2)."""
-        return self.decode(self.pixels(features))
+        return self.decode(functional.pixel_shuffle(self.pixels(features).contiguous(), MARK_STRIDE).float())
 
-    def decode(self, packed: Tensor) -> Outputs:
-        """Turn the output (B, 16, H/2, W/2) of the layer `pixels` into the full-resolution maps."""
-        planes = functional.pixel_shuffle(packed.contiguous(), MARK_STRIDE).float()
+    def decode(self, planes: Tensor) -> Outputs:
+        """Turn the output of the layer `pixels`, shuffled to full resolution (B, 4, H, W), into the maps."""
         field = planes[:, :2]
         # The constant offsets make both maps start near the fraction of pixels that objects occupy.
         position = planes[:, 2] - self.convergence * divergence(field) - 5.0

@@ -14,6 +14,7 @@ PIXELS_PER_OBJECT = 1000
 BIN_SIGMA = 0.6
 CLASS_STRESS = 5.0
 """The weight of the class in the mark loss. A class carries only a bit or two, so at weight 1 it is learned last."""
+SPARSE_COVER = 0.008
 
 
 def pixel_losses(outputs: Outputs, targets: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -30,16 +31,25 @@ def pixel_losses(outputs: Outputs, targets: dict[str, Tensor]) -> dict[str, Tens
     }
 
 
-def mark_loss(logits: Tensor, units: Tensor, weight: Tensor, space: ObjectSpace) -> Tensor:
-    """Return the cross-entropy of logits (N, marks, bins) against a Gaussian around each true mark.
-
-    `units` (N, marks) holds the true marks in unit coordinates, and `weight` (N,) the weight of each location.
-    """
-    bins = logits.shape[-1]
-    gap = ((torch.arange(bins, device=logits.device) + 0.5) / bins - units[..., None]).abs()
-    periodic = space.periodic[2:].to(logits.device)
+def mark_histograms(units: Tensor, bins: int, space: ObjectSpace) -> Tensor:
+    """Return a Gaussian (N, marks, bins) around each of the true marks (N, marks), which are in unit coordinates."""
+    gap = ((torch.arange(bins, device=units.device) + 0.5) / bins - units[..., None]).abs()
+    periodic = space.periodic[2:].to(units.device)
     gap = torch.where(periodic[:, None], torch.minimum(gap, 1 - gap), gap)
-    soft = torch.softmax(-0.5 * (gap * bins / BIN_SIGMA) ** 2, -1)
-    stress = units.new_tensor([CLASS_STRESS if name == "category" else 1.0 for name in space.marks])
-    each = -((soft * logits.float().log_softmax(-1)).sum(2) * stress).sum(1)
+    return torch.softmax(-0.5 * (gap * bins / BIN_SIGMA) ** 2, -1)
+
+
+def mark_loss(logits: Tensor, histograms: Tensor, weight: Tensor, space: ObjectSpace) -> Tensor:
+    """Return the cross-entropy of logits against histograms (N, marks, bins), at locations that have a weight (N,)."""
+    stress = histograms.new_tensor([CLASS_STRESS if name == "category" else 1.0 for name in space.marks])
+    each = -((histograms * logits.float().log_softmax(-1)).sum(2) * stress).sum(1)
     return 0.4 * (each * weight).sum() / (weight.sum() + 10)
+
+
+def mark_balance(presence: Tensor) -> Tensor:
+    """Return the factor that keeps the mark loss in step with the pixel losses, given a batch's presence targets.
+
+    Those losses grow with the ground that objects cover. In an orchard they would be forty times the mark loss, and the
+    network would give all objects much the same size.
+    """
+    return (presence.mean() / SPARSE_COVER).clamp(min=1)

@@ -76,9 +76,9 @@ class Network(nn.Module):
         margin = self.stride
         padded = functional.pad(pixels, (margin, margin + -width % margin, margin, margin + -height % margin))
         with torch.autocast(pixels.device.type, torch.bfloat16, enabled=has_bfloat16(pixels.device)):
-            features, planes = self._run(padded)
+            features, planes = self.run(padded)
             for view in range(1, self.views):
-                planes = planes + _apply_view(self._run(_apply_view(padded, view))[1], view, back=True)
+                planes = planes + _apply_view(self.run(_apply_view(padded, view))[1], view, back=True)
         planes = planes[..., margin : margin + height, margin : margin + width] / self.views
         layers = dict(zip(("position", "presence"), planes.contiguous(), strict=True))
         features = features[..., margin // MARK_STRIDE :, margin // MARK_STRIDE :]
@@ -88,14 +88,14 @@ class Network(nn.Module):
             birth = layers["position"].detach().sigmoid() / (2 * math.pi * HEAT_SIGMA**2)
         return Maps(birth, layers, self._marks(features, layers["position"]) if self.heads.marks else None)
 
-    def _run(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
+    def run(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
         """Return one view's features, and its position and presence maps (2, B, H, W)."""
         features = self.features(pixels)
         outputs = self.heads(features)
         return features, torch.stack([outputs.position, outputs.presence])
 
-    def _mark_logits(self, picked: Tensor) -> Tensor:
-        """Return the marks' logits for some of the features (N, channels) that `_run` gave."""
+    def mark_logits(self, picked: Tensor) -> Tensor:
+        """Return the marks' logits for some of the features (N, channels) that `run` gave."""
         return self.heads.mark_logits(picked.float())
 
     def _marks(self, features: Tensor, position: Tensor) -> MarkMaps:
@@ -107,7 +107,7 @@ class Network(nn.Module):
         needed = torch.stack([across[:, k::MARK_STRIDE][:, :rows] for k in range(4)]).any(0)
         picked = features[:, :, :rows, :columns].movedim(1, -1)[needed]
         with one_thread():
-            logits = self._mark_logits(picked)
+            logits = self.mark_logits(picked)
         table = logits.softmax(-1)
         index = needed.flatten().cumsum(0, dtype=torch.int32).view_as(needed) * needed
         uniform = table.new_full((1, *table.shape[1:]), 1 / table.shape[2])

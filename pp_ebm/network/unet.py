@@ -21,13 +21,19 @@ class Unet(nn.Module):
 
     A full-resolution decoder block would cost as much as all the rest, so the heads upsample by pixel shuffle instead.
     An encoder with no features at half resolution gets them from `stem`, since small objects need that detail.
+    `width` is the share of the encoder's channels that are kept.
     """
 
-    def __init__(self, encoder: str, decoder: Sequence[int], bands: int, pretrained: bool) -> None:
+    def __init__(self, encoder: str, decoder: Sequence[int], bands: int, pretrained: bool, width: float = 1) -> None:
         super().__init__()
         weights = _weights_of(encoder) if pretrained else None
         unet = smp.Unet(encoder, len(decoder) + 1, weights, decoder_channels=(*decoder, 1), in_channels=bands)
         self.encoder, self.blocks, self.stem = unet.encoder, unet.decoder.blocks[:-1], None
+        if width != 1:
+            _narrow(self.encoder, width)
+            skips = [_share(count, width) for count in self.encoder.out_channels[:0:-1]]
+            sizes = zip([skips[0], *decoder], skips[1:], decoder, strict=False)
+            self.blocks = nn.ModuleList(UnetDecoderBlock(*each) for each in sizes)
         if not self.encoder.out_channels[1]:
             self.stem = Conv2dReLU(bands, STEM_CHANNELS, 6, padding=2, stride=2)
             self.blocks[-1] = UnetDecoderBlock(self.blocks[-1].conv1[0].in_channels, STEM_CHANNELS, decoder[-1])
@@ -43,6 +49,21 @@ class Unet(nn.Module):
             skip = self.stem(pixels) if self.stem and block is self.blocks[-1] else features[-2 - level]
             merged = block(merged, skip.shape[2], skip.shape[3], skip)
         return merged
+
+
+def _narrow(encoder: nn.Module, width: float) -> None:
+    """Keep the first channels of each layer of an encoder that has only plain convolutions and batch norms."""
+    layers = [layer for layer in encoder.modules() if [*layer.parameters(recurse=False)]]
+    for layer in layers:
+        if not (isinstance(layer, nn.BatchNorm2d) or (isinstance(layer, nn.Conv2d) and layer.groups == 1)):
+            raise ValueError("only an encoder of plain convolutions takes a width")
+        for values in (*layer.parameters(), *layer.buffers()):
+            axes = min(values.ndim, 1 if layer is layers[0] else 2)  # the first layer keeps all the bands
+            values.data = values.data[tuple(slice(_share(count, width)) for count in values.shape[:axes])].clone()
+
+
+def _share(count: int, width: float) -> int:
+    return math.ceil(count * width)
 
 
 def _weights_of(encoder: str) -> str | bool:

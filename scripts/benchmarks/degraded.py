@@ -31,11 +31,18 @@ def _striped(pixels: np.ndarray) -> np.ndarray:
     return pixels * np.random.default_rng(0).normal(1, 0.08, (1, pixels.shape[1], 1))
 
 
+def _shaded(pixels: np.ndarray) -> np.ndarray:
+    """Lay diagonal bands of deep shadow over half of the ground."""
+    bands = ndimage.gaussian_filter((np.indices(pixels.shape[:2]).sum(0) % 160 < 80).astype(float), 0.7)
+    return pixels + bands[..., None] * (25 - 0.8 * pixels)
+
+
 DEGRADED: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "as they are": lambda pixels: pixels,
     "halved and enlarged": _halved,
     "dark": lambda pixels: 0.25 * pixels + 1,
     "haze": lambda pixels: 0.3 * pixels + 140,
+    "shade": _shaded,
     "blur of σ 1.2": lambda pixels: ndimage.gaussian_filter(pixels.astype(float), (1.2, 1.2, 0)),
     "noise of σ 0.3": lambda pixels: pixels + np.random.default_rng(0).normal(0, 0.3 * 255, pixels.shape),
 }

@@ -34,10 +34,14 @@ def exposure(pixels: Tensor, random: np.random.Generator) -> Tensor:
 
 
 def shadow(pixels: Tensor, random: np.random.Generator) -> Tensor:
-    """Darken random blotches to between 28% and 70% of their light, with sharp or soft edges."""
+    """Darken random blotches to between 12% and 70% of their light, with sharp or soft edges.
+
+    The air above a shadow is still lit, so black does not stay black, and contrast falls by more than brightness does.
+    """
     count, bands, height, width = pixels.shape
     coarse = pixels.new_empty(count, 1, height // SHADOW_SIZE + 2, width // SHADOW_SIZE + 2)
     field = functional.interpolate(white_noise(coarse, random), (height, width), mode="bicubic")
     shaded = torch.sigmoid(field * per_patch(random.uniform(8, 60, count), pixels))
-    light = random.uniform(0.28, 0.7, (count, 1)) * np.linspace(0.92, 1.12, bands)  # the sky's light is blue
-    return pixels * (1 - shaded * per_patch(1 - light, pixels))
+    sky = np.linspace(0.92, 1.12, bands)  # its light is blue
+    light, air = np.exp(random.uniform(*np.log([0.12, 0.7]), (count, 1))), random.uniform(0, 0.16, (count, 1))
+    return pixels + shaded * per_patch(1 - light * sky, pixels) * (per_patch(air * sky, pixels) - pixels)

@@ -29,7 +29,7 @@ class Value(NamedTuple):
 
 
 class Graph:
-    """Holds the graph from the input `pixels` to the trunk's `features`, and to the `packed` maps of `Heads.decode`."""
+    """Holds the graph from the input `pixels` to the trunk's `features`, and to the heads' `packed` maps."""
 
     def __init__(self, trunk: FrozenTrunk, head: nn.Conv2d, bands: int, ranges: Ranges) -> None:
         self._nodes: list[bytes] = []

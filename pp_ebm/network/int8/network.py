@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -10,6 +11,7 @@ from pp_ebm.network.frozen import FrozenTrunk
 from pp_ebm.network.int8.graph import Graph
 from pp_ebm.network.int8.ranges import LEVELS, Levels, Ranges
 from pp_ebm.network.network import Network
+from pp_ebm.network.targets import MARK_STRIDE
 
 
 class Int8Network(Network):
@@ -30,15 +32,15 @@ class Int8Network(Network):
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_sessions": {}}
 
-    def _run(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
-        whole = (pixels * LEVELS).round_().clamp_(0, LEVELS).byte().movedim(1, -1).contiguous()
-        results = self._session().run(None, {"pixels": whole.numpy()})
-        features, packed = (torch.from_numpy(each).movedim(-1, 1) for each in results)
-        outputs = self.heads.decode(_values(packed.contiguous(), self._packed))
-        return features, torch.stack([outputs.position, outputs.presence])
+    def run(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
+        bands = (pixels * LEVELS).round_().clamp_(0, LEVELS).numpy().astype(np.uint8).swapaxes(0, 1)
+        features, packed = map(torch.from_numpy, self._session().run(None, {"pixels": np.stack(bands, -1)}))
+        outputs = self.heads.decode(_planes(packed, self._packed))
+        return features.movedim(-1, 1), torch.stack([outputs.position, outputs.presence])
 
-    def _mark_logits(self, picked: Tensor) -> Tensor:
-        return self.heads.mark_logits(_values(picked, self._features))
+    def mark_logits(self, picked: Tensor) -> Tensor:
+        scale, offset = _line(self._features)
+        return self.heads.mark_logits(picked.float().mul_(scale).add_(offset))
 
     def _session(self) -> Any:
         """Return a session with as many threads as torch has now. Its threads do not survive a fork."""
@@ -49,13 +51,24 @@ class Int8Network(Network):
         return session
 
 
-def _values(whole: Tensor, levels: Levels) -> Tensor:
-    """Return the float32 values that integers (N, channels, ...) stand for."""
-    scale, offset = (
-        torch.as_tensor(each, dtype=torch.float32).view(-1, *[1] * (whole.ndim - 2))
-        for each in (levels.scale, levels.offset - levels.zero * levels.scale)
-    )
-    return whole.float().mul_(scale).add_(offset)
+def _line(levels: Levels) -> tuple[Tensor, Tensor]:
+    """Return the scale and the offset that turn each channel's integers into float32 values."""
+    offset = levels.offset - levels.zero * levels.scale
+    return torch.as_tensor(levels.scale, dtype=torch.float32), torch.as_tensor(offset, dtype=torch.float32)
+
+
+def _planes(packed: Tensor, levels: Levels) -> Tensor:
+    """Return the values (B, 4, H, W) of the heads' integers (B, H/2, W/2, 16), as a pixel shuffle orders them.
+
+    One copy converts and shuffles them, which takes half the time of separate steps.
+    """
+    count, height, width, _ = packed.shape
+    phases = packed.unflatten(3, (-1, MARK_STRIDE, MARK_STRIDE)).permute(0, 3, 1, 4, 2, 5)
+    planes = torch.empty(phases.shape)
+    for phase in range(MARK_STRIDE):
+        planes[..., phase] = phases[..., phase]
+    scale, offset = (each.view(-1, 1, MARK_STRIDE, MARK_STRIDE).repeat(1, 1, 1, width) for each in _line(levels))
+    return planes.flatten(4).mul_(scale).add_(offset).view(count, -1, MARK_STRIDE * height, MARK_STRIDE * width)
 
 
 def start_session(graph: bytes, threads: int) -> Any:
