@@ -44,6 +44,7 @@ network:
   noise: 0.1              # a third of the patches get noise, of σ up to this
   zoom: null              # half the patches are resized by a factor up to this: 1.2, or 1.5 with a scale per image
   turn: null              # turn and flip the patches; by default unless the objects are in relief, lit from one side
+  paste: 0.5              # the share of the patches that get copies of labelled objects on their free ground
   degrade: 0.25           # the share of the patches that pass through a model of sensors and air
   degradations:           # the chance of each for such a patch
     shadow: 0.2

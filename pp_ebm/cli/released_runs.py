@@ -24,6 +24,7 @@ AS_RELEASED: dict[str, Any] = {
     "network.degrade": 0.0,
     "network.normalise": False,
     "network.balance": False,
+    "network.paste": 0.0,
 }
 """Each key that was added since the release, and whose default changes a result, has the value that does not."""
 

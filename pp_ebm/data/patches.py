@@ -12,6 +12,7 @@ from torch.nn import functional
 
 from pp_ebm.data.augmentation import add_random_noise, nodata_of, random_transform, recolour, warp
 from pp_ebm.data.degradation import DEGRADATIONS, degrade
+from pp_ebm.data.pasting import Pasting
 from pp_ebm.data.relief import light_angle
 from pp_ebm.data.training_image import TrainingImage
 from pp_ebm.network.targets import PatchLabels, build_targets
@@ -25,6 +26,8 @@ MARGIN = 16
 RIM = 3
 """An object outside the labelled ground has no label, and its core may reach this far in."""
 MOST_PLACES = 4096
+PASTED = 4
+"""A patch that gets copies of objects is offered this many places for them."""
 STRETCHED_SHARE = 0.6
 """The other degraded patches stay pale or dark, as does a hazy part of a scene that is clear elsewhere."""
 
@@ -39,6 +42,7 @@ class Augmentation:
     degradations: Mapping[str, float] = field(default_factory=dict)
     normalise: bool = False
     turn: bool = True
+    paste: float = 0.0
 
     def __post_init__(self) -> None:
         for name in self.degradations:
@@ -78,6 +82,7 @@ class Patches:
         self.space, self.size, self.augmentation, self.seed = space, size, augmentation, seed
         self.upright = _upright(images, space)
         self.light = None if augmentation.turn else light_angle(images)
+        self.pasting = Pasting(images if augmentation.paste else (), space.shape)
         self.reach = math.ceil(size / math.sqrt(2) * augmentation.zoom) + 3
         self.pixels = [image.pixels.numpy() for image in images]
         self.rows = [image.rows.numpy() for image in images]
@@ -111,6 +116,9 @@ class Patches:
             near = (np.abs(places - self.size / 2) < self.size / 2 + MARGIN).all(1)
             labels.append(self.rows[image][near])
             flags.append(self.difficult[image][near])
+            if self.pasting.objects and random.random() < self.augmentation.paste:
+                copies = self._paste(pixels[k], self.rows[image], corners[k], random)
+                labels[k], flags[k] = np.concatenate([labels[k], copies]), np.pad(flags[k], (0, len(copies)))
         inverses = np.linalg.inv(transforms)[:, :2]
         inverses[:, :, 2] -= corners
         rows, difficult = torch.from_numpy(np.concatenate(labels)), torch.from_numpy(np.concatenate(flags))
@@ -139,6 +147,15 @@ class Patches:
             unlabelled = functional.max_pool2d(outside, 2 * RIM + 1, 1, RIM)[:, 0] > 0.5
         targets = build_targets(windows.sure, windows.difficult, self.space, len(pixels), self.size, unlabelled)
         return {"pixels": pixels, "clean": clean, **targets}
+
+    def _paste(
+        self, window: np.ndarray, rows: np.ndarray, corner: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """Copy some objects into the middle of a window, given its image's labels. Return theirs in that image."""
+        shift = np.pad(corner, (0, rows.shape[1] - 2)).astype(rows.dtype)
+        inside = (np.abs(rows[:, :2] - corner - self.reach) < self.reach + MARGIN).all(1)
+        places = self.reach + random.uniform(-0.4, 0.4, (PASTED, 2)) * self.size
+        return self.pasting.paste(window, rows[inside] - shift, places, random) + shift
 
     def _pick(self, random: np.random.Generator) -> tuple[int, np.ndarray]:
         """Choose an image's number and a patch's centre: near a false alarm, near an object, or anywhere."""

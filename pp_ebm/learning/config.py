@@ -66,6 +66,7 @@ class NetworkConfig(StepsConfig):
     noise: NonNegative
     zoom: Annotated[float, number(1)] | None
     turn: bool | None
+    paste: Share
     degrade: Share
     degradations: dict[str, Share]
     normalise: bool

@@ -36,7 +36,7 @@ class NetworkModule(StageModule):
         super().__init__(settings, energy.space.shape, validation, seed)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.energy, self.space = energy.requires_grad_(False), energy.space
-        changes = {name: settings[name] for name in ("noise", "zoom", "degrade", "degradations", "turn")}
+        changes = {name: settings[name] for name in ("noise", "zoom", "degrade", "degradations", "turn", "paste")}
         augmentation = Augmentation(**changes, normalise=network.architecture.get("normalise", False))
         self.patches = Patches(images, self.space, settings["patch"], augmentation, seed, alarms)
         self.teacher = settings["teacher"] and Teacher(settings["teacher"], self.space, network.architecture)

@@ -18,6 +18,7 @@ Scene = tuple[Image.Image, np.ndarray]
 TRAIN_ZOOMS, VAL_ZOOMS = np.geomspace(1, 6.25, 13), np.geomspace(1, 1.85, 8)
 """The training images differ sixfold in scale, and the validation images lie at the small end."""
 SMALLEST_CROWN = 28
+LABELLED_PART = 0.4
 
 
 def write_split(folder: Path, scenes: Iterable[Scene]) -> None:
@@ -129,7 +130,7 @@ def _clouds(size: tuple[int, int], grain: float, random: np.random.Generator) ->
 
 
 def make_set(name: str, data: Path, folder: Path) -> Path:
-    """Write a set unless it exists: `groves`, `KIND-mixed`, `KIND-LABELS`, `KIND-all`, `nuclei` or `trees`."""
+    """Write a set unless it exists: `groves`, `nuclei`, `trees`, or `KIND-` and `mixed`, `part`, `all` or a number."""
     kind, _, amount = name.partition("-")
     if folder.exists():
         return folder
@@ -151,6 +152,8 @@ def make_set(name: str, data: Path, folder: Path) -> Path:
         train, val = real_scenes(data / kind / "train"), real_scenes(data / kind / "test")
     if amount == "mixed":
         train, val = resized(train, TRAIN_ZOOMS), resized(val, np.tile(VAL_ZOOMS, 2))
+    if amount == "part":
+        train = ((picture, labels[labels[:, 0] < LABELLED_PART * picture.width]) for picture, labels in train)
     write_split(folder / "train", about(train, int(amount) if amount.isdigit() else np.inf))
     write_split(folder / "val", val)
     return folder

@@ -19,7 +19,7 @@ from pp_ebm.evaluation import average_precision, match, match_centres, operating
 from pp_ebm.io.labels import read_labelled
 from pp_ebm.models.trained import TrainedModel
 
-BRIEF = "minutes=null network.steps=300 network.patch=64 mining.steps=0 fit.steps=60 fit.batch=4 ~methods.papangelou"
+BRIEF = "minutes=null network.steps=260 network.patch=64 mining.steps=40 fit.steps=60 fit.batch=4 ~methods.papangelou"
 """These options make the network's training about a twenty-fifth of the default's."""
 DISTANCES = {"gulls": 10, "palms": 15, "trees": 10, "spots": 5, "relief": 5}
 """Centres match within this many pixels. The other sets, and those of mixed scales, match at IoU 0.25."""
@@ -34,7 +34,7 @@ def add_options(parser: _ArgumentGroup) -> None:
         "--sets",
         nargs="*",
         default=[f"{kind}-{labels}" for kind in ("palms", "gulls", "relief") for labels in (100, 400, "all")],
-        help="each is groves, nuclei, trees, or one of palms, gulls, spots and relief with -mixed, -all or a number "
+        help="each is groves, nuclei, trees, or one of palms, gulls, spots and relief with -mixed, -part, -all or a number "
         "of labels such as -400; options of train may follow it",
     )
     parser.add_argument("--brief", default=BRIEF, help="the options of every run; give '' for the default length")
