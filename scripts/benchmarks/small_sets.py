@@ -34,8 +34,8 @@ def add_options(parser: _ArgumentGroup) -> None:
         "--sets",
         nargs="*",
         default=[f"{kind}-{labels}" for kind in ("palms", "gulls", "relief") for labels in (100, 400, "all")],
-        help="each is groves, nuclei, trees, or one of palms, gulls, spots and relief with -mixed, -part, -all or a number "
-        "of labels such as -400; options of train may follow it",
+        help="each is groves, nuclei, trees, or one of palms, gulls, spots and relief with -mixed, -part, -all or "
+        "a number of labels such as -400; options of train may follow it",
     )
     parser.add_argument("--brief", default=BRIEF, help="the options of every run; give '' for the default length")
 
