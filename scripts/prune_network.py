@@ -38,8 +38,10 @@ def pruned(run: TrainingRun, width: float, decoder: Sequence[int]) -> TrainedMod
     architecture = {**model.architecture, "width": width * model.architecture.get("width", 1), "decoder": [*decoder]}
     network = new_network(architecture, len(space.ranges))
     run.load_data()
-    changes = {name: settings[name] for name in ("noise", "degrade", "degradations")}
-    patches = Patches(run.data.images["train"], space, SIDE, Augmentation(**changes, normalise=model.normalise), 0)
+    changes = Augmentation(
+        settings["noise"], degrade=settings["degrade"], degradations=settings["degradations"], normalise=model.normalise
+    )
+    patches = Patches(run.data.images["train"], space, SIDE, changes, 0)
     pixels = patches.finish(patches.cut(0, PATCHES))["pixels"]
     shapes = {name: weight.shape for name, weight in network.trunk.state_dict().items()}
     network.load_state_dict(pruned_weights(model.network, shapes, pixels))

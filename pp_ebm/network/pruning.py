@@ -24,7 +24,8 @@ def pruned_weights(network: Network, shapes: Mapping[str, Sequence[int]], pixels
     assert isinstance(trunk, FrozenTrunk)
     thin = [standardised(pixels)]
     wide = [thin[0], *(each.clone() for each in trunk.outputs(thin[0]))]
-    kept, weights = _kept_channels(trunk, wide, shapes), {}
+    kept = _kept_channels(trunk, wide, shapes)
+    weights: dict[str, Tensor] = {}
     for k, step in enumerate(trunk.steps, 1):
         inputs = [thin[source] for source in step["inputs"]]
         if step["op"] != "convolution":

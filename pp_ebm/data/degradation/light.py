@@ -43,5 +43,6 @@ def shadow(pixels: Tensor, random: np.random.Generator) -> Tensor:
     field = functional.interpolate(white_noise(coarse, random), (height, width), mode="bicubic")
     shaded = torch.sigmoid(field * per_patch(random.uniform(8, 60, count), pixels))
     sky = np.linspace(0.92, 1.12, bands)  # its light is blue
-    light, air = np.exp(random.uniform(*np.log([0.12, 0.7]), (count, 1))), random.uniform(0, 0.16, (count, 1))
+    light = np.exp(random.uniform(np.log(0.12), np.log(0.7), (count, 1)))
+    air = random.uniform(0, 0.16, (count, 1))
     return pixels + shaded * per_patch(1 - light * sky, pixels) * (per_patch(air * sky, pixels) - pixels)

@@ -33,7 +33,7 @@ class Int8Network(Network):
         return super().__getstate__() | {"_sessions": {}}
 
     def run(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
-        bands = (pixels * LEVELS).round_().clamp_(0, LEVELS).numpy().astype(np.uint8).swapaxes(0, 1)
+        bands = list((pixels * LEVELS).round_().clamp_(0, LEVELS).numpy().astype(np.uint8).swapaxes(0, 1))
         features, packed = map(torch.from_numpy, self._session().run(None, {"pixels": np.stack(bands, -1)}))
         outputs = self.heads.decode(_planes(packed, self._packed))
         return features.movedim(-1, 1), torch.stack([outputs.position, outputs.presence])
