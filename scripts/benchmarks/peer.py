@@ -38,7 +38,7 @@ Found = tuple[np.ndarray, np.ndarray]
 
 
 def add_options(parser: _ArgumentGroup) -> None:
-    parser.add_argument("--yolo-minutes", type=float, default=60, help="how long YOLO trains, on one thread")
+    parser.add_argument("--yolo-minutes", type=float, default=160, help="how long YOLO trains, in CPU minutes")
     parser.add_argument(
         "--yolo-weights",
         default="yolo26n.pt",

@@ -1,4 +1,4 @@
-"""Time, train or run YOLO26n-OBB on one CPU thread, and print the result as JSON.
+"""Time, train or run YOLO26n-OBB on the CPU, and print the result as JSON.
 
 Run it where ultralytics is installed, as `python yolo.py FUNCTION ARGUMENT...`. It imports nothing of this project.
 """
@@ -17,8 +17,10 @@ from typing import Any
 import numpy as np
 import torch
 from PIL import Image
+from torch.utils._pytree import tree_map_only
 
 STRIDE = 32
+TRAINING_THREADS = 2
 OVERLAP = 0.3
 """Vehicles do not overlap, so suppression is stricter than by default."""
 SETTINGS = {
@@ -32,9 +34,22 @@ def new_model(source: str = "yolo26n-obb.yaml") -> Any:
     from ultralytics import YOLO
 
     model = YOLO(source)
-    for event in ("on_train_start", "on_predict_start"):  # Ultralytics sets its own number of threads
-        model.add_callback(event, lambda _: torch.set_num_threads(1))
+    model.add_callback("on_train_start", speed_up)
+    model.add_callback("on_predict_start", lambda _: torch.set_num_threads(1))  # Ultralytics sets its own number
     return model
+
+
+def speed_up(trainer: Any) -> None:
+    """Train with channels last and in bfloat16, as our network does. Ultralytics does so only on a GPU."""
+    torch.set_num_threads(TRAINING_THREADS)
+    predict_maps = trainer.model.to(memory_format=torch.channels_last).predict
+
+    def quickly(images: torch.Tensor, *arguments: Any, **options: Any) -> Any:
+        with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
+            maps = predict_maps(images.contiguous(memory_format=torch.channels_last), *arguments, **options)
+        return tree_map_only(torch.Tensor, torch.Tensor.float, maps)
+
+    trainer.model.predict = quickly
 
 
 @torch.inference_mode()
