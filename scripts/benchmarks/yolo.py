@@ -3,6 +3,7 @@
 Run it where ultralytics is installed, as `python yolo.py FUNCTION ARGUMENT...`. It imports nothing of this project.
 """
 
+import functools
 import json
 import os
 import statistics
@@ -23,11 +24,13 @@ STRIDE = 32
 TRAINING_THREADS = 2
 OVERLAP = 0.3
 """Vehicles do not overlap, so suppression is stricter than by default."""
+MOST_BOXES = 10_000
+"""Suppression compares all pairs of the best boxes. Its default of 30,000 takes over 12 GB on a noisy scene."""
 SETTINGS = {
     "batch": 16, "nbs": 16, "optimizer": "AdamW", "lr0": 0.002, "warmup_epochs": 0.3, "warmup_bias_lr": 0.0,
     "scale": 0.2, "flipud": 0.5, "close_mosaic": 1,
 }  # fmt: skip
-"""An hour of a CPU is only a few epochs, so every batch is a step and the warm-up is short. The scale is known."""
+"""The budget is only a few epochs, so every batch is a step and the warm-up is short. The scale is known."""
 
 
 def new_model(source: str = "yolo26n-obb.yaml") -> Any:
@@ -85,6 +88,9 @@ def train(data: str, side: str, minutes: str, weights: str) -> dict[str, Any]:
 
 def predict(weights: str, factor: str, threshold: str, *paths: str) -> dict[str, Any]:
     """Return the outlines and scores in each image, which is enlarged by `factor`, and the CPU seconds of them all."""
+    from ultralytics.utils import nms
+
+    nms.non_max_suppression = functools.partial(nms.non_max_suppression, max_nms=MOST_BOXES)
     model, times = new_model(weights), int(factor)
     limits = {"conf": float(threshold), "iou": OVERLAP, "max_det": 5000}
 
